@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := model sim analytic validation experiments cli examples
+
+.PHONY: demo test lint
+
+demo: .venv/installed
+	$(BIN)/queuecheck validate examples/spare-parts.toml
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n 2
+
+# mypy must see the folders under the names that they are installed by.
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/lint/queuecheck
+	for package in $(PACKAGES); do ln -sfn ../../../$$package build/lint/queuecheck/$$package; done
+	MYPYPATH=build/lint $(BIN)/mypy -p queuecheck
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[$*]"
+	touch $@ .venv/installed

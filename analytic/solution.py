@@ -1,0 +1,131 @@
+"""`solve`: pick the solver that fits a scenario, and collect its values."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from importlib import import_module
+
+from threadpoolctl import threadpool_limits
+
+from ..model.errors import InputError, suggest
+from ..model.files import ScenarioLike, load
+from ..model.metrics import Metric, select_metrics
+from ..model.moments import limitation
+from ..model.results import MetricTable, format_cell
+from ..model.scenario import Scenario
+from ..model.stability import require_steady_state
+from .solver import NoSolverError, Solver, SolverError, Value
+
+# In order of preference. Modules are imported on demand, so a closed form does not wait for SciPy.
+SOLVERS = {
+    "mg1": "mg1:MG1",
+    "sleptchenko": "sleptchenko:Sleptchenko",
+    "jaiswal-jain": "jaiswal_jain:JaiswalJain",
+    "ma": "ma:Ma",
+    "machihara": "machihara:Machihara",
+    "zhao": "zhao:Zhao",
+}
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Solution(MetricTable[Value]):
+    """Exact values by metric name. `solver` names the solvers that gave them, joined by " + "."""
+
+    solver: str
+
+    def title(self) -> str:
+        return f"Exact values by the solver {self.solver}"
+
+    def table(self) -> list[list[str]]:
+        rows = [
+            [name, "-", "-"]
+            if row.value is None
+            else [name, f"{row.value:.10g}", f"{row.error:.0e}"]
+            for name, row in self.items()
+        ]
+        return [["metric", "value", "error"], *[list(map(format_cell, row)) for row in rows]]
+
+
+def solve(
+    scenario: ScenarioLike, metrics: Iterable[str] | None = None, *, solver: str | None = None
+) -> Solution:
+    """The exact steady-state values of `metrics`.
+
+    Each comes from the first solver that covers the scenario and has the metric, or only from the
+    one named by `solver`. A metric that is infinite or out of reach has the value None and a note.
+
+    Raises NoSteadyStateError for an unstable queue, NoSolverError if no solver covers the scenario,
+    and SolverError if those that do cannot give any of the values.
+    """
+    scenario = load(scenario)
+    wanted = select_metrics(scenario, metrics)
+    values: dict[Metric, Value] = {}
+    for metric in wanted:
+        if not scenario.is_replay and (limit := limitation(scenario, metric)) and limit.infinite:
+            values[metric] = Value(None, note=limit.note)
+    fitting, used = [], []
+    refusals: list[SolverError] = []
+    reasons: dict[Metric, str] = {}
+    with threadpool_limits(1):  # threads slow the small matrices down, and change the last digits
+        for method in _fitting_solvers(scenario, solver):
+            fitting.append(method.name)
+            try:
+                instance = method(scenario)
+            except SolverError as refusal:
+                refusals.append(SolverError(f"the solver {method.name} gave up: {refusal}"))
+                continue
+            for metric in [metric for metric in wanted if metric not in values]:
+                try:
+                    if value := instance.evaluate(metric):
+                        values[metric] = value
+                        used.append(method.name)
+                except SolverError as refusal:
+                    refusals.append(SolverError(f"the solver {method.name} gave up: {refusal}"))
+                    reasons[metric] = str(refusals[-1])
+            if all(metric in values for metric in wanted):
+                break
+    if refusals and not values:
+        raise refusals[0]
+    lacking = f"not available from {' or '.join(fitting)}"
+    rows = {m.name: values.get(m) or Value(None, note=reasons.get(m, lacking)) for m in wanted}
+    return Solution(metrics=rows, solver=" + ".join(dict.fromkeys(used)) or fitting[0])
+
+
+def require_stable(scenario: Scenario) -> None:
+    """Raise NoSteadyStateError if elementary facts or a solver's exact condition say unstable."""
+    if scenario.is_replay or require_steady_state(scenario):
+        return
+    try:
+        next(_fitting_solvers(scenario, None))(scenario)
+    except (NoSolverError, SolverError):
+        return
+
+
+def _fitting_solvers(scenario: Scenario, choice: str | None) -> Iterator[type[Solver]]:
+    if choice is not None and choice not in SOLVERS:
+        raise InputError(f"unknown solver {choice!r}; {suggest(choice, SOLVERS)}")
+    if not scenario.is_replay and getattr(scenario.discipline, "chain", "rule") == "rule":
+        require_steady_state(scenario)
+    if feature := _unsolvable_feature(scenario):
+        raise NoSolverError(f"no solver covers {feature}; simulate the scenario instead")
+    names = [choice] if choice else list(SOLVERS)
+    misfits = []
+    for name in names:
+        module, _, class_name = SOLVERS[name].partition(":")
+        method: type[Solver] = getattr(import_module(f".{module}", __package__), class_name)
+        if reason := method.misfit(scenario):
+            misfits.append(f"{name} {reason}")
+        else:
+            yield method
+    if len(misfits) == len(names):
+        raise NoSolverError("no solver covers this scenario: " + "; ".join(misfits))
+
+
+def _unsolvable_feature(scenario: Scenario) -> str | None:
+    features = {
+        "a rule of the user's own": scenario.policy or scenario.discipline.kind == "custom",
+        "a trace": scenario.is_replay,
+        "several servers": scenario.server.count > 1,
+        "switchover times": scenario.server.switchover,
+        "patience": any(customers.patience for customers in scenario.classes),
+    }
+    return next((name for name, present in features.items() if present), None)

@@ -1,0 +1,51 @@
+"""What every solver provides, and how it refuses."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..model.errors import QueuecheckError
+from ..model.metrics import Metric
+from ..model.scenario import Scenario
+
+
+class NoSolverError(QueuecheckError):
+    """No solver covers the scenario."""
+
+
+class SolverError(QueuecheckError):
+    """A method did not reach its accuracy, or the model is past its size limit."""
+
+
+@dataclass(frozen=True)
+class Value:
+    """An exact value with an estimate of its absolute numerical error, or a `note` on why not."""
+
+    value: float | None
+    error: float | None = None
+    note: str | None = None
+
+
+class Solver(ABC):
+    """One method, built for one scenario.
+
+    The constructor checks the exact stability condition and raises NoSteadyStateError, or raises
+    SolverError past a size limit. It stays cheap: the real work waits for the first `evaluate`.
+    """
+
+    name: ClassVar[str]
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+
+    @classmethod
+    @abstractmethod
+    def misfit(cls, scenario: Scenario) -> str | None:
+        """Why the method does not cover `scenario`, as in "needs Poisson arrivals"; else None.
+
+        Scenarios with a policy, a trace, patience, switchovers or several servers never get here.
+        """
+
+    @abstractmethod
+    def evaluate(self, metric: Metric) -> Value | None:
+        """The value of a finite `metric`, or None if the method lacks it. May raise SolverError."""

@@ -1,0 +1,172 @@
+"""Arrival processes, one per class."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from .description import Array, Description, NonNegative, Positive, Probability
+from .distributions import AnyDistribution
+from .matrices import Matrix, Rates, Rows, as_rows, balanced, reachable, require_rates, stationary
+from .samples import Samples
+
+
+class Arrivals(Description):
+    """When the customers of a class come."""
+
+    def markovian(self) -> tuple[Array, Array] | None:
+        """The matrices (D0, D1), if this is a Markovian arrival process in continuous time."""
+        return None
+
+    @property
+    def mean_rate(self) -> float:
+        """Arrivals per unit of time, in the long run."""
+        d0, d1 = self._matrices()
+        return float(stationary(d0 + d1) @ d1.sum(axis=1))
+
+    @property
+    def decay_rate(self) -> float:
+        """The θ for which the chance of no arrival for a time x falls like exp(-θx)."""
+        d0, d1 = self._matrices()
+        recurrent = reachable(d0 + d1).all(axis=0)
+        return float(-np.linalg.eigvals(d0[np.ix_(recurrent, recurrent)]).real.max())
+
+    def _matrices(self) -> tuple[Array, Array]:
+        matrices = self.markovian()
+        assert matrices is not None
+        return matrices
+
+
+class Poisson(Arrivals):
+    """Poisson arrivals at a constant `rate`."""
+
+    kind: Literal["poisson"] = "poisson"
+    rate: NonNegative
+
+    def markovian(self) -> tuple[Array, Array]:
+        return np.array([[-self.rate]]), np.array([[self.rate]])
+
+    @property
+    def mean_rate(self) -> float:
+        return self.rate
+
+
+class Renewal(Arrivals):
+    """Independent `interarrival` times; the first customer comes one such time after 0."""
+
+    kind: Literal["renewal"] = "renewal"
+    interarrival: AnyDistribution
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 0 < self.interarrival.moment(1) < math.inf:
+            raise ValueError("the mean interarrival time must be positive and finite")
+        return self
+
+    def markovian(self) -> tuple[Array, Array] | None:
+        if form := self.interarrival.phase_type():
+            alpha, matrix = form
+            return matrix, np.outer(-matrix.sum(axis=1), alpha).clip(0)
+        return None
+
+    @property
+    def mean_rate(self) -> float:
+        return 1 / self.interarrival.moment(1)
+
+    @property
+    def decay_rate(self) -> float:
+        return self.interarrival.decay_rate
+
+
+def _require_one_regime(generator: Array) -> None:
+    if not reachable(generator).all(axis=0).any():
+        raise ValueError("the phases fall into groups that never meet, so no phase is stationary")
+
+
+class MAP(Arrivals):
+    """A Markovian arrival process: `d1` holds the transitions with an arrival, `d0` the others."""
+
+    kind: Literal["map"] = "map"
+    d0: Matrix
+    d1: Matrix
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        d0, d1 = self.markovian()
+        if d0.shape != d1.shape:
+            raise ValueError(f"d0 has {len(d0)} phases but d1 has {len(d1)}")
+        require_rates(d0, "d0")
+        for row, column in np.argwhere(d1 < 0):
+            raise ValueError(f"d1 has a negative rate in row {row + 1}, column {column + 1}")
+        self.__dict__["d0"] = as_rows(balanced(d0, (d0 + d1).sum(axis=1), "d0 + d1"))
+        _require_one_regime(d0 + d1)
+        return self
+
+    def markovian(self) -> tuple[Array, Array]:
+        return np.array(self.d0), np.array(self.d1)
+
+
+class MMPP(Arrivals):
+    """Poisson arrivals at `rates[i]` while a Markov chain with this `generator` is in phase i."""
+
+    kind: Literal["mmpp"] = "mmpp"
+    generator: Matrix
+    rates: Rates
+
+    @field_validator("generator")
+    @classmethod
+    def _generator(cls, rows: Rows) -> Rows:
+        generator = np.array(rows)
+        require_rates(generator, "it")
+        _require_one_regime(generator)
+        return as_rows(balanced(generator, generator.sum(axis=1), "the generator"))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.rates) != len(self.generator):
+            raise ValueError(f"there are {len(self.generator)} phases but {len(self.rates)} rates")
+        return self
+
+    def markovian(self) -> tuple[Array, Array]:
+        return np.array(self.generator) - np.diag(self.rates), np.diag(self.rates)
+
+
+class Bernoulli(Arrivals):
+    """An arrival in a slot with probability `p`. All such classes share one arrival per slot."""
+
+    kind: Literal["bernoulli"] = "bernoulli"
+    p: Probability
+
+    @property
+    def mean_rate(self) -> float:
+        return self.p
+
+    @property
+    def decay_rate(self) -> float:
+        return -math.log1p(-self.p) if self.p < 1 else math.inf
+
+
+class TraceArrivals(Arrivals):
+    """Arrivals at the clock `times`, replayed once."""
+
+    kind: Literal["trace"] = "trace"
+    times: Samples
+    scale: Positive = 1.0
+
+    @field_validator("times")
+    @classmethod
+    def _in_order(cls, times: Samples) -> Samples:
+        for index in np.flatnonzero(np.diff(times.array) < 0):
+            raise ValueError(f"entry {index + 2} is earlier than the one before it; sort the times")
+        return times
+
+    @property
+    def mean_rate(self) -> float:
+        times = self.times.array
+        return len(times) / (self.scale * times[-1]) if times.any() else 0.0
+
+
+AnyArrivals = Annotated[
+    Poisson | Renewal | MAP | MMPP | Bernoulli | TraceArrivals, Field(discriminator="kind")
+]

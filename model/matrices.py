@@ -1,0 +1,82 @@
+"""Checks of probability vectors and rate matrices, which people type from rounded tables."""
+
+import warnings
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from .description import Array, NonNegative, Number
+from .errors import InputWarning
+
+MAX_PHASES = 1000
+ROUNDING = 1e-12  # a relative gap that floating point explains
+TYPING = 2e-3  # a relative gap that rounded digits explain
+
+Rows = tuple[tuple[float, ...], ...]
+
+
+def _square(rows: Rows) -> Rows:
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(rows):
+            raise ValueError(
+                f"must be square, but row {number} of {len(rows)} has {len(row)} entries"
+            )
+    return rows
+
+
+def _sums_to_one(probs: tuple[float, ...]) -> tuple[float, ...]:
+    total = sum(probs)
+    if abs(total - 1) > TYPING:
+        raise ValueError(f"must add up to 1, not {total:.6g}")
+    if abs(total - 1) <= ROUNDING:
+        return probs
+    warnings.warn(f"probabilities add up to {total:.6g}; rescaled to 1", InputWarning, stacklevel=2)
+    return tuple(p / total for p in probs)
+
+
+_Sized = Field(min_length=1, max_length=MAX_PHASES)
+Rates = Annotated[tuple[NonNegative, ...], _Sized]
+Probabilities = Annotated[Rates, AfterValidator(_sums_to_one)]
+Matrix = Annotated[tuple[tuple[Number, ...], ...], _Sized, AfterValidator(_square)]
+
+
+def as_rows(matrix: Array) -> Rows:
+    return tuple(map(tuple, matrix.tolist()))
+
+
+def require_rates(matrix: Array, name: str) -> None:
+    """Refuse a negative entry off the diagonal."""
+    for row, column in np.argwhere(matrix - np.diag(np.diag(matrix)) < 0):
+        raise ValueError(f"{name} has a negative rate in row {row + 1}, column {column + 1}")
+
+
+def balanced(matrix: Array, gaps: Array, name: str) -> Array:
+    """`matrix` with the `gaps` in its row sums taken off the diagonal, if rounding made them."""
+    sizes = np.abs(np.diag(matrix))
+    # Slow rows of a table with four decimals are off by more than their own size suggests.
+    allowed = np.minimum(np.maximum(TYPING * sizes, TYPING * sizes.max() / 4), sizes / 20)
+    for row in np.flatnonzero(np.abs(gaps) > allowed):
+        raise ValueError(f"row {row + 1} of {name} adds up to {gaps[row]:.4g}, not 0")
+    off = np.abs(gaps) > ROUNDING * sizes
+    if off.any():
+        row = np.abs(gaps).argmax()
+        message = f"row {row + 1} of {name} adds up to {gaps[row]:.2g}; repaired on the diagonal"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return matrix - np.diag(gaps * off)
+
+
+def reachable(matrix: Array) -> Array:
+    """1 at [i, j] if the positive entries of `matrix` lead from i to j, in zero steps or more."""
+    paths = ((matrix > 0) | np.eye(len(matrix), dtype=bool)).astype(float)
+    for _ in range(len(matrix).bit_length()):
+        paths = np.sign(paths @ paths)
+    return paths
+
+
+def stationary(generator: Array) -> Array:
+    """The stationary vector of a generator with one closed class of states."""
+    system = generator.T / (np.abs(generator).max() or 1.0)
+    system[-1] = 1.0
+    vector = np.linalg.solve(system, np.eye(len(system))[-1]).clip(0)
+    return np.asarray(vector / vector.sum())

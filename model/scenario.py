@@ -1,0 +1,126 @@
+"""One queue: its classes, its servers and its discipline."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from .arrivals import AnyArrivals, TraceArrivals
+from .combinations import require_meaning
+from .description import Array, Count, Description, Number
+from .disciplines import AnyDiscipline
+from .distributions import AnyDistribution, Trace, parts_of
+from .metrics import parse_metric
+
+MAX_CLASSES = 60
+MAX_SERVERS = 10_000
+
+
+class CustomerClass(Description):
+    """Customers who arrive, are served and wait alike. They are served in order of arrival."""
+
+    name: Annotated[str, Field(min_length=1)]
+    arrivals: AnyArrivals
+    service: AnyDistribution
+    capacity: Count | None = None
+    vacation_service: AnyDistribution | None = None
+    patience: AnyDistribution | None = None
+
+    @property
+    def load(self) -> float:
+        """Work offered per unit of time, before any is lost or repeated."""
+        rate = self.arrivals.mean_rate
+        return rate * self.service.moment(1) if rate else 0.0
+
+    @property
+    def bounded(self) -> bool:
+        """Whether losses or impatience keep the class's queue from growing."""
+        return self.capacity is not None or self.patience is not None
+
+    @property
+    def trace_length(self) -> int | None:
+        """The number of customers, if a trace fixes it."""
+        if isinstance(self.arrivals, TraceArrivals):
+            return len(self.arrivals.times.array)
+        laws = [self.service, self.patience, getattr(self.arrivals, "interarrival", None)]
+        parts = [part for law in laws if law for part in parts_of(law)]
+        return min((len(p.values.array) for p in parts if isinstance(p, Trace)), default=None)
+
+
+class Server(Description):
+    """The station: how many servers, their vacations, and the time to turn to another class."""
+
+    count: Annotated[Count, Field(le=MAX_SERVERS)] = 1
+    vacation: AnyDistribution | None = None
+    switchover: AnyDistribution | None = None
+
+
+class Scenario(Description):
+    """A queue, with the metrics to report and the values that somebody claims for them.
+
+    `classes` run from the highest priority down. `policy` is the user's own rule, a function or a
+    SimPy model, and takes the place of the discipline's; files never hold it.
+    """
+
+    name: str | None = None
+    source: str | None = None
+    time: Literal["continuous", "slotted"] = "continuous"
+    classes: Annotated[tuple[CustomerClass, ...], Field(min_length=1, max_length=MAX_CLASSES)]
+    server: Server = Field(default_factory=Server)
+    discipline: AnyDiscipline
+    metrics: tuple[str, ...] = ()
+    claims: dict[str, Number] = Field(default_factory=dict)
+    policy: Callable[..., Any] | None = Field(default=None, exclude=True)
+
+    @field_validator("claims", mode="before")
+    @classmethod
+    def _join_dotted_keys(cls, claims: Any) -> Any:
+        """TOML reads `low.wait.mean = 1`, without quotes, as nested tables."""
+        if not isinstance(claims, Mapping):
+            return claims
+        flat: dict[str, Any] = {}
+        for key, value in claims.items():
+            if isinstance(value, Mapping):
+                flat |= {f"{key}.{rest}": v for rest, v in cls._join_dotted_keys(value).items()}
+            else:
+                flat[key] = value
+        return flat
+
+    @field_validator("policy", mode="before")
+    @classmethod
+    def _code_only(cls, policy: object) -> object:
+        if policy is not None and not callable(policy):
+            raise ValueError("files never name code: use --policy, or pass the function in Python")
+        return policy
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_meaning(self)
+        for place, names in (("metrics", self.metrics), ("claims", self.claims)):
+            for name in names:
+                try:
+                    parse_metric(name, self)
+                except ValueError as error:
+                    raise ValueError(f"{place}: {error}") from None
+        return self
+
+    @property
+    def load(self) -> float:
+        """The nominal load per server."""
+        return sum(customers.load for customers in self.classes) / self.server.count
+
+    @property
+    def interrupted(self) -> str:
+        """What an interrupted job needs on its return; `resume` if the discipline does not say."""
+        return getattr(self.discipline, "interrupted", "resume")
+
+    @property
+    def is_replay(self) -> bool:
+        """Whether a trace makes this one finite history, with no steady state to estimate."""
+        return any(customers.trace_length is not None for customers in self.classes)
+
+    def trace_times(self, rank: int) -> Array:
+        """The clock times at which the class of this rank, which has trace arrivals, comes."""
+        arrivals = self.classes[rank].arrivals
+        assert isinstance(arrivals, TraceArrivals)
+        return arrivals.times.array * arrivals.scale

@@ -1,0 +1,118 @@
+"""Loads, and what elementary facts say about a steady state."""
+
+import math
+
+from .arrivals import Poisson
+from .disciplines import Preemptive, StageDiscretionary, Threshold, TimeDiscretionary
+from .distributions import Distribution, Exponential, stages_of
+from .errors import NoSteadyStateError
+from .matrices import ROUNDING
+from .scenario import Scenario
+
+
+def require_steady_state(scenario: Scenario) -> bool:
+    """Refuse a scenario that is certainly unstable, and tell whether it is certainly stable."""
+    total, certain = 0.0, scenario.policy is None and scenario.server.switchover is None
+    for rank, customers in enumerate(scenario.classes):
+        if not customers.arrivals.mean_rate:
+            continue
+        if effort_index(scenario, rank) <= 1:
+            cause = "its service time" if customers.load == math.inf else "its repeated work"
+            raise NoSteadyStateError(
+                f"class {customers.name!r} has no steady state at any load:"
+                f" {cause} has an infinite mean, so its load is infinite"
+            )
+        effort, exact = _effort(scenario, rank)
+        certain &= exact
+        if customers.bounded:
+            continue
+        load = customers.arrivals.mean_rate * effort / scenario.server.count
+        total += load
+        if total >= 1 - ROUNDING:
+            repeated = " with repeated work" if load > customers.load * (1 + ROUNDING) else ""
+            together = f", {total:.4g} together with the classes above it" if total > load else ""
+            raise NoSteadyStateError(
+                f"class {customers.name!r} has no steady state: its load{repeated} is"
+                f" {load:.4g}{together}; a steady state needs less than 1"
+            )
+    classes = scenario.classes
+    bounded_load = sum(c.load for c in classes if c.bounded) / scenario.server.count
+    return all(c.bounded for c in classes) or (certain and total + bounded_load < 1)
+
+
+def can_be_preempted(scenario: Scenario, rank: int) -> bool:
+    """Whether the discipline's rule ever interrupts this class."""
+    discipline = scenario.discipline
+    if not any(above.arrivals.mean_rate for above in scenario.classes[:rank]):
+        return False
+    match discipline:
+        case StageDiscretionary():
+            return discipline.preemptible_stages > 0
+        case TimeDiscretionary():
+            return discipline.threshold > 0
+        case Threshold():
+            return (scenario.classes[0].capacity or math.inf) >= discipline.upper
+    return discipline.kind in ("preemptive", "phase-level")
+
+
+def split_service(scenario: Scenario, rank: int) -> tuple[list[Distribution], list[Distribution]]:
+    """The pieces of a service that can be interrupted however long they last, and the others."""
+    service, discipline = scenario.classes[rank].service, scenario.discipline
+    if scenario.policy is None and can_be_preempted(scenario, rank):
+        if isinstance(discipline, Preemptive | Threshold):
+            return [service], []
+        if isinstance(discipline, StageDiscretionary):
+            stages, count = list(stages_of(service)), discipline.preemptible_stages
+            return stages[:count], stages[count:]
+    return [], [service]
+
+
+def effort_index(scenario: Scenario, rank: int) -> float:
+    """The tail index of the server time that one job takes, lost work included.
+
+    A job of length x under repeat-identical needs about exp(θx) attempts, where θ is the decay rate
+    of the gaps between higher arrivals. A service tail exp(-ηx) so becomes a power tail, η/θ.
+    """
+    exposed, protected = split_service(scenario, rank)
+    if scenario.interrupted == "repeat-different":
+        exposed = []  # the next arrival cuts a long draw short
+    index = min((piece.tail_index for piece in exposed + protected), default=math.inf)
+    if scenario.interrupted == "repeat-identical" and exposed and not scenario.is_replay:
+        gaps = sum(above.arrivals.decay_rate for above in scenario.classes[:rank])
+        service = min(piece.decay_rate for piece in exposed)
+        # With several servers not every arrival interrupts, so only η = 0 is conclusive.
+        if gaps > 0 and service < math.inf and (scenario.server.count == 1 or service == 0):
+            index = min(index, service / gaps)
+    return index
+
+
+def _effort(scenario: Scenario, rank: int) -> tuple[float, bool]:
+    """The mean server time per job, or a lower bound, and whether it is exact."""
+    service, mode = scenario.classes[rank].service, scenario.interrupted
+    safe = scenario.policy is None and not can_be_preempted(scenario, rank)
+    if mode == "resume" or safe:
+        return service.moment(1), True
+    exposed, protected = split_service(scenario, rank)
+    if mode != "repeat-identical" and all(isinstance(p, Exponential) for p in exposed or [service]):
+        return service.moment(1), bool(exposed)
+    above = [customers.arrivals for customers in scenario.classes[:rank]]
+    if (
+        exposed
+        and all(isinstance(arrivals, Poisson) for arrivals in above)
+        and isinstance(scenario.discipline, Preemptive | StageDiscretionary)
+        and scenario.server.count == 1
+    ):
+        rate = sum(arrivals.mean_rate for arrivals in above)
+        times = [_time_to_finish(piece, rate, mode) for piece in exposed]
+        return sum(times) + sum(piece.moment(1) for piece in protected), True
+    return (service.moment(1) if mode == "repeat-identical" else 0.0), False
+
+
+def _time_to_finish(piece: Distribution, rate: float, mode: str) -> float:
+    """The mean server time of a piece that Poisson arrivals interrupt (Gaver)."""
+    if mode == "repeat-identical":
+        return (piece.mgf(rate) - 1) / rate
+    if mode == "repeat-different":
+        undisturbed = piece.mgf(-rate)
+        return (1 / undisturbed - 1) / rate if undisturbed else math.inf
+    return piece.moment(1)  # a restart from the stationary phase loses nothing on average
