@@ -1,0 +1,113 @@
+"""The laws of times and counts, and how each statistic of a metric is read from them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from ..model.description import Array
+from ..model.metrics import Metric
+from .solver import SolverError, Value
+from .toolbox.inversion import (
+    NO_ATOMS,
+    Atoms,
+    Tail,
+    Transform,
+    coefficients_from_pgf,
+    quantile_from_tail,
+    tail_from_transform,
+)
+
+Moment = Callable[[int], float]
+ROUNDING_ERROR = 1e-14
+
+
+def with_error(value: float, accuracy: float = ROUNDING_ERROR) -> Value:
+    """A value whose relative error is `accuracy`."""
+    if not math.isfinite(value):
+        raise SolverError("the value is beyond the range of floating-point numbers")
+    return Value(float(value), float(abs(value) * accuracy))
+
+
+def _from_moments(metric: Metric, moment: Moment, accuracy: float) -> Value:
+    raw = with_error(moment(metric.order), accuracy * metric.order)
+    if metric.statistic != "variance":
+        return raw
+    return Value(max(0.0, float((raw.value or 0.0) - moment(1) ** 2)), 2 * (raw.error or 0.0))
+
+
+@dataclass(frozen=True)
+class TimeLaw:
+    """A wait, completion or sojourn time X.
+
+    `moment(k)` is E[X^k], with the relative error `accuracy`. `tail(x)` is P(X > x) with its error,
+    at 0 too. The search for a quantile starts at `scale`, or else at the mean, and knows `atoms`.
+    """
+
+    moment: Moment
+    tail: Tail
+    atoms: Atoms = NO_ATOMS
+    accuracy: float = ROUNDING_ERROR
+    scale: float | None = None
+
+    @classmethod
+    def from_transform(
+        cls,
+        moment: Moment,
+        transform: Transform,
+        atoms: Atoms = NO_ATOMS,
+        accuracy: float = ROUNDING_ERROR,
+        scale: float | None = None,
+        smooth: bool = True,
+    ) -> Self:
+        """With tails by inversion of the LST. `atoms` must hold the atom at 0, if there is one."""
+        tail = partial(tail_from_transform, transform, atoms=atoms, smooth=smooth)
+        return cls(moment, tail, atoms, accuracy, scale)
+
+    def evaluate(self, metric: Metric) -> Value:
+        if metric.order:
+            return _from_moments(metric, self.moment, self.accuracy)
+        if metric.statistic == "tail":
+            value, error = self.tail(metric.argument)
+        else:
+            scale = self.scale or self.moment(1)
+            value, error = quantile_from_tail(self.tail, metric.argument, scale, self.atoms)
+        return Value(float(value), float(error + self.accuracy * value))
+
+
+@dataclass(frozen=True)
+class CountLaw:
+    """A number N of customers.
+
+    `moment(k)` is E[N^k] for k = 1 and 2, with the relative error `accuracy`. `probabilities(n)`
+    gives P(N = 0), …, P(N = n - 1) and their absolute error; it may leave out zeros at the end.
+    """
+
+    moment: Moment
+    probabilities: Callable[[int], tuple[Array, float]]
+    accuracy: float = ROUNDING_ERROR
+
+    @classmethod
+    def from_pgf(cls, moment: Moment, pgf: Transform, accuracy: float = ROUNDING_ERROR) -> Self:
+        """With probabilities by inversion of E[z^N]."""
+        return cls(moment, partial(coefficients_from_pgf, pgf), accuracy)
+
+    @classmethod
+    def from_pmf(cls, pmf: Array, error: float) -> Self:
+        """From all the probabilities that matter; `error` also serves as the moments' accuracy."""
+        numbers = np.arange(len(pmf), dtype=float)
+        return cls(lambda k: float(numbers**k @ pmf), lambda count: (pmf[:count], error), error)
+
+    def evaluate(self, metric: Metric) -> Value:
+        if metric.order:
+            return _from_moments(metric, self.moment, self.accuracy)
+        n = int(metric.argument)
+        pmf, error = self.probabilities(n + 1)
+        if metric.statistic == "pmf":
+            value = float(pmf[n : n + 1].sum())
+        else:
+            value, error = 1 - math.fsum(pmf[: n + 1]), error * math.sqrt(min(n + 1, len(pmf)))
+        return Value(min(max(value, 0.0), 1.0), float(error + self.accuracy * abs(value)))

@@ -1,0 +1,1 @@
+"""The numerical methods behind the solvers, for your own chains and transforms."""
