@@ -1,0 +1,182 @@
+"""Laplace-Stieltjes transforms of the distributions, at numbers and at matrices."""
+
+import math
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...model.description import Array
+from ...model.distributions import (
+    Deterministic,
+    Distribution,
+    Empirical,
+    Erlang,
+    Gamma,
+    Lognormal,
+    Pareto,
+    Stages,
+    Uniform,
+    Weibull,
+)
+from ...model.errors import InputError
+from .quadrature import CHUNK, integrate_matrices, integrate_numbers
+
+__all__ = ["lst", "matrix_transform"]
+
+Numbers = NDArray[Any]  # real or complex
+
+MAX_CONDITION = 300  # of the eigenvectors, if a matrix is to be diagonalised
+BIN_TERMS = 16  # of the Taylor series of exp(x) for |x| <= 1/2
+
+
+def lst(distribution: Distribution, s: ArrayLike) -> Numbers:
+    """E exp(-sX) at every s, real or complex with Re s >= 0, to about 1e-15 absolute."""
+    points = np.asarray(s) * 1.0
+    values = _at_numbers(distribution, points.ravel()).reshape(points.shape)
+    return values if np.iscomplexobj(points) else values.real
+
+
+def matrix_transform(distribution: Distribution, matrix: ArrayLike) -> Numbers:
+    """E exp(MX) for a square matrix M, or for each of a stack of shape (..., n, n).
+
+    No eigenvalue of M may have a positive real part. M may be defective: it is diagonalised only
+    if its eigenvectors are well conditioned.
+    """
+    given = np.asarray(matrix) * 1.0
+    if given.ndim < 2 or given.shape[-1] != given.shape[-2]:
+        raise InputError(f"the transform needs square matrices, not the shape {given.shape}")
+    if given.shape[-1] == 1:
+        return lst(distribution, -given)
+    values = _at_matrices(distribution, given.reshape(-1, *given.shape[-2:])).reshape(given.shape)
+    return values if np.iscomplexobj(given) else values.real
+
+
+def _at_numbers(law: Distribution, s: Numbers) -> Numbers:
+    match law:
+        case Stages():
+            return reduce(np.multiply, [_at_numbers(stage, s) for stage in law.stages])
+        case Deterministic():
+            return np.asarray(np.exp(-s * law.value))
+        case Uniform():
+            spread = s * (law.high - law.low)
+            spread = np.where(np.abs(spread) < 1e-100, 1e-100, spread)
+            return np.asarray(np.exp(-s * law.low) * -np.expm1(-spread) / spread)
+        case Gamma() | Erlang():
+            shape = law.shape if isinstance(law, Gamma) else law.phases
+            return np.asarray(np.exp(-shape * _log1p(s * (law.mean / shape))))
+        case Lognormal() | Weibull() | Pareto():
+            return integrate_numbers(law, s)
+        case Empirical():
+            chunks = np.array_split(s, 1 + s.size // 256)
+            return np.concatenate([_empirical_at_numbers(law, chunk) for chunk in chunks])
+    return _phase_type(law, -s[:, None, None])[:, 0, 0]
+
+
+def _at_matrices(law: Distribution, stack: Numbers) -> Numbers:
+    identity = np.eye(stack.shape[-1])
+    if isinstance(law, Stages):
+        return reduce(np.matmul, [_at_matrices(stage, stack) for stage in law.stages])
+    if isinstance(law, Erlang):
+        phase = np.linalg.inv(identity - stack * (law.mean / law.phases))
+        return np.linalg.matrix_power(phase, law.phases)
+    if isinstance(law, Deterministic):
+        return _expm(stack * law.value)
+    if not isinstance(law, Uniform | Gamma | Lognormal | Weibull | Pareto | Empirical):
+        return _phase_type(law, stack)
+    roots, vectors = np.linalg.eig(stack)
+    singular = np.linalg.svd(vectors, compute_uv=False)
+    safe = singular[:, 0] < MAX_CONDITION * singular[:, -1]
+    values = np.empty(stack.shape, complex)
+    if safe.any():
+        scaled = vectors[safe] * lst(law, -roots[safe])[:, None, :]
+        values[safe] = scaled @ np.linalg.inv(vectors[safe])
+    if not safe.all():
+        rest = stack[~safe]
+        if isinstance(law, Uniform):
+            values[~safe] = _uniform_at_matrices(law, rest)
+        elif isinstance(law, Empirical):
+            values[~safe] = _empirical_at_matrices(law, rest)
+        else:
+            values[~safe] = integrate_matrices(law, rest, roots[~safe])
+    return values
+
+
+def _phase_type(law: Distribution, stack: Numbers) -> Numbers:
+    """(α⊗I)·(-R⊗I - I⊗M)⁻¹·(-Re⊗I), by back substitution on a triangular form of R."""
+    form = law.phase_type()
+    if form is None:
+        raise InputError(f"the kind {law.to_dict()['kind']!r} has no transform in continuous time")
+    entry, rates = form
+    exits = -rates.sum(axis=1)
+    if np.tril(rates, -1).any():
+        from scipy.linalg import schur
+
+        rates, basis = schur(rates, output="complex")
+        entry, exits = entry @ basis, basis.conj().T @ exits
+    identity = np.eye(stack.shape[-1])
+    onward: dict[int, Numbers] = {}
+    for i in reversed(range(len(rates))):
+        later = i + 1 + np.flatnonzero(rates[i, i + 1 :])
+        right = exits[i] * identity + sum(rates[i, j] * onward[j] for j in later)
+        left = -rates[i, i] * identity - stack
+        onward[i] = right / left if len(identity) == 1 else np.linalg.solve(left, right)
+    return np.asarray(sum(entry[i] * onward[i] for i in np.flatnonzero(entry).tolist()))
+
+
+def _uniform_at_matrices(law: Uniform, stack: Numbers) -> Numbers:
+    """The mean of exp(Mx) over 0 < x < 1 is a corner of exp([[M, I], [0, 0]]) (Van Loan)."""
+    size = stack.shape[-1]
+    padded = np.pad(stack * (law.high - law.low), [(0, 0), (0, size), (0, size)])
+    corner = _expm(padded + np.eye(2 * size, k=size))[:, :size, size:]
+    return np.asarray(_expm(stack * law.low) @ corner)
+
+
+def _empirical_at_numbers(law: Empirical, s: Numbers) -> Numbers:
+    width, centres, moments = _binned(law, float(np.abs(s).max(initial=0)))
+    pieces = np.array_split(np.arange(len(centres)), 1 + s.size * len(centres) // CHUNK)
+    sums = sum(np.exp(-np.outer(s, centres[piece])) @ moments[piece] for piece in pieces)
+    return np.asarray((sums * np.vander(-s * width, moments.shape[1], increasing=True)).sum(axis=1))
+
+
+def _empirical_at_matrices(law: Empirical, stack: Numbers) -> Numbers:
+    width, centres, moments = _binned(law, float(np.abs(stack).sum(axis=-1).max()))
+    pieces = np.array_split(np.arange(len(centres)), 1 + stack.size * len(centres) // CHUNK)
+    sums = sum(
+        np.tensordot(moments[piece].T, _expm(centres[piece, None, None, None] * stack), axes=1)
+        for piece in pieces
+    )
+    return reduce(lambda total, term: total @ (stack * width) + term, np.asarray(sums)[::-1])
+
+
+def _binned(law: Empirical, norm: float) -> tuple[float, Array, Array]:
+    """Bins so narrow that exp(sx) is a short Taylor series within each, for |s| <= `norm`."""
+    return _bins(law, 2.0 ** -math.ceil(math.log2(norm)) if norm > 1e-100 else 1e100)
+
+
+@lru_cache(maxsize=32)
+def _bins(law: Empirical, width: float) -> tuple[float, Array, Array]:
+    """The width, each bin's centre c, and its share of E[((X - c)/width)^k] / k! by k."""
+    values, counts = np.unique(law.data, return_counts=True)
+    shares = counts / counts.sum()
+    numbers, starts = np.unique(np.round(values / width), return_index=True)
+    if 2 * len(numbers) > len(values):
+        return width, values, shares[:, None]
+    offsets = values / width - np.round(values / width)
+    moments = []
+    for k in range(1, BIN_TERMS + 1):
+        moments.append(np.add.reduceat(shares, starts))
+        shares = shares * offsets / k
+    return width, numbers * width, np.transpose(moments)
+
+
+def _log1p(z: Numbers) -> Numbers:
+    """NumPy's complex log1p loses the digits of a small z, which a large shape would magnify."""
+    return np.asarray(np.log1p(2 * z.real + np.abs(z) ** 2) / 2 + 1j * np.angle(1 + z))
+
+
+def _expm(stack: Numbers) -> Numbers:
+    from scipy.linalg import expm
+
+    return np.asarray(expm(stack))
