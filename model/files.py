@@ -1,34 +1,21 @@
-"""Reading scenarios from TOML and JSON files."""
+"""The one place that reads input: scenarios, other TOML and JSON documents, and claims."""
 
-import json
-import tomllib
 from collections.abc import Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from .claims import read_claims
 from .description import explain
+from .documents import read_document
 from .errors import InputError
 from .scenario import Scenario
+from .text import FilePath
 
-FilePath = str | PathLike[str]
+__all__ = ["FilePath", "ScenarioLike", "from_dict", "load", "read_claims", "read_document"]
+
 ScenarioLike = Scenario | Mapping[str, Any] | FilePath
-
-
-def read_document(path: FilePath) -> dict[str, Any]:
-    """The content of a TOML or JSON file."""
-    try:
-        text = Path(path).read_text(encoding="utf-8-sig")
-        data = json.loads(text) if Path(path).suffix.lower() == ".json" else tomllib.loads(text)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
-    if not isinstance(data, dict):
-        raise InputError(f"{path}: must hold a table of keys")
-    return data
 
 
 def from_dict(data: Mapping[str, Any], origin: FilePath = "scenario") -> Scenario:
