@@ -1,15 +1,30 @@
 """Arrival processes, one per class."""
 
 import math
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Unpack
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from numpy.typing import ArrayLike
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from .description import Array, Description, NonNegative, Positive, Probability
+from .description import Array, Description, NonNegative, Placed, Positive, Probability
 from .distributions import AnyDistribution
-from .matrices import Matrix, Rates, Rows, as_rows, balanced, reachable, require_rates, stationary
+from .matrices import (
+    Matrix,
+    Rates,
+    Rows,
+    as_rows,
+    balanced,
+    reachable,
+    require_rates,
+    slowest_decay,
+    stationary,
+)
 from .samples import Samples
+from .sources import SourceKeys, with_times
+from .timestamps import DateOrder, UnixUnit, read_timestamp
 
 
 class Arrivals(Description):
@@ -30,7 +45,7 @@ class Arrivals(Description):
         """The θ for which the chance of no arrival for a time x falls like exp(-θx)."""
         d0, d1 = self._matrices()
         recurrent = reachable(d0 + d1).all(axis=0)
-        return float(-np.linalg.eigvals(d0[np.ix_(recurrent, recurrent)]).real.max())
+        return slowest_decay(d0[np.ix_(recurrent, recurrent)])
 
     def _matrices(self) -> tuple[Array, Array]:
         matrices = self.markovian()
@@ -148,11 +163,37 @@ class Bernoulli(Arrivals):
 
 
 class TraceArrivals(Arrivals):
-    """Arrivals at the clock `times`, replayed once."""
+    """Arrivals at the clock `times`, or at those in a `column` of a CSV `file`, replayed once.
+
+    Timestamps are kept as seconds after `origin`, the first of them.
+    """
 
     kind: Literal["trace"] = "trace"
     times: Samples
     scale: Positive = 1.0
+    origin: str | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            times: ArrayLike | Sequence[datetime] = ...,
+            origin: str | None = None,
+            dates: DateOrder = ...,
+            unix: UnixUnit = ...,
+            **source: Unpack[SourceKeys],
+        ) -> None: ...
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read(cls, data: Any, info: ValidationInfo) -> Any:
+        return with_times(data, cls.model_fields, info)
+
+    @field_validator("origin")
+    @classmethod
+    def _timestamp(cls, origin: str | None) -> str | None:
+        return None if origin is None else read_timestamp(origin).first()
 
     @field_validator("times")
     @classmethod
@@ -164,9 +205,9 @@ class TraceArrivals(Arrivals):
     @property
     def mean_rate(self) -> float:
         times = self.times.array
-        return len(times) / (self.scale * times[-1]) if times.any() else 0.0
+        return len(times) / float(times[-1]) / self.scale if times.any() else 0.0
 
 
 AnyArrivals = Annotated[
-    Poisson | Renewal | MAP | MMPP | Bernoulli | TraceArrivals, Field(discriminator="kind")
+    Poisson | Renewal | MAP | MMPP | Bernoulli | TraceArrivals, Field(discriminator="kind"), Placed
 ]

@@ -58,8 +58,8 @@ def read_numbers(column: Column, decimal: DecimalMark | None, remedy: str) -> Ar
         except ValueError:
             parts.append(np.array([_number_or_nan(cell) for cell in cells]))
         for index in np.flatnonzero(~np.isfinite(parts[-1])):
-            style = f" with the decimal mark {mark!r}" if re.search("[.,]", cells[index]) else ""
-            raise column.fault(start + index, f"is not a finite number{style}")
+            style = f" with the decimal mark {mark!r}" if "," in cells[index] else ""
+            raise column.fault(start + int(index), f"is not a finite number{style}")
     return np.concatenate(parts)
 
 

@@ -9,6 +9,8 @@ from .arrivals import Bernoulli, Renewal, TraceArrivals
 from .disciplines import StageDiscretionary, Threshold
 from .distributions import Distribution, Geometric, Trace, parts_of, stages_of
 from .matrices import ROUNDING
+from .text import composed
+from .timestamps import read_timestamp
 
 if TYPE_CHECKING:
     from .scenario import Scenario
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 
 def require_meaning(scenario: Scenario) -> None:
     """Raise ValueError, with the place and the cause, for the first part that does not fit."""
-    for faults in (_class_faults, _time_faults, _server_faults, _discipline_faults, _trace_faults):
+    for faults in (_class_faults, _trace_faults, _time_faults, _server_faults, _discipline_faults):
         for fault in faults(scenario):
             raise ValueError(fault)
 
@@ -33,7 +35,7 @@ def _distributions(scenario: Scenario) -> Iterator[tuple[str, Distribution]]:
 
 
 def _class_faults(scenario: Scenario) -> Iterator[str]:
-    names = [customers.name for customers in scenario.classes]
+    names = [composed(customers.name) for customers in scenario.classes]
     for name in names:
         if names.count(name) > 1:
             yield f"classes: two classes are named {name!r}"
@@ -99,6 +101,11 @@ def _discipline_faults(scenario: Scenario) -> Iterator[str]:
 
 
 def _trace_faults(scenario: Scenario) -> Iterator[str]:
+    origins = {c.name: getattr(c.arrivals, "origin", None) for c in scenario.classes}
+    forms = {read_timestamp(origin).form: name for name, origin in origins.items() if origin}
+    if len(forms) > 1:
+        contrast = ", but ".join(f"those of {name!r} have {form}" for form, name in forms.items())
+        yield f"classes: timestamps need one clock; {contrast}"
     traces = {
         place: len(part.values.array)
         for place, law in _distributions(scenario)

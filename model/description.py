@@ -1,53 +1,98 @@
-"""The base of all immutable descriptions, their field types, and their error messages."""
+"""The base of all immutable descriptions, their field types, and how they are checked."""
 
 import re
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+    model_validator,
+)
 
-from .errors import InputError, suggest
+from .errors import InputError, InputWarning, suggest
+from .messages import explain, step_name
 
 Array = NDArray[np.float64]
+_Item = TypeVar("_Item")
+
+SMALLEST, LARGEST = 1e-30, 1e30  # products of ten such numbers still fit a float
+MAX_COUNT = 10**12
+MAX_DEPTH = 40
+
+_cautions: ContextVar[list[tuple[str, object]]] = ContextVar("cautions")
 
 
 def _number(value: object) -> object:
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise ValueError(f"must be a number, not {value!r:.40}")
+        quoted = isinstance(value, str) and re.fullmatch(r"[-+\d.,eE ]*\d *", value)
+        hint = "; write it without quotes, and with a decimal point" if quoted else ""
+        raise ValueError(f"must be a number, not {value!r:.40}{hint}")
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _moderate(value: float) -> float:
+    if value and not SMALLEST <= abs(value) <= LARGEST:
+        raise ValueError(f"{value:g} is beyond the limits of {SMALLEST:g} and {LARGEST:g} in size")
+    return value
+
+
+def _ordered(value: object) -> object:
+    if isinstance(value, set | frozenset):
+        raise ValueError("must be a list; a set has no order")
+    return value
+
+
 Number = Annotated[float, BeforeValidator(_number)]
-Positive = Annotated[Number, Field(gt=0)]
-NonNegative = Annotated[Number, Field(ge=0)]
+Magnitude = Annotated[Number, AfterValidator(_moderate)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_number), AfterValidator(_moderate)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_number), AfterValidator(_moderate)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
-Whole = Annotated[int, BeforeValidator(_number), Field(ge=0)]
-Count = Annotated[Whole, Field(ge=1)]
+Whole = Annotated[int, Field(ge=0, le=MAX_COUNT), BeforeValidator(_number)]
+Count = Annotated[int, Field(ge=1, le=MAX_COUNT), BeforeValidator(_number)]
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass as _Metaclass
+
+    Listed = Sequence[_Item]
 else:
+    Listed = Annotated[tuple[_Item, ...], BeforeValidator(_ordered)]  # any list goes in
 
     class _Metaclass(type(BaseModel)):
         """Gives objects built in Python the same messages as files."""
 
-        def __call__(cls, **fields):
-            try:
+        def __call__(cls, /, *values, **fields):
+            if values:
+                keys = ", ".join(f"{key}=…" for key in cls.model_fields if key != "kind")
+                raise TypeError(f"{cls.__name__} takes keywords only: {cls.__name__}({keys})")
+            kind = cls.model_fields.get("kind")
+            data = {"kind": kind.default, **fields} if kind else fields
+            with checking(data, "" if cls.__name__.startswith("_") else cls.__name__):
                 return super().__call__(**fields)
-            except ValidationError as error:
-                kind = cls.model_fields.get("kind")
-                data = {"kind": kind.default, **fields} if kind else fields
-                raise InputError(explain(error, data, cls.__name__)) from None
 
 
 class Description(BaseModel, metaclass=_Metaclass):
     """Immutable, checked when built, and strict about unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and cls.model_config["extra"] == "forbid":
+            require_known(data, [field.alias or key for key, field in cls.model_fields.items()])
+        return data
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
@@ -62,75 +107,57 @@ class Description(BaseModel, metaclass=_Metaclass):
         return ((key, value) for key, value in self if value != fields[key].default)
 
 
-def explain(error: ValidationError, data: object, origin: str) -> str:
-    """One message for a failed check of `data`: where it came from, the place and the cause."""
-    # A misspelt key also leaves the right one missing; the misspelling is the cause.
-    detail = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
-    place, holder = _locate(detail, data)
-    return ": ".join(filter(None, [origin, place, _cause(detail, holder)]))
+def require_known(keys: Iterable[object], known: Sequence[str]) -> None:
+    for key in keys:
+        if key not in known:
+            raise ValueError(f"unknown key {key!r:.60}; {suggest(str(key), known)}")
 
 
-def _locate(detail: ErrorDetails, data: Any) -> tuple[str, Any]:
-    """The dotted path of a fault, with classes by name, and the table that holds it."""
-    steps = detail["loc"]
-    if detail["type"] in ("extra_forbidden", "missing"):
-        steps = steps[:-1]
-    place = ""
-    for step in steps:
-        if isinstance(data, Mapping) and step == data.get("kind") and step not in data:
-            continue  # pydantic names the member of a union as if it were a key
-        try:
-            data = data[step]
-        except (LookupError, TypeError):
-            continue
-        name = data.get("name") if isinstance(data, Mapping) else None
-        if isinstance(step, int):
-            place += f".{name}" if isinstance(name, str) and name else f"[{step}]"
-        else:
-            place += f".{step}"
-    return place.lstrip("."), data
+def _place_cautions(table: object, check: Callable[[object], object]) -> object:
+    cautions = _cautions.get([])
+    earlier = len(cautions)
+    checked = check(table)
+    cautions[earlier:] = [(text, inner or table) for text, inner in cautions[earlier:]]
+    return checked
 
 
-def _cause(detail: ErrorDetails, holder: Any) -> str:
-    context, given = detail.get("ctx", {}), detail["input"]
-    match detail["type"]:
-        case "value_error":
-            return str(context["error"])
-        case "missing":
-            return f"the key {detail['loc'][-1]!r} is missing"
-        case "extra_forbidden":
-            key = str(detail["loc"][-1])
-            return f"unknown key {key!r}; {suggest(key, _keys_for(holder))}"
-        case "union_tag_not_found":
-            return "the key 'kind' is missing"
-        case "union_tag_invalid":
-            kinds = re.findall("'(.*?)'", context["expected_tags"])
-            return f"unknown kind {context['tag']!r}; {suggest(context['tag'], kinds)}"
-        case "literal_error":
-            values = re.findall("'(.*?)'", context["expected"])
-            return f"{given!r:.40} is not allowed here; {suggest(str(given), values)}"
-        case "model_type" | "model_attributes_type" | "dict_type":
-            return f"must be a table of keys, not {given!r:.40}"
-        case "tuple_type":
-            return f"must be a list, not {given!r:.40}"
-        case "too_short" | "string_too_short":
-            return "must not be empty"
-        case "too_long":
-            return f"has too many entries; the limit is {context['max_length']}"
-    return f"{detail['msg'].replace('Input should', 'must')}, not {given!r:.40}"
+Placed = WrapValidator(_place_cautions)  # validators do not know where they are; this tells
 
 
-def _keys_for(holder: Any) -> list[str]:
-    """The keys of the description that `holder` most resembles."""
+def caution(message: str) -> None:
+    """From a validator: warn about repaired or doubtful input, with its place, if all else fits."""
+    if (cautions := _cautions.get(None)) is None:
+        warnings.warn(message, InputWarning, stacklevel=2)
+    else:
+        cautions.append((message, None))
 
-    def family(base: type[Description]) -> Iterator[type[Description]]:
-        for child in base.__subclasses__():
-            yield child
-            yield from family(child)
 
-    def likeness(candidate: type[Description]) -> tuple[bool, int]:
-        kind = candidate.model_fields.get("kind")
-        same_kind = holder.get("kind") == (kind and kind.default)
-        return same_kind, len(candidate.model_fields.keys() & holder.keys())
+@contextmanager
+def checking(data: object, origin: str) -> Iterator[None]:
+    """Around a check of `data`: errors and warnings come out with `origin` and their place."""
+    tables = dict(_tables(data, origin))
+    cautions: list[tuple[str, object]] = []
+    token = _cautions.set(cautions)
+    try:
+        yield
+    except ValidationError as error:
+        raise InputError(explain(error, data, origin)) from None
+    finally:
+        _cautions.reset(token)
+    for message, table in cautions:
+        text = ": ".join(filter(None, [origin, tables.get(id(table), "").lstrip("."), message]))
+        warnings.warn(text, InputWarning, stacklevel=4)
 
-    return list(max((d for d in family(Description) if d.model_fields), key=likeness).model_fields)
+
+def _tables(
+    data: object, origin: str, place: str = "", depth: int = 0
+) -> Iterator[tuple[int, str]]:
+    """The identity and the place of each table within `data`."""
+    if depth > MAX_DEPTH:
+        raise InputError(f"{origin}: lists and tables are nested more than {MAX_DEPTH} deep")
+    if isinstance(data, Mapping):
+        yield id(data), place
+    if isinstance(data, Mapping | list | tuple):
+        for step, value in data.items() if isinstance(data, Mapping) else enumerate(data):
+            if type(value) is not float:
+                yield from _tables(value, origin, place + step_name(step, value), depth + 1)

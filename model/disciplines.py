@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .description import Count, Description, NonNegative, Number, Whole
+from .description import Count, Description, Listed, NonNegative, Number, Whole
 
 Interrupted = Literal["resume", "repeat-identical", "repeat-different"]
 Chain = Literal["rule", "as-printed"]
@@ -78,7 +78,7 @@ class Custom(Description):
     """The user's own rule. Its code comes as the scenario's `policy`, never from a file."""
 
     kind: Literal["custom"] = "custom"
-    parameters: tuple[Number, ...] = ()
+    parameters: Listed[Number] = ()
     interrupted: Interrupted = "resume"
 
 

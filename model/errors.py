@@ -21,12 +21,12 @@ class UserCodeError(QueuecheckError):
 
 
 class InputWarning(UserWarning):
-    """The input was slightly off and has been repaired."""
+    """The input was slightly off and has been repaired, or it is allowed but doubtful."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown `word`: the nearest choice, or else all of them."""
     by_folded = {choice.casefold(): choice for choice in choices}
-    if close := get_close_matches(word.casefold(), by_folded, n=1):
+    if close := get_close_matches(word[:200].casefold(), by_folded, n=1):
         return f"did you mean {by_folded[close[0]]!r}?"
-    return "choose from " + ", ".join(by_folded.values())
+    return "choose from " + ", ".join(c if c[:1].isalnum() else repr(c) for c in by_folded.values())

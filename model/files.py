@@ -1,13 +1,12 @@
 """The one place that reads input: scenarios, other TOML and JSON documents, and claims."""
 
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from .claims import read_claims
-from .description import explain
+from .description import checking
 from .documents import read_document
 from .errors import InputError
 from .scenario import Scenario
@@ -20,10 +19,8 @@ ScenarioLike = Scenario | Mapping[str, Any] | FilePath
 
 def from_dict(data: Mapping[str, Any], origin: FilePath = "scenario") -> Scenario:
     """Check plain data as a scenario. Messages name `origin`, and CSV files are found beside it."""
-    try:
+    with checking(data, str(origin)):
         return Scenario.model_validate(data, context={"folder": Path(origin).parent})
-    except ValidationError as error:
-        raise InputError(explain(error, data, str(origin))) from None
 
 
 def load(source: ScenarioLike) -> Scenario:
@@ -32,4 +29,8 @@ def load(source: ScenarioLike) -> Scenario:
         return source
     if isinstance(source, Mapping):
         return from_dict(source)
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"a scenario is a file's path, a dictionary or a Scenario, not {source!r:.40}"
+        )
     return from_dict(read_document(source), source)

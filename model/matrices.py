@@ -1,19 +1,18 @@
 """Checks of probability vectors and rate matrices, which people type from rounded tables."""
 
-import warnings
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from .description import Array, NonNegative, Number
-from .errors import InputWarning
+from .description import Array, Listed, Magnitude, NonNegative, Number, caution
 
 MAX_PHASES = 1000
 ROUNDING = 1e-12  # a relative gap that floating point explains
 TYPING = 2e-3  # a relative gap that rounded digits explain
 
-Rows = tuple[tuple[float, ...], ...]
+Rows = Sequence[Sequence[float]]
 
 
 def _square(rows: Rows) -> Rows:
@@ -31,14 +30,16 @@ def _sums_to_one(probs: tuple[float, ...]) -> tuple[float, ...]:
         raise ValueError(f"must add up to 1, not {total:.6g}")
     if abs(total - 1) <= ROUNDING:
         return probs
-    warnings.warn(f"probabilities add up to {total:.6g}; rescaled to 1", InputWarning, stacklevel=2)
+    caution(f"probabilities add up to {total:.12g}; rescaled to 1")
     return tuple(p / total for p in probs)
 
 
 _Sized = Field(min_length=1, max_length=MAX_PHASES)
-Rates = Annotated[tuple[NonNegative, ...], _Sized]
-Probabilities = Annotated[Rates, AfterValidator(_sums_to_one)]
-Matrix = Annotated[tuple[tuple[Number, ...], ...], _Sized, AfterValidator(_square)]
+Rates = Annotated[Listed[NonNegative], _Sized]
+Probabilities = Annotated[
+    Listed[Annotated[Number, Field(ge=0)]], _Sized, AfterValidator(_sums_to_one)
+]
+Matrix = Annotated[Listed[Listed[Magnitude]], _Sized, AfterValidator(_square)]
 
 
 def as_rows(matrix: Array) -> Rows:
@@ -61,17 +62,28 @@ def balanced(matrix: Array, gaps: Array, name: str) -> Array:
     off = np.abs(gaps) > ROUNDING * sizes
     if off.any():
         row = np.abs(gaps).argmax()
-        message = f"row {row + 1} of {name} adds up to {gaps[row]:.2g}; repaired on the diagonal"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        caution(f"row {row + 1} of {name} adds up to {gaps[row]:.2g}; repaired on the diagonal")
     return matrix - np.diag(gaps * off)
 
 
 def reachable(matrix: Array) -> Array:
     """1 at [i, j] if the positive entries of `matrix` lead from i to j, in zero steps or more."""
-    paths = ((matrix > 0) | np.eye(len(matrix), dtype=bool)).astype(float)
-    for _ in range(len(matrix).bit_length()):
-        paths = np.sign(paths @ paths)
-    return paths
+    paths = (matrix > 0) | np.eye(len(matrix), dtype=bool)
+    for via in range(len(matrix)):  # Warshall
+        paths[paths[:, via]] |= paths[via]
+    return paths.astype(float)
+
+
+def slowest_decay(matrix: Array) -> float:
+    """Minus the rightmost eigenvalue of a sub-generator.
+
+    It is a simple eigenvalue of one group of communicating phases, and so is found to full
+    precision there even if the whole matrix is defective.
+    """
+    paths = reachable(matrix)
+    leaders = (paths * paths.T).argmax(axis=1)
+    groups = (np.flatnonzero(leaders == leader) for leader in np.unique(leaders))
+    return max(0.0, -max(float(np.linalg.eigvals(matrix[np.ix_(g, g)]).real.max()) for g in groups))
 
 
 def stationary(generator: Array) -> Array:

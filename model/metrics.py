@@ -8,9 +8,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from .description import MAX_COUNT
 from .disciplines import Threshold
 from .distributions import Phases
 from .errors import InputError, suggest
+from .text import composed
 
 if TYPE_CHECKING:
     from .scenario import Scenario
@@ -71,7 +73,7 @@ def parse_metric(name: str, scenario: Scenario) -> Metric:
     try:
         call = re.fullmatch(r"(.*)\(([^()]*)\)", name.strip(), re.DOTALL)
         path, arguments = (call[1].rstrip(), _numbers(call[2])) if call else (name.strip(), ())
-        rank, rest = _split(path, [customers.name for customers in scenario.classes])
+        rank, rest = _split(composed(path), [composed(c.name) for c in scenario.classes])
         quantity, _, statistic = rest.partition(".")
         metric = Metric(name, rank, quantity, statistic, arguments)
         _check_arguments(metric, len(scenario.classes))
@@ -93,9 +95,8 @@ def _default_names(scenario: Scenario) -> list[str]:
     for customers in scenario.classes:
         if customers.trace_length or customers.arrivals.mean_rate:
             wanted = ["number.mean", "wait.mean", "sojourn.mean", "utilization"]
-            wanted += ["loss"] * bool(customers.capacity) + ["abandonment"] * bool(
-                customers.patience
-            )
+            wanted += ["loss"] if customers.capacity else []
+            wanted += ["abandonment"] if customers.patience else []
             names += [f"{customers.name}.{metric}" for metric in wanted]
     return [*names, "system.empty"]
 
@@ -144,6 +145,8 @@ def _check_arguments(metric: Metric, classes: int) -> None:
             raise ValueError(f"the order must be a whole number from 1 to {MAX_MOMENT}")
         if metric.quantity not in TIMES and not x.is_integer():
             raise ValueError(f"{x:g} must be a whole number of customers")
+        if metric.quantity not in TIMES and x > MAX_COUNT:
+            raise ValueError(f"{x:g} is above the limit of {MAX_COUNT:g} customers")
 
 
 def _check_fit(metric: Metric, scenario: Scenario) -> None:

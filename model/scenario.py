@@ -7,19 +7,21 @@ from pydantic import Field, field_validator, model_validator
 
 from .arrivals import AnyArrivals, TraceArrivals
 from .combinations import require_meaning
-from .description import Array, Count, Description, Number
+from .description import Array, Count, Description, Listed, Number
 from .disciplines import AnyDiscipline
 from .distributions import AnyDistribution, Trace, parts_of
 from .metrics import parse_metric
+from .timestamps import read_timestamp
 
 MAX_CLASSES = 60
 MAX_SERVERS = 10_000
+MAX_NAME = 200
 
 
 class CustomerClass(Description):
     """Customers who arrive, are served and wait alike. They are served in order of arrival."""
 
-    name: Annotated[str, Field(min_length=1)]
+    name: Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
     arrivals: AnyArrivals
     service: AnyDistribution
     capacity: Count | None = None
@@ -65,10 +67,10 @@ class Scenario(Description):
     name: str | None = None
     source: str | None = None
     time: Literal["continuous", "slotted"] = "continuous"
-    classes: Annotated[tuple[CustomerClass, ...], Field(min_length=1, max_length=MAX_CLASSES)]
+    classes: Annotated[Listed[CustomerClass], Field(min_length=1, max_length=MAX_CLASSES)]
     server: Server = Field(default_factory=Server)
     discipline: AnyDiscipline
-    metrics: tuple[str, ...] = ()
+    metrics: Listed[str] = ()
     claims: dict[str, Number] = Field(default_factory=dict)
     policy: Callable[..., Any] | None = Field(default=None, exclude=True)
 
@@ -80,10 +82,12 @@ class Scenario(Description):
             return claims
         flat: dict[str, Any] = {}
         for key, value in claims.items():
+            entries = {key: value}
             if isinstance(value, Mapping):
-                flat |= {f"{key}.{rest}": v for rest, v in cls._join_dotted_keys(value).items()}
-            else:
-                flat[key] = value
+                entries = {f"{key}.{rest}": v for rest, v in cls._join_dotted_keys(value).items()}
+            for name in entries.keys() & flat.keys():
+                raise ValueError(f"{name!r} is claimed twice; keep one")
+            flat |= entries
         return flat
 
     @field_validator("policy", mode="before")
@@ -120,7 +124,15 @@ class Scenario(Description):
         return any(customers.trace_length is not None for customers in self.classes)
 
     def trace_times(self, rank: int) -> Array:
-        """The clock times at which the class of this rank, which has trace arrivals, comes."""
+        """The clock times at which the class of this rank, which has trace arrivals, comes.
+
+        The earliest timestamp of any class is time 0.
+        """
         arrivals = self.classes[rank].arrivals
         assert isinstance(arrivals, TraceArrivals)
-        return arrivals.times.array * arrivals.scale
+        if arrivals.origin is None:
+            return arrivals.times.array * arrivals.scale
+        origins = filter(None, (getattr(c.arrivals, "origin", None) for c in self.classes))
+        starts = {origin: int(read_timestamp(origin).nanoseconds[0]) for origin in origins}
+        delay = (starts[arrivals.origin] - min(starts.values())) / 1e9
+        return (arrivals.times.array + delay) * arrivals.scale

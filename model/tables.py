@@ -12,6 +12,7 @@ import numpy as np
 
 from .columns import Column
 from .errors import InputError, suggest
+from .results import printable
 from .text import WESTERN, detect_encoding, folded, read_bytes
 
 DELIMITERS = ",;\t|"
@@ -100,7 +101,7 @@ def _find_layout(path: Path, name: str) -> _Layout:
     if not rows:
         raise InputError(f"{path}: is empty")
     named = [c for *_, c in rows if not any(re.match(r"[-+.]?\d", cell) for cell in c)]
-    headings = filter(None, max(named, key=len, default=[])[:30])
+    headings = [printable(cell) for cell in max(named, key=len, default=[])[:200] if cell]
     hint = suggest(name, headings) if named else "add a first row that names the columns"
     raise InputError(f"{path}: has no column {name!r}; {hint}")
 

@@ -1,0 +1,30 @@
+"""Distributions of service, interarrival, vacation, patience and switchover times."""
+
+from .base import MAX_STAGES, Distribution
+from .general import Deterministic, Gamma, Geometric, Lognormal, Pareto, Uniform, Weibull
+from .markovian import PH, Erlang, Exponential, Hyperexponential, Phases
+from .observed import Empirical, Trace
+from .stages import AnyDistribution, Stages, parts_of, stages_of
+
+__all__ = [
+    "MAX_STAGES",
+    "PH",
+    "AnyDistribution",
+    "Deterministic",
+    "Distribution",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "Geometric",
+    "Hyperexponential",
+    "Lognormal",
+    "Pareto",
+    "Phases",
+    "Stages",
+    "Trace",
+    "Uniform",
+    "Weibull",
+    "parts_of",
+    "stages_of",
+]

@@ -1,0 +1,172 @@
+"""Distributions of phase type."""
+
+import math
+from abc import abstractmethod
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from ..description import Array, Count, Listed, Positive
+from ..matrices import (
+    MAX_PHASES,
+    ROUNDING,
+    Matrix,
+    Probabilities,
+    Rows,
+    as_rows,
+    balanced,
+    reachable,
+    require_rates,
+    slowest_decay,
+)
+from .base import MAX_STAGES, Distribution, GammaShaped
+
+
+class _Markovian(Distribution):
+    """A distribution whose every property follows from its phase-type form."""
+
+    @abstractmethod
+    def phase_type(self) -> tuple[Array, Array]: ...
+
+    def moment(self, order: int) -> float:
+        vector, matrix = self._visited()
+        times = np.linalg.inv(-matrix).clip(0)
+        moment = 1.0
+        for k in range(1, order + 1):  # normalised, so that only the result can overflow
+            vector = vector @ times
+            moment *= k * float(vector.sum())
+            vector /= vector.sum()
+        return moment
+
+    def mgf(self, t: float) -> float:
+        if t > 0 and t >= self.decay_rate:
+            return math.inf
+        alpha, matrix = self._visited()
+        exits = -matrix.sum(axis=1).clip(max=0)
+        try:
+            with np.errstate(all="ignore"):
+                value = float(alpha @ np.linalg.solve(-matrix - t * np.eye(len(alpha)), exits))
+        except np.linalg.LinAlgError:  # t is the decay rate but for rounding
+            return math.inf
+        return value if value >= 0 else math.inf if t > 0 else 0.0
+
+    @property
+    def decay_rate(self) -> float:
+        return slowest_decay(self._visited()[1])
+
+    def _visited(self) -> tuple[Array, Array]:
+        alpha, matrix = self.phase_type()
+        visited = alpha @ reachable(matrix) > 0
+        return alpha[visited], matrix[np.ix_(visited, visited)]
+
+
+def _countdown(phases: int, rate: float) -> Array:
+    """The sub-generator of exponential phases in series."""
+    return rate * (np.eye(phases, k=1) - np.eye(phases))
+
+
+class Exponential(GammaShaped):
+    """Given by its `rate` or by its `mean`."""
+
+    kind: Literal["exponential"] = "exponential"
+    rate: Positive | None = None
+    mean: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.rate is None) == (self.mean is None):
+            raise ValueError("give either 'rate' or 'mean'" + (", not both" if self.rate else ""))
+        return self
+
+    @property
+    def shape(self) -> float:
+        return 1.0
+
+    @property
+    def decay_rate(self) -> float:
+        return self.rate or 1 / (self.mean or math.nan)
+
+    def phase_type(self) -> tuple[Array, Array]:
+        return np.ones(1), _countdown(1, self.decay_rate)
+
+
+class Erlang(GammaShaped):
+    """The sum of `phases` equal exponential phases, served as one piece."""
+
+    kind: Literal["erlang"] = "erlang"
+    phases: Annotated[Count, Field(le=MAX_PHASES)]
+    mean: Positive
+
+    @property
+    def shape(self) -> float:
+        return self.phases
+
+    @property
+    def decay_rate(self) -> float:
+        return self.phases / self.mean
+
+    def phase_type(self) -> tuple[Array, Array]:
+        return np.eye(1, self.phases)[0], _countdown(self.phases, self.decay_rate)
+
+
+class Hyperexponential(_Markovian):
+    """Exponential with rate `rates[i]`, with probability `probs[i]`."""
+
+    kind: Literal["hyperexponential"] = "hyperexponential"
+    probs: Probabilities
+    rates: Listed[Positive]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.probs) != len(self.rates):
+            raise ValueError(f"there are {len(self.probs)} probs but {len(self.rates)} rates")
+        return self
+
+    def phase_type(self) -> tuple[Array, Array]:
+        return np.array(self.probs), -np.diag(self.rates)
+
+
+class PH(_Markovian):
+    """The time to absorption from the initial vector `alpha`, with sub-generator `matrix`."""
+
+    kind: Literal["ph"] = "ph"
+    alpha: Probabilities
+    matrix: Matrix
+
+    @field_validator("matrix")
+    @classmethod
+    def _sub_generator(cls, rows: Rows) -> Rows:
+        matrix = np.array(rows)
+        require_rates(matrix, "it")
+        matrix = balanced(matrix, matrix.sum(axis=1).clip(0), "the sub-generator")
+        exits = -matrix.sum(axis=1) > ROUNDING * np.abs(np.diag(matrix))
+        if not exits.any():
+            raise ValueError(
+                "all rows add up to 0: give the sub-generator, without the final state"
+            )
+        for phase in np.flatnonzero(reachable(matrix) @ exits == 0):
+            raise ValueError(f"phase {phase + 1} never ends: give the sub-generator only")
+        return as_rows(matrix)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.alpha) != len(self.matrix):
+            raise ValueError(
+                f"alpha has {len(self.alpha)} phases but matrix has {len(self.matrix)}"
+            )
+        return self
+
+    def phase_type(self) -> tuple[Array, Array]:
+        return np.array(self.alpha), np.array(self.matrix)
+
+
+class Phases(_Markovian):
+    """1, 2, … exponential phases of one `rate`, with probabilities `probs`."""
+
+    kind: Literal["phases"] = "phases"
+    probs: Annotated[Probabilities, Field(max_length=MAX_STAGES)]
+    rate: Positive
+
+    def phase_type(self) -> tuple[Array, Array]:
+        return np.array(self.probs[::-1]), _countdown(len(self.probs), self.rate)

@@ -1,0 +1,66 @@
+"""Distributions made of observed values."""
+
+from typing import TYPE_CHECKING, Any, Literal, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ValidationInfo, field_validator, model_validator
+
+from ..description import Array, Positive
+from ..samples import Samples
+from ..sources import SourceKeys, with_values
+from .base import Distribution
+
+
+class _Observed(Distribution):
+    values: Samples
+    scale: Positive = 1.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read(cls, data: Any, info: ValidationInfo) -> Any:
+        return with_values(data, cls.model_fields, info)
+
+    @field_validator("values")
+    @classmethod
+    def _not_empty(cls, values: Samples) -> Samples:
+        if not values.array.size:
+            raise ValueError("must not be empty")
+        return values
+
+    @property
+    def data(self) -> Array:
+        """The values, multiplied by `scale`."""
+        return self.values.array * self.scale
+
+    @property
+    def whole_slots(self) -> bool:
+        return bool(np.all((self.data >= 1) & (self.data % 1 == 0)))
+
+    def moment(self, order: int) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.mean(self.data**order))
+
+    def mgf(self, t: float) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.mean(np.exp(t * self.data)))
+
+
+class Empirical(_Observed):
+    """Independent draws, each equally likely, from `values` or from a `column` of a CSV `file`."""
+
+    kind: Literal["empirical"] = "empirical"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *, values: ArrayLike = ..., **source: Unpack[SourceKeys]) -> None: ...
+
+
+class Trace(_Observed):
+    """The n-th customer of the class gets the n-th of `values`, or of a `column` of a `file`."""
+
+    kind: Literal["trace"] = "trace"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *, values: ArrayLike = ..., **source: Unpack[SourceKeys]) -> None: ...
