@@ -100,6 +100,11 @@ def require_stable(scenario: Scenario) -> None:
         return
 
 
+def require_fit(scenario: Scenario, method: type[Solver]) -> None:
+    """Refuse, as `solve` would, a scenario that is unstable or that `method` does not cover."""
+    next(_fitting_solvers(scenario, method.name))
+
+
 def _fitting_solvers(scenario: Scenario, choice: str | None) -> Iterator[type[Solver]]:
     if choice is not None and choice not in SOLVERS:
         raise InputError(f"unknown solver {choice!r}; {suggest(choice, SOLVERS)}")

@@ -34,6 +34,15 @@ class Atoms(NamedTuple):
     def above(self, x: float) -> float:
         return float(self.masses[self.positions > x * (1 + SAME_TIME)].sum())
 
+    def heaviest(self, count: int) -> "Atoms":
+        """At most `count` of the atoms, after those at one position have been joined."""
+        order = np.argsort(self.positions)
+        positions = self.positions[order]
+        starts = np.flatnonzero(np.diff(positions, prepend=-1.0) > SAME_TIME * positions)
+        masses = np.add.reduceat(self.masses[order], starts)
+        kept = np.argsort(-masses)[: min(count, np.count_nonzero(masses > _EPSILON))]
+        return Atoms(positions[starts][kept], masses[kept])
+
     def transform(self, s: ComplexArray) -> ComplexArray:
         pieces = np.array_split(s, 1 + s.size * self.masses.size // 2**20)  # bounds the memory
         return np.concatenate([np.exp(-np.outer(p, self.positions)) @ self.masses for p in pieces])
@@ -48,13 +57,15 @@ def tail_from_transform(
     atoms: Atoms = NO_ATOMS,
     *,
     smooth: bool = True,
+    min_terms: int = 200,
     max_terms: int = 6400,
 ) -> tuple[float, float]:
     """P(X > x) and an estimate of its error, from the LST E[exp(-sX)].
 
     `transform` maps a 1-D array of s, with Re s > 0, to the values of the LST. A smooth law takes
     36 of them (Euler summation; Abate and Whitt). If that sum has not settled, or `smooth` is
-    False, up to `max_terms` go into a filtered Fourier series, which copes with kinks.
+    False, from `min_terms` to `max_terms` go into a filtered Fourier series, which copes with
+    kinks. To see detail of width d, that series needs about 16x/d terms.
 
     A Fourier series gives the middle of a jump, so `atoms` must hold any atom on or near x. They
     are taken out before the inversion and put back after it. Raises SolverError if the error stays
@@ -71,7 +82,7 @@ def tail_from_transform(
     value, error = _euler_sum(tail_transform) if smooth else (math.nan, math.inf)
     if not error <= TARGET_ERROR:
         value, error = math.nan, math.inf
-        for estimate in _filtered_sums(tail_transform, max_terms):
+        for estimate in _filtered_sums(tail_transform, min_terms // 2, max_terms):
             if estimate[1] < error:
                 value, error = estimate
             if error <= TARGET_ERROR:
@@ -95,16 +106,16 @@ def _euler_sum(transform: Transform) -> tuple[float, float]:
     return float(last[-1]), float(np.ptp(last) + aliasing + rounding)
 
 
-def _filtered_sums(transform: Transform, max_terms: int) -> Iterator[tuple[float, float]]:
+def _filtered_sums(transform: Transform, length: int, limit: int) -> Iterator[tuple[float, float]]:
     """Estimates of f(1), with errors, from ever longer Fourier series under an erfc window.
 
     Away from a kink the error falls faster than any power of the length n. Exactly on a kink it is
     a series in 1/n, which Richardson's extrapolation removes.
     """
-    damping, length = 7.0, 100
+    damping = 7.0
     floor = math.exp(-4 * damping) + 8 * math.exp(damping) * _EPSILON
     series, previous = np.zeros(0), list[float]()
-    while length <= max_terms:
+    while length <= limit:
         k = np.arange(len(series), length)
         turns = np.array([1, 1j, -1, -1j])[k % 4]
         series = np.append(series, (turns * transform(damping + 0.5j * np.pi * k)).real)

@@ -3,20 +3,63 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...model.description import Array
 
+Argument: TypeAlias = Any  # of a formula that serves numbers, arrays and series alike
+
+MAX_DIRECT = 4096  # longer products go through the FFT, whose error is absolute, not relative
+
+
+def padded_length(shape: tuple[int, ...]) -> int:
+    """The length of the convolution that multiplies two series of this shape."""
+    return math.prod([*shape[:1], *(2 * side - 1 for side in shape[1:])])
+
+
+def product(left: Array, right: Array) -> Array:
+    """The coefficients of the product of two series of one shape, with an axis per variable."""
+    if left.size == 1:
+        return left * right
+    box = tuple(map(slice, left.shape))
+    # Room on every axis but the first keeps the variables apart in one flat convolution.
+    padded = np.zeros((2, len(left), *(2 * side - 1 for side in left.shape[1:])))
+    padded[0][box], padded[1][box] = left, right
+    first, second = padded.reshape(2, -1)
+    if len(first) <= MAX_DIRECT:
+        flat = np.convolve(first, second)
+    else:
+        points = 1 << (2 * len(first) - 1).bit_length()
+        flat = np.fft.irfft(np.fft.rfft(first, points) * np.fft.rfft(second, points))
+    return flat[: len(first)].reshape(padded.shape[1:])[box]
+
+
+def reciprocal(series: Array) -> Array:
+    """The coefficients of 1/series, from 1/(1 - h) = (1 + h)(1 + h²)(1 + h⁴)…"""
+    constant = float(series.flat[0])
+    if not constant:
+        raise ZeroDivisionError("the divisor has no constant term")
+    result, power = np.zeros(series.shape), np.array(series / -constant)
+    result.flat[0], power.flat[0] = 1 / constant, 0.0
+    for _ in range((sum(series.shape) - series.ndim).bit_length()):
+        result, power = result + product(result, power), product(power, power)
+    return result
+
 
 class Series:
-    """c₀ + c₁u + … + cₙuⁿ, with the arithmetic of numbers. A result is as long as the shorter."""
+    """c₀ + c₁u + … + cₙuⁿ, with the arithmetic of numbers. A result is as long as the shorter.
+
+    A series in several variables has an axis of `coefficients` for each.
+    """
 
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to the methods below
 
-    def __init__(self, coefficients: Iterable[float]) -> None:
-        self.coefficients: Array = np.array(list(coefficients), dtype=float)
+    def __init__(self, coefficients: ArrayLike) -> None:
+        self.coefficients: Array = np.array(coefficients, dtype=float)
 
     @classmethod
     def variable(cls, order: int, at: float = 0.0) -> Series:
@@ -30,7 +73,8 @@ class Series:
 
     @property
     def order(self) -> int:
-        return len(self.coefficients) - 1
+        """The highest degree of a term."""
+        return sum(self.coefficients.shape) - self.coefficients.ndim
 
     def moment(self, order: int) -> float:
         """The raw moment of the time whose LST this is."""
@@ -48,27 +92,27 @@ class Series:
     def __repr__(self) -> str:
         return f"Series({self.coefficients.tolist()})"
 
-    def _aligned(self, other: Series | float) -> tuple[Array, Array]:
-        if not isinstance(other, Series):
-            other = Series([other, *[0.0] * self.order])
-        length = min(self.order, other.order) + 1
-        return self.coefficients[:length], other.coefficients[:length]
+    def _aligned(self, other: Series) -> tuple[Array, Array]:
+        box = tuple(map(slice, map(min, self.coefficients.shape, other.coefficients.shape)))
+        return self.coefficients[box], other.coefficients[box]
 
     def __add__(self, other: Series | float) -> Series:
-        return Series(np.add(*self._aligned(other)))
+        if isinstance(other, Series):
+            return Series(np.add(*self._aligned(other)))
+        result = Series(self.coefficients)
+        result.coefficients.flat[0] += other
+        return result
 
     def __mul__(self, other: Series | float) -> Series:
-        left, right = self._aligned(other)
-        return Series(np.convolve(left, right)[: len(left)])
+        if isinstance(other, Series):
+            return Series(product(*self._aligned(other)))
+        return Series(self.coefficients * other)
 
     def __truediv__(self, other: Series | float) -> Series:
-        left, right = self._aligned(other)
-        if not right[0]:
-            raise ZeroDivisionError("the divisor has no constant term")
-        quotient = np.zeros(len(left))
-        for k in range(len(left)):
-            quotient[k] = (left[k] - quotient[:k] @ right[k:0:-1]) / right[0]
-        return Series(quotient)
+        return self * (1 / other)
+
+    def __rtruediv__(self, other: float) -> Series:
+        return Series(other * reciprocal(self.coefficients))
 
     def __neg__(self) -> Series:
         return Series(-self.coefficients)
@@ -78,9 +122,6 @@ class Series:
 
     def __rsub__(self, other: float) -> Series:
         return -self + other
-
-    def __rtruediv__(self, other: float) -> Series:
-        return (self * 0.0 + other) / self
 
     __radd__ = __add__
     __rmul__ = __mul__

@@ -1,0 +1,69 @@
+"""The wait and the completion time of one class in a work-conserving M/G/1 queue."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...model.distributions import Deterministic, Distribution
+from ..toolbox.inversion import Atoms
+from ..toolbox.series import Argument
+from .atoms import atoms_of, atoms_of_sum, mixture, stretched_atoms
+from .work import Duration, Work
+
+NOTHING = Deterministic(value=0.0)
+
+
+class Job(NamedTuple):
+    """How a service meets the higher classes.
+
+    With the probability `exposure` it starts with the part `exposed`: the higher jobs that arrive
+    during it are served before this job ends. Those that arrive during `final` come after.
+    `pieces` are the parts that a higher job must wait out, each with its mean number per service.
+    """
+
+    exposed: Distribution = NOTHING
+    final: Distribution = NOTHING
+    pieces: tuple[tuple[float, Distribution], ...] = ()
+    exposure: float = 1.0
+
+
+@dataclass(frozen=True)
+class Delays:
+    """The times of a class, by delay cycles (Conway, Maxwell and Miller).
+
+    An arrival waits for the work that it finds `ahead`, and for the rest of a `blocking` piece of
+    a lower job. That time is stretched by the work that is `overtaking` meanwhile.
+    """
+
+    job: Job
+    ahead: Work
+    blocking: Work
+    overtaking: Work
+
+    @property
+    def no_wait(self) -> float:
+        return 1 - self.ahead.load - self.blocking.load
+
+    def transform(self, time: str, s: Argument) -> Argument:
+        """The LST of the wait, completion or sojourn; the first two are independent."""
+        waits, exposed = time != "completion", time != "wait" and self.job.exposed != NOTHING
+        sigma = self.overtaking.stretch(s) if waits or exposed else s
+        value = 0 * s + 1
+        if waits:
+            value *= (self.no_wait + self.blocking.residual(sigma)) / (
+                1 - self.ahead.residual(sigma)
+            )
+        if exposed:
+            value *= 1 - self.job.exposure * (1 - Duration(self.job.exposed).transform(sigma))
+        if time != "wait":
+            value *= Duration(self.job.final).transform(s)
+        return value
+
+    def atoms(self, time: str, horizon: float) -> Atoms:
+        """Those of the wait, completion or sojourn, at least up to `horizon`."""
+        if time == "wait":
+            return Atoms.at(0.0, self.no_wait)
+        job = self.job
+        exposed = stretched_atoms(atoms_of(job.exposed), self.overtaking, horizon)
+        start = mixture([(job.exposure, exposed), (1 - job.exposure, Atoms.at(0.0))])
+        completion = atoms_of_sum(start, atoms_of(job.final))
+        return mixture([(self.no_wait if time == "sojourn" else 1.0, completion)])

@@ -1,0 +1,179 @@
+"""Metrics of the M/G/1 queue from the transforms of each class's delays."""
+
+import math
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from ...model.disciplines import FCFS, NonPreemptive, Preemptive
+from ...model.distributions import (
+    Deterministic,
+    Distribution,
+    Empirical,
+    Pareto,
+    Phases,
+    Uniform,
+    parts_of,
+)
+from ...model.metrics import TIMES, Metric
+from ...model.scenario import Scenario
+from ...model.stability import can_be_preempted, require_steady_state
+from ..laws import ROUNDING_ERROR, CountLaw, TimeLaw, with_error
+from ..solver import Solver, Value
+from ..toolbox.inversion import tail_from_transform
+from ..toolbox.series import Series
+from .delays import Delays, Job
+from .work import Work
+
+MIN_TERMS, MAX_TERMS = 200, 102_400
+MAX_EXPONENTIALS = 2**23  # terms of an inversion, times the atoms that each must add up
+
+
+def poisson_misfit(scenario: Scenario) -> str | None:
+    """Why this is not a queue with Poisson arrivals, unlimited room and no vacations, if so."""
+    for customers in scenario.classes:
+        matrices = customers.arrivals.markovian()
+        if matrices is None or len(matrices[0]) > 1:
+            return "needs Poisson arrivals"
+    if any(customers.capacity for customers in scenario.classes):
+        return "needs unlimited buffers"
+    return "has no vacations" if scenario.server.vacation else None
+
+
+def is_exponential(law: Distribution) -> bool:
+    form = law.phase_type()
+    return form is not None and len(form[0]) == 1
+
+
+class MG1(Solver):
+    """Poisson classes with any service: Pollaczek and Khinchine, Cobham, Miller, Jaiswal."""
+
+    name = "mg1"
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        require_steady_state(scenario)
+        self.rates = [customers.arrivals.mean_rate for customers in scenario.classes]
+
+    @classmethod
+    def misfit(cls, scenario: Scenario) -> str | None:
+        if reason := poisson_misfit(scenario):
+            return reason
+        several = len(scenario.classes) > 1
+        if several and not isinstance(scenario.discipline, FCFS | NonPreemptive | Preemptive):
+            return "needs the discipline 'fcfs', 'non-preemptive' or 'preemptive'"
+        for rank, customers in enumerate(scenario.classes):
+            if can_be_preempted(scenario, rank) and scenario.interrupted != "resume":
+                if scenario.interrupted == "repeat-identical":
+                    return "does not cover 'repeat-identical'"
+                if not is_exponential(customers.service):
+                    return "covers 'repeat-different' for exponential service only"
+        return None
+
+    def job(self, rank: int) -> Job:
+        """What the discipline makes of the service of this class."""
+        service = self.scenario.classes[rank].service
+        if isinstance(self.scenario.discipline, Preemptive):
+            return Job(exposed=service)
+        return Job(final=service, pieces=((1.0, service),))
+
+    def preemptions(self, rank: int) -> float:
+        """Their mean number per job."""
+        if not can_be_preempted(self.scenario, rank):
+            return 0.0
+        return sum(self.rates[:rank]) * self.scenario.classes[rank].service.moment(1)
+
+    def evaluate(self, metric: Metric) -> Value | None:
+        if metric.quantity == "joint":
+            only = replace(metric, rank=0, quantity="number")
+            return self.evaluate(only) if len(self.rates) == 1 else None
+        if metric.statistic == "empty":
+            return Value(1 - self.scenario.load, ROUNDING_ERROR)
+        if metric.rank is None or metric.quantity in ("loss", "abandonment"):
+            return Value(0.0, 0.0)  # with no vacations, full buffers or patience
+        rank = metric.rank
+        match metric.quantity:
+            case "utilization":
+                return with_error(self.scenario.classes[rank].load)
+            case "throughput":
+                return with_error(self.rates[rank])
+            case "preemptions":
+                return with_error(self.preemptions(rank))
+        delays = self._delays(rank)
+        accuracy = ROUNDING_ERROR / (1 - delays.ahead.load)
+        if metric.quantity in TIMES:
+            return self._time(delays, metric, accuracy).evaluate(metric)
+        if metric.quantity == "phases":
+            return with_error(self._mean_phases(delays, rank), accuracy)
+        return _number(delays, self.rates[rank], accuracy).evaluate(metric)
+
+    def _delays(self, rank: int) -> Delays:
+        streams = list(zip(self.rates, (c.service for c in self.scenario.classes), strict=True))
+        if isinstance(self.scenario.discipline, FCFS):
+            return Delays(self.job(rank), Work(streams), Work([]), Work([]))
+        blocking = Work(
+            (self.rates[lower] * count, piece)
+            for lower in range(rank + 1, len(streams))
+            for count, piece in self.job(lower).pieces
+        )
+        return Delays(self.job(rank), Work(streams[: rank + 1]), blocking, Work(streams[:rank]))
+
+    def _time(self, delays: Delays, metric: Metric, accuracy: float) -> TimeLaw:
+        time = metric.quantity
+        moment = partial(_moment, delays, time)
+        parts = [part for c in self.scenario.classes for part in parts_of(c.service)]
+        kinked = [p for p in parts if isinstance(p, Deterministic | Uniform | Pareto | Empirical)]
+        detail = min(filter(None, (part.moment(1) for part in kinked)), default=math.inf)
+        samples = sum(len(part.data) for part in parts if isinstance(part, Empirical))
+
+        @cache
+        def tail(x: float) -> tuple[float, float]:
+            atoms = delays.atoms(time, 2 * x)
+            most = min(MAX_TERMS, max(3200, MAX_EXPONENTIALS // (1 + samples + len(atoms.masses))))
+            least = int(max(MIN_TERMS, min(16 * x / detail, most / 16)))
+            transform = partial(delays.transform, time)
+            return tail_from_transform(
+                transform, x, atoms, smooth=False, min_terms=least, max_terms=most
+            )
+
+        if metric.statistic != "quantile":
+            return TimeLaw(moment, tail, accuracy=accuracy)
+        # The atoms may never end, so bound the quantile first. The mean, too, may be infinite.
+        horizon = self.scenario.load / sum(self.rates)
+        while tail(horizon)[0] > 1 - metric.argument:
+            horizon *= 2
+        return TimeLaw(moment, tail, delays.atoms(time, 2 * horizon), accuracy, horizon)
+
+    def _mean_phases(self, delays: Delays, rank: int) -> float:
+        """By Little's law for phases: the k-th of a job waits, then sits through k - 1 others."""
+        service = self.scenario.classes[rank].service
+        assert isinstance(service, Phases)
+        if not self.rates[rank]:
+            return 0.0
+        stretched = 1 / (service.rate * (1 - delays.overtaking.load))
+        own = stretched if isinstance(self.scenario.discipline, Preemptive) else 1 / service.rate
+        earlier = stretched if delays.job.exposed.moment(1) else own
+        wait = _moment(delays, "wait", 1)
+        return self.rates[rank] * sum(
+            p * (k * (wait + own) + k * (k - 1) / 2 * earlier)
+            for k, p in enumerate(service.probs, 1)
+        )
+
+
+def _moment(delays: Delays, time: str, order: int) -> float:
+    series: Series = delays.transform(time, Series.variable(order))
+    return series.moment(order)
+
+
+def _number(delays: Delays, rate: float, accuracy: float) -> CountLaw:
+    """The class's arrivals in one sojourn: its number at departures, and so over time too."""
+    if not rate:
+        return CountLaw.from_pmf(np.ones(1), 0.0)
+
+    def moment(order: int) -> float:
+        return sum(rate**k * _moment(delays, "sojourn", k) for k in range(1, order + 1))
+
+    return CountLaw.from_pgf(
+        moment, lambda z: delays.transform("sojourn", rate * (1 - z)), accuracy
+    )
