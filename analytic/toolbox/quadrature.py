@@ -28,7 +28,7 @@ MIN_STRIP = 2e-3
 
 
 @dataclass(frozen=True)
-class _LogDensity:
+class LogDensity:
     """X = shift + scale·exp(U), where U has `density` and lies between `low` and `high`.
 
     The density stays of moderate size up to twice `turn` from the real axis.
@@ -42,11 +42,11 @@ class _LogDensity:
     shift: float = 0.0
 
 
-def _log_density(law: Smooth, order: int) -> _LogDensity:
+def log_density(law: Smooth, order: int) -> LogDensity:
     """The range leaves out a negligible part of the moments up to `order`."""
     if isinstance(law, Lognormal):
         sigma = law.sigma
-        return _LogDensity(
+        return LogDensity(
             lambda u: np.exp(-((u / sigma) ** 2) / 2) / (sigma * math.sqrt(2 * math.pi)),
             math.exp(law.mu),
             -9 * sigma,
@@ -55,7 +55,7 @@ def _log_density(law: Smooth, order: int) -> _LogDensity:
         )
     if isinstance(law, Pareto):
         a = law.shape
-        return _LogDensity(
+        return LogDensity(
             lambda u: a * np.exp(u - (a + 1) * np.log(1 + np.exp(u))),
             law.minimum,
             -40 - math.log(a),
@@ -69,7 +69,11 @@ def _log_density(law: Smooth, order: int) -> _LogDensity:
     )
     spread = 10 / math.sqrt(k)
     height = k * math.log(k) - k - math.lgamma(k)
-    return _LogDensity(
+    if k > 50:  # Stirling's series, since the terms above cancel
+        height = (
+            math.log(k / (2 * math.pi)) / 2 - 1 / (12 * k) + 1 / (360 * k**3) - 1 / (1260 * k**5)
+        )
+    return LogDensity(
         lambda u: power * np.exp(height + k * (power * u - np.expm1(power * u))),
         scale,
         -(spread + 40 / k) / power,
@@ -96,7 +100,7 @@ def integrate_numbers(law: Smooth, s: Numbers) -> Numbers:
 @lru_cache(maxsize=32)
 def _rule(law: Smooth) -> tuple[float, Numbers, Numbers]:
     """The shift, nodes and weights for every s with 0 <= arg s <= π/2."""
-    form = _log_density(law, 0)
+    form = log_density(law, 0)
     logs = np.arange(form.low, form.high, form.turn / STEPS_PER_STRIP) - 1j * form.turn
     weights = form.density(logs)
     return form.shift, form.scale * np.exp(logs), weights / weights.sum()
@@ -105,7 +109,7 @@ def _rule(law: Smooth) -> tuple[float, Numbers, Numbers]:
 def integrate_matrices(law: Smooth, stack: Numbers, roots: Numbers) -> Numbers:
     """E exp(MX) for a stack of matrices M with the eigenvalues `roots`, without eigenvectors."""
     sizes = np.abs(roots)
-    null = NULL * np.maximum(sizes.max(axis=1), 1 / _log_density(law, 0).scale)
+    null = NULL * np.maximum(sizes.max(axis=1), 1 / log_density(law, 0).scale)
     singular = sizes.min(axis=1) < null
     values = np.empty(stack.shape, complex)
     for index in np.flatnonzero(singular):
@@ -120,7 +124,7 @@ def integrate_matrices(law: Smooth, stack: Numbers, roots: Numbers) -> Numbers:
 def _regular(law: Smooth, stack: Numbers, roots: Numbers) -> Numbers:
     """With a whole number of steps to the octave, going up an octave is one squaring."""
     size = stack.shape[-1]
-    form = _log_density(law, size - 1)
+    form = log_density(law, size - 1)
     angles = np.angle(-roots)
     turns = ((angles.max(axis=1) + angles.min(axis=1)) / 2).clip(-form.turn, form.turn)
     strip = min(form.turn, math.pi / 2 - np.abs(angles - turns[:, None]).max())

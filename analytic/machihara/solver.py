@@ -1,0 +1,122 @@
+"""Which scenarios the method covers, and each metric from the queue of its class."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ...model.disciplines import Preemptive
+from ...model.errors import NoSteadyStateError
+from ...model.files import ScenarioLike, load
+from ...model.matrices import ROUNDING
+from ...model.metrics import TIMES, Metric
+from ...model.scenario import Scenario
+from ...model.stability import effort_index, require_steady_state
+from ..laws import ROUNDING_ERROR, CountLaw
+from ..solver import NoSolverError, Solver, SolverError, Value
+from .completion import NOBODY, Stream
+from .expansion import exact
+from .queue import LowQueue
+from .times import Time
+
+MAX_PHASES = 64  # of the two arrival processes, multiplied
+
+
+class Machihara(Solver):
+    """Two MAP inputs with general service under preemptive priority; with one class, MAP/G/1.
+
+    The high class is solved as a low class that nobody interrupts.
+    """
+
+    name = "machihara"
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        require_steady_state(scenario)
+        self._queues = _queues(scenario)
+        self._times = {
+            (r, q): Time(queue, q) for r, queue in enumerate(self._queues) for q in TIMES
+        }
+        if (load := self._queues[-1].effective_load) >= 1 - ROUNDING:
+            raise NoSteadyStateError(
+                f"class {scenario.classes[-1].name!r} has no steady state: its effective load, with"
+                f" interruptions and repeated work, is {load:.4g}; a steady state needs less than 1"
+            )
+
+    @classmethod
+    def misfit(cls, scenario: Scenario) -> str | None:
+        classes = scenario.classes
+        needs = {
+            "continuous time": scenario.time == "continuous",
+            "one class, or two under preemptive priority": len(classes) == 1
+            or (len(classes) == 2 and isinstance(scenario.discipline, Preemptive)),
+            "Markovian arrivals": all(customers.arrivals.markovian() for customers in classes),
+            "unlimited buffers": not any(customers.bounded for customers in classes),
+            "one server without vacations": scenario.server.count == 1
+            and not scenario.server.vacation,
+        }
+        return next((f"needs {need}" for need, met in needs.items() if not met), None)
+
+    def evaluate(self, metric: Metric) -> Value | None:
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                return self._evaluate(metric)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            raise SolverError("the value is beyond the range of floating-point numbers") from None
+
+    def _evaluate(self, metric: Metric) -> Value | None:
+        rank = len(self._queues) - 1 if metric.rank is None else metric.rank
+        queue = self._queues[rank]
+        match metric.quantity, metric.statistic:
+            case (("wait" | "completion" | "sojourn"), _):
+                return self._times[rank, metric.quantity].evaluate(metric)
+            case (("number" | "number_at_departure"), _):
+                return _number(queue, metric)
+            case "throughput", _:
+                return Value(queue.low.rate, queue.low.rate * ROUNDING_ERROR)
+            case (("loss" | "abandonment"), _) | ("system", "vacation"):
+                return Value(0.0, 0.0)
+            case "preemptions", _:
+                return queue.estimate(queue.preemptions) if queue.high.rate else Value(0.0, 0.0)
+            case "system", "empty":
+                return queue.estimate(lambda blur: blur(queue.empty).sum())
+            case "utilization", _ if queue.completion.mode == "resume" or not queue.low.rate:
+                return Value(queue.low.load, queue.low.load * ROUNDING_ERROR)
+            case "utilization", _:
+                return Value(float(1 - queue.high.load - queue.empty.sum()), queue.accuracy)
+        return None
+
+
+def effective_load(scenario: ScenarioLike) -> float:
+    """The lowest class's arrival rate times its mean completion time in a queue that never empties.
+
+    The queue is stable if and only if this is below 1. It may be infinite. Since it is proportional
+    to that arrival rate, the rate over this load is the highest rate that the queue can bear.
+    """
+    scenario = load(scenario)
+    if reason := Machihara.misfit(scenario):
+        raise NoSolverError(f"the effective load {reason}")
+    *above, lowest = scenario.classes
+    endless = lowest.arrivals.mean_rate and effort_index(scenario, len(above)) <= 1
+    if endless or any(customers.load >= 1 for customers in above):
+        return math.inf
+    return _queues(scenario)[-1].effective_load
+
+
+def _queues(scenario: Scenario) -> list[LowQueue]:
+    streams = [Stream.of(customers) for customers in scenario.classes]
+    if (phases := math.prod(stream.phases for stream in streams)) > MAX_PHASES:
+        raise SolverError(f"the arrivals have {phases} joint phases; the limit is {MAX_PHASES}")
+    pairs = zip([NOBODY, *streams], streams, strict=False)
+    return [LowQueue(high, low, scenario.interrupted) for high, low in pairs]
+
+
+def _number(queue: LowQueue, metric: Metric) -> Value:
+    if not queue.low.rate:
+        return CountLaw.from_pmf(np.ones(1), 0.0).evaluate(metric)
+    at_departures = metric.quantity == "number_at_departure"
+    moment = partial(queue.number_moment, at_departures)
+    if metric.order:
+        return queue.from_moments(metric, moment, queue.in_z)
+    law = CountLaw(lambda k: moment(k, exact), partial(queue.number_pmf, at_departures))
+    return law.evaluate(metric)

@@ -1,0 +1,106 @@
+"""The wait, completion and sojourn time of a low job.
+
+With w(s) the LST of the wait by the high phase at its end, they have the LSTs w(s)·e, w(0)·K(s)·e
+and w(s)·K(s)·e. Wait and completion depend on each other through that phase.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ...model.distributions import Gamma, Lognormal, Weibull, parts_of
+from ...model.metrics import Metric
+from ..laws import TimeLaw
+from ..solver import SolverError, Value
+from ..toolbox.inversion import ACCEPTED_ERROR, Atoms, tail_from_transform
+from ..toolbox.quadrature import Numbers
+from .atoms import completion_atoms
+from .expansion import Blur, exact, product
+from .queue import LowQueue
+from .rules import point_masses
+
+EULER_ROUNDING = 2e-8  # beyond this, the longer sum with less damping is worth its cost
+
+
+class Time:
+    """One `quantity` of the three."""
+
+    def __init__(self, queue: LowQueue, quantity: str) -> None:
+        self.queue, self.quantity = queue, quantity
+
+    def evaluate(self, metric: Metric) -> Value:
+        if metric.order:
+            return self.queue.from_moments(metric, self._moment, self.queue.in_s)
+        scale = self.queue.completion.typical_time or self.queue.high.service.moment(1) or 1.0
+        law = TimeLaw(lambda k: self._moment(k, exact), self._tail, self._atoms[0], scale=scale)
+        return law.evaluate(metric)
+
+    def _moment(self, order: int, blur: Blur) -> float:
+        series = self.queue.wait_series(0 if self.quantity == "completion" else order, blur)
+        if self.quantity != "wait":
+            series = np.pad(series, [(0, order + 1 - len(series)), (0, 0)])
+            series = product(series, blur(self.queue.in_s.finish(order)))
+        return float((-1) ** order * math.factorial(order) * series[order].sum())
+
+    def _tail(self, x: float) -> tuple[float, float]:
+        atoms, complete = self._atoms
+        if x > complete:
+            raise SolverError(f"the atoms of this law are known up to {complete:.4g} only")
+        value, error, rounding = self._invert(x, atoms, self._smooth)
+        if self._smooth and rounding > EULER_ROUNDING:
+            value, error, rounding = self._invert(x, atoms, False)
+        if error + rounding > ACCEPTED_ERROR:
+            raise SolverError(f"rounding leaves the tail at {x:g} uncertain by {rounding:.0e}")
+        return value, error + rounding
+
+    def _invert(self, x: float, atoms: Atoms, smooth: bool) -> tuple[float, float, float]:
+        """The tail, the error of the inversion, and what the rounding of the LST adds to it."""
+        gains = {0.0: 1 / (1 - self.queue.effective_load)}  # by the line Re s of the sum
+
+        def transform(s: Numbers) -> Numbers:
+            if self.quantity == "completion":
+                finish = self.queue.completion.transforms(s[:, None, None])[1]
+                wait, gain = self._start, np.ones(1)
+            else:
+                wait, finish, gain = self.queue.wait_transform(s)
+            line = float(s[0].real * x)
+            gain = math.exp(line) * float((gain / np.abs(s * x)).max())
+            gains[line] = max(gains.get(line, 0), gain)
+            return np.asarray((wait * (1 if self.quantity == "wait" else finish.sum(2))).sum(1))
+
+        value, error = tail_from_transform(
+            transform, x, atoms, smooth=smooth, max_terms=self._terms
+        )
+        return value, error, self.queue.noise * list(gains.values())[-1]
+
+    @cached_property
+    def _start(self) -> Numbers:
+        """The law of the high phase when a job is first served."""
+        return np.asarray(self.queue.wait_series(0, exact)[0])
+
+    @cached_property
+    def _atoms(self) -> tuple[Atoms, float]:
+        """A wait has one atom, at 0, since arrivals come at times that have a density."""
+        at_once = self.queue.seen_by_arrivals(self.queue.empty)
+        if self.quantity == "wait":
+            return Atoms.at(0, at_once.sum()), math.inf
+        start = self._start if self.quantity == "completion" else at_once
+        return completion_atoms(self.queue.completion, start)
+
+    @cached_property
+    def _smooth(self) -> bool:
+        """Whether neither service puts a kink, or nearly one, into the law."""
+        services = [self.queue.low.service] + [self.queue.high.service] * (self.queue.high.rate > 0)
+        return all(
+            part.cv > 0.1 if isinstance(part, Gamma | Lognormal | Weibull) else part.phase_type()
+            for service in services
+            for part in parts_of(service)
+        )
+
+    @cached_property
+    def _terms(self) -> int:
+        """Where K(s) takes a quadrature, the cost of a sum grows with the square of its length."""
+        completion = self.queue.completion
+        costly = completion.mode == "repeat-identical" and not point_masses(completion.service)
+        return 1600 if costly else 6400
