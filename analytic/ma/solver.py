@@ -1,0 +1,120 @@
+"""The solver: stability, the choice of the cap, and the error of each value."""
+
+import math
+from functools import cached_property
+
+from ...model.errors import NoSteadyStateError
+from ...model.matrices import ROUNDING
+from ...model.metrics import TIMES, Metric
+from ...model.scenario import Scenario
+from ...model.stability import require_steady_state
+from ..laws import with_error
+from ..solver import Solver, SolverError, Value
+from .chain import Chain
+from .measures import Measures
+from .rule import Rule, misfit
+
+EPSILON = 1e-12  # the probability of the high class's cap, unless that is its capacity
+ACCEPTED_ERROR = 1e-6
+_PER_CUSTOMER = (*TIMES, "number_at_departure", "preemptions")
+
+
+class Ma(Solver):
+    """One or two memoryless classes, with capacities and working vacations, in slots or not.
+
+    Preemptive priority is the rule with N = 1 and n = 0; non-preemptive priority has no N.
+    """
+
+    name = "ma"
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._rule = rule = Rule.of(scenario)
+        if not rule.printed:
+            require_steady_state(scenario)
+        load = rule.high.arrival / rule.high.service[0]
+        if rule.high.capacity == math.inf and load >= 1 - ROUNDING:
+            raise self._unstable(0, f"its load is {load:.4g}")
+        needed = math.log(EPSILON) / math.log(load) if 0 < load < 1 else math.inf if load else 0
+        # The rule's high queue may never come near N; the printed chain's always passes n.
+        needed += rule.upper + 1 if rule.printed else min(rule.upper + 1, 8)
+        self._first = Chain(rule, math.ceil(min(needed, rule.high.capacity)))
+        if rule.low.arrival and rule.low.capacity == math.inf:
+            self._require_low_drift()
+
+    @classmethod
+    def misfit(cls, scenario: Scenario) -> str | None:
+        return misfit(scenario)
+
+    def evaluate(self, metric: Metric) -> Value | None:
+        low, quantity = metric.rank == len(self.scenario.classes) - 1, metric.quantity
+        rates = self._rule.low if low else self._rule.high
+        if self._rule.printed and quantity in ("wait", "completion", "preemptions"):
+            return Value(None, note="undefined in the printed chain, where no job holds the server")
+        if quantity == "phases" or (quantity in TIMES and metric.statistic != "mean"):
+            return None
+        if quantity in _PER_CUSTOMER and not rates.arrival:
+            return None
+        lossless = rates.capacity == math.inf or not rates.arrival
+        if quantity == "throughput" and lossless:
+            return with_error(rates.arrival)
+        if (
+            quantity == "abandonment"
+            or (quantity == "loss" and lossless)
+            or (quantity == "preemptions" and not low)
+        ):
+            return with_error(0.0)
+        return self._measure(metric, Measures(self._chain, low))
+
+    def _measure(self, metric: Metric, measures: Measures) -> Value:
+        """The error is that of the law, and a tenth of what a smaller cap would change."""
+        error, unit = self._chain.law.error, 1.0
+        if metric.quantity in _PER_CUSTOMER or metric.quantity == "throughput":
+            throughput = measures.throughput()
+            if measures.rates.capacity < math.inf:  # then it may be lost in the law's rounding
+                error *= max(measures.rates.service) / throughput if throughput else math.inf
+            unit = max(measures.rates.service) ** -metric.time_power
+        if not error <= ACCEPTED_ERROR:
+            raise SolverError(f"{metric.name} would have a relative error of {error:.0e}")
+        value = measures.value(metric)
+        size = measures.moment(2) if metric.statistic == "variance" else 0.0
+        error *= abs(value) + size + unit
+        if coarse := self._coarse:
+            error += abs(value - Measures(coarse, measures.low).value(metric)) / 10
+            error += 10 * EPSILON * unit
+        return Value(min(max(value, 0.0), 1.0 if metric.is_probability else math.inf), error)
+
+    @cached_property
+    def _chain(self) -> Chain:
+        """The cap rises, as the decay of the high number suggests, until it is all but unused."""
+        chain, capacity = self._first, self._rule.high.capacity
+        while chain.cap < capacity:
+            further, nearer, edge = chain.high_pmf[-3:]
+            if edge <= EPSILON:
+                break
+            decay = math.log(further / nearer) if 0 < nearer < further else 0.0
+            wanted = math.log(4 * edge / EPSILON) / decay if decay else math.inf
+            chain = Chain(self._rule, math.ceil(min(chain.cap + wanted, 3 * chain.cap, capacity)))
+        return chain
+
+    @cached_property
+    def _coarse(self) -> Chain | None:
+        """The chain whose cap is reached with about a thousand times EPSILON, if the cap is ours."""
+        chain = self._chain
+        if chain.cap == self._rule.high.capacity or not self._rule.high.arrival:
+            return None
+        tail = chain.high_pmf[::-1].cumsum()
+        return Chain(self._rule, max(1, chain.cap - int((tail < 1000 * EPSILON).sum())))
+
+    def _require_low_drift(self) -> None:
+        served, arriving = self._first.drift()
+        if arriving >= served * (1 - ROUNDING):
+            chain = " in the printed chain" if self._rule.printed else ""
+            load = arriving / served if served else math.inf
+            raise self._unstable(-1, f"its load on the time left to it{chain} is {load:.4g}")
+
+    def _unstable(self, rank: int, cause: str) -> NoSteadyStateError:
+        name = self.scenario.classes[rank].name
+        return NoSteadyStateError(
+            f"class {name!r} has no steady state: {cause}; a steady state needs less than 1"
+        )

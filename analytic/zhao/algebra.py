@@ -1,0 +1,52 @@
+"""Two ways to evaluate one formula for a transform: at complex points, and as a power series.
+
+A value is an array of matrices, one for each point or for each power of -s.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ...model.description import Array
+from ..toolbox.inversion import ComplexArray
+from .linear import Numbers, Sparse, factorize, kron
+
+
+@dataclass(frozen=True)
+class Points:
+    s: ComplexArray
+
+    def constant(self, value: float) -> Numbers:
+        return np.full((len(self.s), 1, 1), value)
+
+    def product(self, left: Numbers, right: Numbers) -> Numbers:
+        return np.asarray(left @ right)
+
+    def resolvent(self, matrix: Sparse, columns: Array) -> Numbers:
+        """(sI - matrix)⁻¹ columns."""
+        count = len(self.s)
+        shifts = sparse.diags_array(np.repeat(self.s, len(columns)))
+        factors = factorize(shifts - kron(np.eye(count), matrix))
+        solved = factors.solve(np.tile(columns, (count, 1)))
+        return np.asarray(solved).reshape(count, *columns.shape)
+
+
+@dataclass(frozen=True)
+class Powers:
+    order: int
+
+    def constant(self, value: float) -> Numbers:
+        return value * np.eye(self.order + 1, 1)[:, :, None]
+
+    def product(self, left: Numbers, right: Numbers) -> Numbers:
+        terms = range(self.order + 1)
+        return np.array([(left[: k + 1] @ right[k::-1]).sum(axis=0) for k in terms])
+
+    def resolvent(self, matrix: Sparse, columns: Array) -> Numbers:
+        """(sI - matrix)⁻¹ columns."""
+        factors = factorize(-matrix)
+        return np.array([columns := factors.solve(columns) for _ in range(self.order + 1)])
+
+
+Algebra = Points | Powers
