@@ -30,6 +30,8 @@ def read_claims(path: FilePath) -> dict[str, float]:
             )
         if len(cells) <= max(metric, value) or not (cells[metric] and cells[value]):
             raise InputError(f"{path}: line {line}: needs both a metric and its value")
+        if "." not in cells[metric]:
+            raise InputError(f"{path}: line {line}: {cells[metric][:60]!r} is not a metric's name")
     column = Column(
         ["\n".join(cells[value].replace("\n", " ") for _, cells in rows)],
         lambda index: f"{path}: line {rows[index][0]}",

@@ -23,7 +23,7 @@ from .timestamps import (
     read_unix_times,
 )
 
-_UNIX_LIKE = 1e9  # 2001, in seconds
+_DATE_LIKE = 30_000  # dates since 1982 are above this, as spreadsheet days or as Unix times
 
 
 class SourceKeys(TypedDict, total=False):
@@ -121,10 +121,10 @@ def _require_order(times: np.ndarray, cells: Column) -> None:
 
 def _clock_times(times: Array, cells: Column) -> Array:
     _require_order(times, cells)
-    if times[0] > max(_UNIX_LIKE, 10 * (times[-1] - times[0])):
+    if times[0] > max(_DATE_LIKE, 10 * (times[-1] - times[0])):
         caution(
             f"the clock starts at 0 but the first arrival is at {times[0]:.0f};"
-            " if these are Unix times, add unix = 's', 'ms', 'us' or 'ns'"
+            " for Unix times add unix = 's', 'ms', 'us' or 'ns'; save spreadsheet days as dates"
         )
     return times
 

@@ -111,7 +111,7 @@ def _first_rows(head: bytes, encoding: str) -> list[tuple[int, str, list[str]]]:
     rows = []
     lines = re.split("\r\n|\r|\n", head.decode(encoding, "replace"))
     for number, line in enumerate(lines[:MAX_TITLE_LINES], 1):
-        line = line[: csv.field_size_limit()].lstrip("\ufeff#")
+        line = re.sub("^\ufeff*(# )?", "", line[: csv.field_size_limit()])
         for delimiter in [_NO_DELIMITER, *(d for d in DELIMITERS if d in line)] if line else []:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
             rows.append((number, delimiter, [cell.strip() for cell in cells]))
