@@ -75,7 +75,7 @@ def solve(
                 continue
             for metric in [metric for metric in wanted if metric not in values]:
                 try:
-                    if value := instance.evaluate(metric):
+                    if value := _evaluate(instance, metric):
                         values[metric] = value
                         used.append(method.name)
                 except SolverError as refusal:
@@ -103,6 +103,13 @@ def require_stable(scenario: Scenario) -> None:
 def require_fit(scenario: Scenario, method: type[Solver]) -> None:
     """Refuse, as `solve` would, a scenario that is unstable or that `method` does not cover."""
     next(_fitting_solvers(scenario, method.name))
+
+
+def _evaluate(solver: Solver, metric: Metric) -> Value | None:
+    try:
+        return solver.evaluate(metric)
+    except OverflowError:
+        raise SolverError("the value is beyond the range of floating-point numbers") from None
 
 
 def _fitting_solvers(scenario: Scenario, choice: str | None) -> Iterator[type[Solver]]:

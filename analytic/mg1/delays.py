@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from ...model.distributions import Deterministic, Distribution
 from ..toolbox.inversion import Atoms
-from ..toolbox.series import Argument
+from ..toolbox.series import Argument, Series
 from .atoms import atoms_of, atoms_of_sum, mixture, stretched_atoms
 from .work import Duration, Work
 
@@ -57,6 +59,11 @@ class Delays:
         if time != "wait":
             value *= Duration(self.job.final).transform(s)
         return value
+
+    def moment(self, time: str, order: int) -> float:
+        with np.errstate(over="ignore", invalid="ignore"):  # the law refuses what is not finite
+            series: Series = self.transform(time, Series.variable(order))
+        return series.moment(order)
 
     def atoms(self, time: str, horizon: float) -> Atoms:
         """Those of the wait, completion or sojourn, at least up to `horizon`."""

@@ -1,33 +1,22 @@
 """Metrics of the M/G/1 queue from the transforms of each class's delays."""
 
-import math
 from dataclasses import replace
-from functools import cache, partial
 
 import numpy as np
 
 from ...model.disciplines import FCFS, NonPreemptive, Preemptive
 from ...model.distributions import (
-    Deterministic,
     Distribution,
-    Empirical,
-    Pareto,
     Phases,
-    Uniform,
-    parts_of,
 )
 from ...model.metrics import TIMES, Metric
 from ...model.scenario import Scenario
 from ...model.stability import can_be_preempted, require_steady_state
-from ..laws import ROUNDING_ERROR, CountLaw, TimeLaw, with_error
+from ..laws import ROUNDING_ERROR, CountLaw, with_error
 from ..solver import Solver, Value
-from ..toolbox.inversion import tail_from_transform
-from ..toolbox.series import Series
 from .delays import Delays, Job
+from .times import time_law
 from .work import Work
-
-MIN_TERMS, MAX_TERMS = 200, 102_400
-MAX_EXPONENTIALS = 2**23  # terms of an inversion, times the atoms that each must add up
 
 
 def poisson_misfit(scenario: Scenario) -> str | None:
@@ -103,7 +92,7 @@ class MG1(Solver):
         delays = self._delays(rank)
         accuracy = ROUNDING_ERROR / (1 - delays.ahead.load)
         if metric.quantity in TIMES:
-            return self._time(delays, metric, accuracy).evaluate(metric)
+            return time_law(self.scenario, delays, metric, accuracy).evaluate(metric)
         if metric.quantity == "phases":
             return with_error(self._mean_phases(delays, rank), accuracy)
         return _number(delays, self.rates[rank], accuracy).evaluate(metric)
@@ -119,32 +108,6 @@ class MG1(Solver):
         )
         return Delays(self.job(rank), Work(streams[: rank + 1]), blocking, Work(streams[:rank]))
 
-    def _time(self, delays: Delays, metric: Metric, accuracy: float) -> TimeLaw:
-        time = metric.quantity
-        moment = partial(_moment, delays, time)
-        parts = [part for c in self.scenario.classes for part in parts_of(c.service)]
-        kinked = [p for p in parts if isinstance(p, Deterministic | Uniform | Pareto | Empirical)]
-        detail = min(filter(None, (part.moment(1) for part in kinked)), default=math.inf)
-        samples = sum(len(part.data) for part in parts if isinstance(part, Empirical))
-
-        @cache
-        def tail(x: float) -> tuple[float, float]:
-            atoms = delays.atoms(time, 2 * x)
-            most = min(MAX_TERMS, max(3200, MAX_EXPONENTIALS // (1 + samples + len(atoms.masses))))
-            least = int(max(MIN_TERMS, min(16 * x / detail, most / 16)))
-            transform = partial(delays.transform, time)
-            return tail_from_transform(
-                transform, x, atoms, smooth=False, min_terms=least, max_terms=most
-            )
-
-        if metric.statistic != "quantile":
-            return TimeLaw(moment, tail, accuracy=accuracy)
-        # The atoms may never end, so bound the quantile first. The mean, too, may be infinite.
-        horizon = self.scenario.load / sum(self.rates)
-        while tail(horizon)[0] > 1 - metric.argument:
-            horizon *= 2
-        return TimeLaw(moment, tail, delays.atoms(time, 2 * horizon), accuracy, horizon)
-
     def _mean_phases(self, delays: Delays, rank: int) -> float:
         """By Little's law for phases: the k-th of a job waits, then sits through k - 1 others."""
         service = self.scenario.classes[rank].service
@@ -154,16 +117,11 @@ class MG1(Solver):
         stretched = 1 / (service.rate * (1 - delays.overtaking.load))
         own = stretched if isinstance(self.scenario.discipline, Preemptive) else 1 / service.rate
         earlier = stretched if delays.job.exposed.moment(1) else own
-        wait = _moment(delays, "wait", 1)
+        wait = delays.moment("wait", 1)
         return self.rates[rank] * sum(
             p * (k * (wait + own) + k * (k - 1) / 2 * earlier)
             for k, p in enumerate(service.probs, 1)
         )
-
-
-def _moment(delays: Delays, time: str, order: int) -> float:
-    series: Series = delays.transform(time, Series.variable(order))
-    return series.moment(order)
 
 
 def _number(delays: Delays, rate: float, accuracy: float) -> CountLaw:
@@ -172,7 +130,7 @@ def _number(delays: Delays, rate: float, accuracy: float) -> CountLaw:
         return CountLaw.from_pmf(np.ones(1), 0.0)
 
     def moment(order: int) -> float:
-        return sum(rate**k * _moment(delays, "sojourn", k) for k in range(1, order + 1))
+        return sum(rate**k * delays.moment("sojourn", k) for k in range(1, order + 1))
 
     return CountLaw.from_pgf(
         moment, lambda z: delays.transform("sojourn", rate * (1 - z)), accuracy

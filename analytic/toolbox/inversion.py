@@ -59,11 +59,12 @@ def tail_from_transform(
     smooth: bool = True,
     min_terms: int = 200,
     max_terms: int = 6400,
+    target: float = TARGET_ERROR,
 ) -> tuple[float, float]:
     """P(X > x) and an estimate of its error, from the LST E[exp(-sX)].
 
     `transform` maps a 1-D array of s, with Re s > 0, to the values of the LST. A smooth law takes
-    36 of them (Euler summation; Abate and Whitt). If that sum has not settled, or `smooth` is
+    36 of them (Euler summation; Abate and Whitt). If its error is above `target`, or `smooth` is
     False, from `min_terms` to `max_terms` go into a filtered Fourier series, which copes with
     kinks. To see detail of width d, that series needs about 16x/d terms.
 
@@ -80,12 +81,12 @@ def tail_from_transform(
         return np.asarray((spread_mass - transform(s / x) + atoms.transform(s / x)) / s)
 
     value, error = _euler_sum(tail_transform) if smooth else (math.nan, math.inf)
-    if not error <= TARGET_ERROR:
+    if not error <= target:
         value, error = math.nan, math.inf
         for estimate in _filtered_sums(tail_transform, min_terms // 2, max_terms):
             if estimate[1] < error:
                 value, error = estimate
-            if error <= TARGET_ERROR:
+            if error <= target:
                 break
     value += atoms.above(x)
     error = max(error, -value, value - 1)
@@ -163,13 +164,18 @@ def quantile_from_tail(
             return x, x * _EPSILON
         else:
             high, jumps = x, jumps[:middle]
-    x = high if excess(high) >= 0 else float(brentq(excess, low, high, xtol=1e-300, rtol=1e-11))
-    # The quantile lies within any distance at which the tail is off 1 - p by more than its error.
-    for share in (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4):
-        left, right = x * (1 - share), x * (1 + share)
-        if excess(left) > known[left][1] and -excess(right) > known[right][1]:
-            return x, x * share
-    raise SolverError(f"the tail is too flat near {x:.4g} to place the quantile {p:.15g}")
+
+    def resolved(x: float) -> float:
+        """The excess, or 0 where it is lost in the error and a further search would be in vain."""
+        return excess(x) if abs(excess(x)) > known[x][1] / 10 else 0.0
+
+    x = high if excess(high) >= 0 else float(brentq(resolved, low, high, xtol=1e-300, rtol=1e-13))
+    step = x / 1024
+    density = min(excess(x - step) - excess(x), excess(x) - excess(x + step)) / step
+    doubt = abs(excess(x)) + known[x][1]
+    if not doubt < density * step:
+        raise SolverError(f"the tail is too flat near {x:.4g} to place the quantile {p:.15g}")
+    return x, doubt / density
 
 
 def coefficients_from_pgf(pgf: Transform, count: int) -> tuple[Array, float]:
