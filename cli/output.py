@@ -1,0 +1,105 @@
+"""The terminal: results on stdout; progress, warnings and errors on stderr."""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+EXIT_STATUS = {"agree": 0, "disagree": 1, "inconclusive": 3}
+BAD_INPUT, INTERRUPTED = 2, 130
+STYLES = {"agree": "green", "disagree": "bold red", "inconclusive": "yellow"}
+QUIET_SECONDS = 1.0  # before a bar appears
+LINE_SECONDS = 5.0  # between lines of progress, where stderr is not a terminal
+
+
+@contextmanager
+def running(unit: str = "customers") -> Iterator[Callable[[int, int], None]]:
+    """Gives a function to report progress to. A known error becomes one line and status 2."""
+    from ..model.errors import QueuecheckError
+
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+        try:
+            with ExitStack() as stack:
+                yield _Meter(unit, stack).update
+        except (QueuecheckError, OSError) as error:
+            complain(f"error: {error}")
+            raise typer.Exit(BAD_INPUT) from None
+        except MemoryError:
+            complain("error: out of memory")
+            raise typer.Exit(BAD_INPUT) from None
+        except KeyboardInterrupt:
+            complain("interrupted")
+            raise typer.Exit(INTERRUPTED) from None
+
+
+def complain(message: str) -> None:
+    from ..model.results import printable
+
+    print(printable(message), file=sys.stderr)
+
+
+def show(result: Any, as_json: bool) -> None:
+    """Print a `Tabular` result that has `to_dict`."""
+    if as_json:
+        print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+    elif sys.stdout.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        text = Text(repr(result))
+        text.highlight_regex(r"\A.*\n", "bold")
+        for verdict, style in STYLES.items():
+            text.highlight_regex(rf"(?m)(?<=  ){verdict}\b(?= \*$|$)|^Verdict: {verdict}\b", style)
+        Console(soft_wrap=True).print(text)
+    else:
+        print(repr(result))
+
+
+class _Meter:
+    """A bar with the time left in a terminal, and a line now and then in a log."""
+
+    def __init__(self, unit: str, stack: ExitStack) -> None:
+        self._unit, self._stack = unit, stack
+        self._bar: Progress | None = None
+        self._first: tuple[float, int] | None = None
+        self._last_line = time.monotonic()
+
+    def update(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        began, done_then = self._first = self._first or (now, done)
+        if now - began < QUIET_SECONDS or done <= done_then:
+            return
+        left = max(total - done, 0) * (now - began) / (done - done_then)
+        text = f"{done:,} of {max(total, done):,} {self._unit}, about {left:,.0f} s left"
+        if sys.stderr.isatty():
+            bar = self._bar = self._bar or self._start_bar()
+            bar.update(bar.task_ids[0], completed=done, total=total, description=text, refresh=True)
+        elif now - self._last_line > LINE_SECONDS:
+            self._last_line = now
+            complain(text)
+
+    def _start_bar(self) -> Progress:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress
+
+        bar = Progress(
+            BarColumn(),
+            "{task.description}",
+            console=Console(stderr=True),
+            transient=True,
+            auto_refresh=False,
+            redirect_stdout=False,
+        )
+        bar.add_task("")
+        return self._stack.enter_context(bar)

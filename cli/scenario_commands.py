@@ -1,0 +1,150 @@
+"""The commands that work on one scenario."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options as o
+from .output import EXIT_STATUS, running, show
+
+__all__ = ["example", "simulate", "solve", "timeline", "validate"]
+
+
+def validate(
+    file: o.File,
+    metric: o.Metrics = None,
+    claims: Annotated[
+        Path | None, o.flag("CSV", "Values to judge, in place of the file's.")
+    ] = None,
+    solver: o.Solver = None,
+    tolerance: o.Tolerance = 0.01,
+    absolute_tolerance: o.AbsoluteTolerance = 1e-4,
+    confidence: o.Confidence = 0.95,
+    max_customers: o.MaxCustomers = None,
+    plain: o.Plain = False,
+    engine: o.Engine = "compiled",
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    policy: o.Policy = None,
+    report: Annotated[Path | None, o.flag("HTML", "Write a report to this file.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Judge exact values and claims against the simulation."""
+    with running() as progress:
+        from .. import validation
+
+        result = validation.validate(
+            file,
+            metric,
+            claims=claims,
+            solver=solver,
+            tolerance=tolerance,
+            absolute_tolerance=absolute_tolerance,
+            confidence=confidence,
+            max_customers=max_customers,
+            plain=plain,
+            engine=engine,
+            seed=seed,
+            workers=workers,
+            policy=o.function(policy),
+            report=report,
+            progress=progress,
+        )
+    show(result, as_json)
+    raise typer.Exit(EXIT_STATUS[result.verdict])
+
+
+def solve(
+    file: o.File,
+    metric: o.Metrics = None,
+    solver: Annotated[str | None, o.flag("NAME", "Use this solver only.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Compute exact values."""
+    with running():
+        from .. import analytic
+
+        result = analytic.solve(file, metric, solver=solver)
+    show(result, as_json)
+
+
+def simulate(
+    file: o.File,
+    metric: o.Metrics = None,
+    customers: Annotated[int | None, o.flag("N", "The run's length.", parser=o.count)] = None,
+    precision: Annotated[
+        float | None, o.flag("R", "Or the relative half-width to reach; by default 0.01.")
+    ] = None,
+    confidence: o.Confidence = 0.95,
+    max_customers: o.MaxCustomers = None,
+    plain: o.Plain = False,
+    engine: o.Engine = "compiled",
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    policy: o.Policy = None,
+    as_json: o.Json = False,
+) -> None:
+    """Estimate metrics, with confidence intervals."""
+    with running() as progress:
+        from .. import sim
+
+        result = sim.simulate(
+            file,
+            metric,
+            customers=customers,
+            precision=precision,
+            confidence=confidence,
+            max_customers=max_customers,
+            plain=plain,
+            engine=engine,
+            seed=seed,
+            workers=workers,
+            policy=o.function(policy),
+            progress=progress,
+        )
+    show(result, as_json)
+
+
+def timeline(
+    file: o.File,
+    customers: Annotated[
+        int | None, o.flag("N", "How many; by default 20, or a whole trace.", parser=o.count)
+    ] = None,
+    plot: Annotated[Path | None, o.flag("IMAGE", "Draw them in a PNG, SVG or PDF file.")] = None,
+    engine: o.Engine = "compiled",
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    policy: o.Policy = None,
+    as_json: o.Json = False,
+) -> None:
+    """List the first customers, and draw who held the server when."""
+    with running():
+        from .. import sim
+
+        result = sim.timeline(
+            file,
+            customers=customers,
+            plot=plot,
+            engine=engine,
+            seed=seed,
+            workers=workers,
+            policy=o.function(policy),
+        )
+    show(result, as_json)
+
+
+def example(
+    name: Annotated[str | None, typer.Argument(help="Without it, the examples are listed.")] = None,
+    out: Annotated[Path, o.flag("DIR", "The folder to write into.")] = Path(),
+) -> None:
+    """Write an example out, to start from."""
+    with running():
+        from .. import examples
+
+        if name is None:
+            for key, title in examples.catalogue().items():
+                print(f"{key:28} {title}")
+        else:
+            for path in examples.write(name, out):
+                print(f"Wrote {path}")

@@ -1,0 +1,90 @@
+"""Statistics of batch sums: regression on the controls, the jackknife, and diagnostics."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..model.description import Array
+
+MOST_DEPENDENCE = 0.2  # lag-1 correlation of neighbouring batches
+MOST_SKEW = 0.25  # skewness of the estimator
+
+
+class Regression:
+    """Least squares of batch sums on controls of mean zero. The intercept is the adjusted mean."""
+
+    def __init__(self, controls: Array) -> None:
+        count = len(controls)
+        means = controls.mean(axis=0)
+        centred = controls - means
+        sizes = np.sqrt((centred**2).sum(axis=0))
+        # Left out: constant columns, those that one batch dominates, and those so far from 0 that
+        # the run cannot yet have seen their rare draws.
+        usable = (np.abs(centred).max(axis=0, initial=0) < 0.8 * sizes) & (
+            np.abs(means) * count < 6 * sizes
+        )
+        centred, means = centred[:, usable] / sizes[usable], means[usable] / sizes[usable]
+        variances, directions = np.linalg.eigh(centred.T @ centred)
+        whitening = directions[:, variances > 1e-8] / np.sqrt(variances[variances > 1e-8])
+        self._basis = centred @ whitening
+        self._weights = 1 / count - self._basis @ (means @ whitening)
+        self._leverages = 1 / count + (self._basis**2).sum(axis=1)
+        self.controls = self._basis.shape[1]
+
+    def jackknife(self, sums: Array, function: Callable[[Array], Array]) -> Array:
+        """A pseudo-value per batch for a `function` of the adjusted column means of `sums`."""
+        centred = sums - sums.mean(axis=0)
+        residuals = centred - self._basis @ (self._basis.T @ centred)
+        intercepts = self._weights @ sums
+        influence = self._weights / np.maximum(1 - self._leverages, 1e-9)
+        without_each = function(intercepts - influence[:, None] * residuals)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(len(sums) * function(intercepts) - (len(sums) - 1) * without_each)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """What pseudo-values, by replication and batch, say about the error of their mean."""
+
+    mean: float
+    error: float
+    skew: float
+    dependence: float
+    freedom: int
+
+    @classmethod
+    def of(cls, values: Array, controls: int = 0) -> "Spread":
+        deviations, count = values - values.mean(), values.size
+        size = math.sqrt((deviations**2).sum())
+        if not size:
+            return cls(float(values.mean()), 0.0, 0.0, 0.0, count - 1)
+        deviations /= size
+        dependence = float((deviations[:, 1:] * deviations[:, :-1]).sum())
+        error = size * math.sqrt((1 + 2 * max(dependence, 0)) / (count * (count - 1)))
+        skew = float((deviations**3).sum())
+        return cls(float(values.mean()), error, skew, dependence, count - 1 - controls)
+
+    def reach(self, alpha: float) -> tuple[float, float]:
+        """How far an interval of level 1 - alpha goes down and up.
+
+        A skewed estimator is most often short on its long side, and that side is lengthened by the
+        first Cornish-Fisher term. The other side is not shortened.
+        """
+        t = -float(stdtrit(self.freedom, alpha / 2))
+        extra = self.skew * (2 * t**2 + 1) / 6
+        return (t + max(-extra, 0)) * self.error, (t + max(extra, 0)) * self.error
+
+    @property
+    def doubt(self) -> str | None:
+        if self.dependence > MOST_DEPENDENCE:
+            return f"the batches are correlated ({self.dependence:.2f})"
+        return f"the estimate is skewed ({self.skew:.2f})" if abs(self.skew) > MOST_SKEW else None
+
+
+def warm_up(series: Array) -> int:
+    """How many batches to drop: as many as make the rest's mean most precise (White's MSER)."""
+    scores = [series[drop:].var() / (len(series) - drop) for drop in range(len(series) // 2 + 1)]
+    return int(np.argmin(scores))

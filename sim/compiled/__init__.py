@@ -1,0 +1,1 @@
+"""The Numba engine. It follows the SimPy models' path, and is written apart from them."""

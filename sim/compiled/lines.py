@@ -1,0 +1,84 @@
+"""The waiting lines, and the heap of their deadlines."""
+
+import numpy as np
+
+from ..jit import inlined
+from .state import BASIC, FULL, Records, State
+
+
+@inlined
+def later_work(s: State, index: int) -> float:
+    """The duration of a job's pieces after the current one."""
+    job, work = s.jobs[index], 0.0
+    if s.level > BASIC:
+        for piece in range(job.piece + 1, job.pieces):
+            work += s.durations[index, job.sheet, piece]
+    return work
+
+
+@inlined
+def join(s: State, index: int, before: int) -> None:
+    """Put a job into its class's line, behind job `before`."""
+    job, after = s.jobs[index], s.jobs[before].after
+    job.before, job.after = before, after
+    s.jobs[before].after = s.jobs[after].before = index
+    line = s.classes[job.rank]
+    line.work += job.remaining + later_work(s, index)
+    s.station[0].waiting |= 1 << np.int64(job.rank)
+    if s.level > BASIC:
+        line.waiting += 1
+        line.pieces += job.pieces - job.piece
+
+
+@inlined
+def leave(s: State, index: int) -> None:
+    job = s.jobs[index]
+    before, after, line = job.before, job.after, s.classes[job.rank]
+    s.jobs[before].after, s.jobs[after].before = after, before
+    line.work -= job.remaining + later_work(s, index)
+    s.station[0].waiting ^= np.int64(before == after) << np.int64(job.rank)
+    if s.level > BASIC:
+        line.waiting -= 1
+        line.pieces -= job.pieces - job.piece
+    if s.level == FULL and job.deadline < np.inf:
+        station = s.station[0]
+        station.impatient -= 1
+        if job.heap_place < station.impatient:
+            _sift(s, s.heap[station.impatient], job.heap_place)
+        job.deadline = np.inf
+
+
+@inlined
+def watch_deadline(s: State, index: int) -> None:
+    s.station[0].impatient += 1
+    _sift(s, index, s.station[0].impatient - 1)
+
+
+@inlined
+def next_deadline(s: State) -> float:
+    deadline: float = s.jobs[s.heap[0]].deadline if s.station[0].impatient else np.inf
+    return deadline
+
+
+@inlined
+def _sooner(one: Records, other: Records) -> bool:
+    return bool((one.deadline, one.serial) < (other.deadline, other.serial))
+
+
+@inlined
+def _sift(s: State, index: int, hole: int) -> None:
+    """Move the `hole` in the heap to where job `index` belongs, and put the job there."""
+    heap, jobs, size = s.heap, s.jobs, s.station[0].impatient
+    while True:
+        source, child = (hole - 1) // 2, 2 * hole + 1
+        if hole == 0 or _sooner(jobs[heap[source]], jobs[index]):
+            if child + 1 < size and _sooner(jobs[heap[child + 1]], jobs[heap[child]]):
+                child += 1
+            if child >= size or _sooner(jobs[index], jobs[heap[child]]):
+                break
+            source = child
+        heap[hole] = heap[source]
+        jobs[heap[hole]].heap_place = hole
+        hole = source
+    heap[hole] = index
+    jobs[index].heap_place = hole

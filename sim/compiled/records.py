@@ -1,0 +1,101 @@
+"""Writes the logs of the compiled engine."""
+
+import numpy as np
+
+from .. import log
+from ..jit import inlined
+from ..streams import FIRST_SURPRISE
+from ..surprises import PROSPECT
+from .lines import later_work
+from .state import BASIC, FULL, NONE, State
+
+
+@inlined
+def server_count(s: State) -> int:
+    """A constant below the full level, where the loops over servers then vanish."""
+    return len(s.servers) if s.level == FULL else 1
+
+
+@inlined
+def record_exit(s: State, index: int, outcome: int) -> None:
+    """Log a job that has left, and free its record."""
+    station, job, exits = s.station[0], s.jobs[index], s.exits
+    entry, now, arrival, start = np.uint32(station.exits), station.now, job.arrival, job.start
+    exits[log.WHO, entry] = job.rank + outcome
+    exits[log.SOJOURN, entry] = now - arrival
+    exits[log.WAIT, entry] = start - arrival
+    exits[log.COMPLETION, entry] = now - start
+    exits[log.PREEMPTIONS, entry] = job.preemptions
+    exits[log.LEFT_BEHIND, entry] = s.classes[job.rank].number
+    exits[log.PRESENT, entry] = station.present
+    exits[log.SERIAL, entry] = job.serial
+    exits[log.ARRIVAL, entry] = arrival
+    exits[log.START, entry] = start
+    exits[log.DEPARTURE, entry] = now
+    station.exits += 1
+    job.after, station.free = station.free, index
+
+
+@inlined
+def record_state(s: State, until: float) -> None:
+    station, states = s.station[0], s.states
+    entry = np.uint32(station.states)
+    states[log.DURATION, entry] = until - station.now
+    states[log.UNTIL, entry] = until
+    states[log.ON_VACATION, entry] = station.on_vacation
+    states[log.SWITCHING, entry] = 0
+    for rank in range(len(s.classes)):
+        line = s.classes[rank]
+        states[log.NUMBER + 3 * rank, entry] = line.number
+        if s.level == BASIC:
+            states[log.IN_SERVICE + 3 * rank, entry] = s.servers[0].rank == rank
+            states[log.PIECES + 3 * rank, entry] = line.number
+        else:
+            states[log.IN_SERVICE + 3 * rank, entry] = line.number - line.waiting
+            states[log.PIECES + 3 * rank, entry] = line.pieces
+    for place in range(server_count(s) if s.level > BASIC else 0):
+        server = s.servers[place]
+        states[log.SWITCHING, entry] += server.switching
+        if server.rank != NONE:
+            job = s.jobs[server.job]
+            states[log.PIECES + 3 * server.rank, entry] += job.pieces - job.piece
+    station.states += 1
+
+
+@inlined
+def record_arrival(s: State, rank: int, customer: int) -> None:
+    """Log what an arrival finds, before it is let in."""
+    station, arrivals = s.station[0], s.arrivals
+    entry, now = np.uint32(station.surprises), station.now
+    higher = lower = outlook = 0.0
+    own = s.classes[rank].work
+    for other in range(len(s.classes)):
+        line = s.classes[other]
+        higher += line.work if other < rank else 0.0
+        lower += line.work if other > rank else 0.0
+        outlook += line.prospect - (line.load * (line.next_arrival - now) if line.load else 0.0)
+    for place in range(server_count(s)):
+        server = s.servers[place]
+        work = server.due - now + later_work(s, server.job) if server.rank != NONE else 0.0
+        higher += work if server.rank < rank else 0.0
+        own += work if server.rank == rank else 0.0
+        lower += work if server.rank > rank else 0.0
+    arrivals[log.RANK, entry] = rank
+    arrivals[log.HIGHER_WORK, entry] = higher
+    arrivals[log.OWN_WORK, entry] = own
+    arrivals[log.LOWER_WORK, entry] = lower
+    arrivals[log.OUTLOOK, entry] = outlook
+    for surprise in range(PROSPECT):
+        arrivals[log.SURPRISE + surprise, entry] = s.feed[FIRST_SURPRISE + surprise, customer]
+    s.classes[rank].prospect = s.feed[FIRST_SURPRISE + PROSPECT, customer]
+    station.surprises += 1
+
+
+@inlined
+def record_cut(s: State) -> None:
+    """Write the logs' lengths into the open row of `cuts`."""
+    station = s.station[0]
+    s.cuts[station.cuts, log.EXITS] = station.exits
+    s.cuts[station.cuts, log.STATES] = station.states
+    s.cuts[station.cuts, log.ARRIVALS] = station.surprises
+    s.cuts[station.cuts, log.FORCED] = station.present > 0

@@ -1,0 +1,138 @@
+"""What a server does: it starts a job, finishes it, is taken from it, switches, or is away."""
+
+import numpy as np
+
+from ..jit import inlined
+from ..log import NEVER, SERVED
+from ..streams import Purpose
+from ..variates import UNUSED
+from .lines import join, leave
+from .records import record_exit
+from .state import BASIC, FRESH_DRAW, FULL, NONE, REGULAR, RESUME, VACATION, Index, Records, State
+
+REDRAW, VACATION_SERVICE = int(Purpose.REDRAW), int(Purpose.VACATION_SERVICE)
+VACATION_TIME, SWITCHOVER_TIME = int(Purpose.VACATION), int(Purpose.SWITCHOVER)
+
+
+@inlined
+def turn_to(s: State, server: Records, rank: Index) -> None:
+    """Give a free server the first job of a class, or switch it over to that class first."""
+    station = s.station[0]
+    if s.level == FULL:
+        previous, server.set_up = server.set_up, rank
+        if station.has_switchover and previous != NONE and previous != rank:
+            server.due = station.now + _draw_time(s, SWITCHOVER_TIME)
+            server.switching = 1
+            s.classes[rank].turning += 1
+            return
+    index = s.jobs[rank].after
+    job = s.jobs[index]
+    leave(s, index)
+    if s.level > BASIC and station.on_vacation and job.start == NEVER:
+        job.sheet = VACATION
+        _redraw(s, index, VACATION_SERVICE, False)
+        start_over(s, index, VACATION)
+    job.start = station.now if job.start == NEVER else job.start
+    server.job, server.rank, server.due = index, rank, station.now + job.remaining
+    if s.level > BASIC:
+        server.since, server.last_break = station.now, NEVER
+
+
+@inlined
+def finish(s: State, server: Records) -> None:
+    """End the switchover, piece or job that is due."""
+    station, index = s.station[0], server.job
+    job = s.jobs[index]
+    if s.level == FULL and server.switching:
+        server.switching, server.due = 0, np.inf
+        s.classes[server.set_up].turning -= 1
+    elif s.level > BASIC and job.piece + 1 < job.pieces:
+        job.piece += 1
+        job.attained += station.now - server.since
+        server.since = server.last_break = station.now
+        server.due = station.now + s.durations[index, job.sheet, job.piece]
+    else:
+        server.rank, server.due = NONE, np.inf
+        s.classes[job.rank].number -= 1
+        station.present -= 1
+        record_exit(s, index, SERVED)
+
+
+@inlined
+def preempt(s: State, server: Records) -> None:
+    station, index = s.station[0], server.job
+    job = s.jobs[index]
+    job.remaining = server.due - station.now
+    job.preemptions += 1
+    server.rank, server.due = NONE, np.inf
+    if s.level > BASIC:
+        job.attained += station.now - server.since
+        if station.mode != RESUME:
+            stage_only = repeats_by_stage(s, job)
+            if station.mode == FRESH_DRAW:
+                _redraw(s, index, REDRAW + job.sheet, stage_only)
+            if not stage_only:
+                job.piece, job.attained = 0, 0.0
+            job.remaining = s.durations[index, job.sheet, job.piece]
+    join(s, index, job.rank)
+
+
+@inlined
+def repeats_by_stage(s: State, job: Records) -> bool:
+    return bool(s.classes[job.rank].staged >> np.int64(job.sheet) & 1)
+
+
+@inlined
+def start_over(s: State, index: int, sheet: int) -> None:
+    """Put a job at the beginning of one of its two services."""
+    job, pieces = s.jobs[index], 0
+    for piece in range(s.durations.shape[2]):
+        pieces += s.durations[index, sheet, piece] != UNUSED
+    job.sheet, job.piece, job.pieces, job.attained = sheet, 0, pieces, 0.0
+    job.remaining = s.durations[index, sheet, 0]
+
+
+@inlined
+def update_vacation(s: State) -> None:
+    """End a vacation that is due, and begin one if the system is empty."""
+    station, server = s.station[0], s.servers[0]
+    if station.vacation_end <= station.limit:
+        station.on_vacation, station.vacation_end = 0, np.inf
+        for rank in range(len(s.classes)):
+            head = s.jobs[rank].after
+            if s.jobs[head].sheet == VACATION:
+                leave(s, head)
+                start_over(s, head, REGULAR)
+                join(s, head, rank)
+        if server.rank != NONE:
+            start_over(s, server.job, REGULAR)
+            server.since, server.last_break = station.now, NEVER
+            server.due = station.now + s.jobs[server.job].remaining
+    if station.present == 0 and not station.on_vacation:
+        station.on_vacation, station.vacation_end = 1, station.now + _draw_time(s, VACATION_TIME)
+
+
+@inlined
+def _next_draw(s: State, purpose: int, rank: int) -> int:
+    """Use up one draw. The loop asks for more while each server could still have one."""
+    draw: int = s.cursors[purpose, rank]
+    s.cursors[purpose, rank] += 1
+    s.station[0].low_stock |= draw + 1 + len(s.servers) > s.draws.shape[3]
+    return draw
+
+
+@inlined
+def _draw_time(s: State, purpose: int) -> float:
+    time: float = s.draws[purpose, 0, 0, _next_draw(s, purpose, 0)]
+    return time
+
+
+@inlined
+def _redraw(s: State, index: int, purpose: int, stage_only: bool) -> None:
+    job = s.jobs[index]
+    draw, pieces = _next_draw(s, purpose, job.rank), 0
+    for piece in range(s.durations.shape[2]):
+        if not stage_only or piece == job.piece:
+            s.durations[index, job.sheet, piece] = s.draws[purpose, job.rank, piece, draw]
+        pieces += s.durations[index, job.sheet, piece] != UNUSED
+    job.pieces = pieces

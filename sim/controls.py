@@ -1,0 +1,75 @@
+"""Control variates: sums that have mean zero under any discipline, whatever any solver says.
+
+An arrival's draws are independent of all that came before. So each surprise has mean zero, and so
+has its product with anything known just before: the work of higher classes, of its own class and of
+lower ones, and the work that the next arrivals promise.
+"""
+
+import math
+
+import numpy as np
+
+from ..model.arrivals import MAP, MMPP, Bernoulli, Renewal
+from ..model.scenario import CustomerClass, Scenario
+from ..model.stability import effort_index
+from . import log, surprises
+from .tally import Factor, Sum, within
+
+MOST_CONTROLS = 62  # a quarter of the fewest batches
+
+
+def controls(scenario: Scenario) -> list[Sum]:
+    """The controls of a scenario. With many classes, neighbours are pooled."""
+    active = [rank for rank, customers in enumerate(scenario.classes) if customers.load]
+    multipliers = _multipliers(scenario, active)
+    for groups in range(len(active), 0, -1):
+        sums = [
+            control
+            for ranks in np.array_split(active, groups)
+            for control in _group_controls(scenario, ranks.tolist(), active, multipliers)
+        ]
+        if len(sums) <= MOST_CONTROLS:
+            break
+    return sums
+
+
+def _multipliers(scenario: Scenario, active: list[int]) -> list[int]:
+    """The rows to multiply by; none if the products would have an infinite variance."""
+    server = scenario.server
+    indices = [effort_index(scenario, rank) for rank in active]
+    indices += [law.tail_index for law in (server.vacation, server.switchover) if law]
+    if min(indices) <= 4:
+        return []
+    rows = [log.HIGHER_WORK, log.OWN_WORK, log.LOWER_WORK]
+    # Slotted classes share their slots, so one's next arrival tells something of another's.
+    if all(_gap_index(c) > 4 and not isinstance(c.arrivals, Bernoulli) for c in scenario.classes):
+        rows.append(log.OUTLOOK)
+    return rows
+
+
+def _group_controls(
+    scenario: Scenario, ranks: list[int], active: list[int], multipliers: list[int]
+) -> list[Sum]:
+    classes = [scenario.classes[rank] for rank in ranks]
+    service = min(customers.service.tail_index for customers in classes)
+    gap = min(map(_gap_index, classes))
+    has_phases = any(isinstance(customers.arrivals, MAP | MMPP) for customers in classes)
+    usable = {
+        surprises.SERVICE: service > 2,
+        surprises.GAP: gap > 2,
+        surprises.PHASE: has_phases,
+        surprises.SERVICE_SQUARE: service > 4,
+        surprises.GAP_SQUARE: gap > 4,
+    }
+    absent = {log.HIGHER_WORK: ranks[-1] == active[0], log.LOWER_WORK: ranks[0] == active[-1]}
+    group, sums = Sum(log.ARRIVALS, (within(log.RANK, ranks[0], ranks[-1]),)), []
+    for surprise in filter(usable.get, usable):
+        sums.append(alone := group.times(Factor(log.SURPRISE + surprise)))
+        if surprise <= surprises.PHASE:
+            sums += [alone.times(Factor(row)) for row in multipliers if not absent.get(row)]
+    return sums
+
+
+def _gap_index(customers: CustomerClass) -> float:
+    arrivals = customers.arrivals
+    return arrivals.interarrival.tail_index if isinstance(arrivals, Renewal) else math.inf

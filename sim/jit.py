@@ -1,0 +1,60 @@
+"""How Numba is used here: inlined helpers, and entry points with a cache that cannot go stale."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Nothing compiled allocates, so reference counts are off; they would cost a third of the speed.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper into its callers, where their constants remove its unused branches."""
+    return cast(
+        Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    )
+
+
+def kernel(**options: Any) -> Callable[[Function], Function]:
+    """Compile an entry point that releases the GIL, cached on disk if any place is writable."""
+
+    def compile_lazily(function: Function) -> Function:
+        # Numba names the cache after the function, and misses edits to callees in other files.
+        function.__qualname__ += f"_{_fingerprint()}"
+        settings = {"nogil": True, **_OPTIONS, **options}
+        try:
+            return cast(Function, numba.njit(function, cache=True, **settings))
+        except RuntimeError:
+            return cast(Function, numba.njit(function, **settings))
+
+    return compile_lazily
+
+
+@cache
+def _fingerprint() -> str:
+    folder = Path(__file__).parent
+    sources = [folder / name for name in ("jit.py", "log.py", "streams.py", "policy.py")]
+    sources += sorted(folder.glob("compiled/*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says why the first run is slow. Numba sends this event only when its cache has no answer."""
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__name__.startswith("advance_"):
+            logging.getLogger("queuecheck").warning("Compiling the engine; later runs skip this.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

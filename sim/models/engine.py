@@ -1,0 +1,81 @@
+"""Runs a SimPy model and ends its batches."""
+
+import math
+from collections.abc import Iterator
+
+from ...model.description import Array
+from ...model.errors import QueuecheckError, UserCodeError
+from ...model.user_code import describe_failure
+from ..log import Chunk
+from ..streams import Streams
+from .custom import PolicyModel
+from .fcfs import FCFSModel
+from .non_preemptive import NonPreemptiveModel
+from .phase_level import PhaseLevelModel
+from .preemptive import PreemptiveModel
+from .recorder import Recorder
+from .stage_discretionary import StageDiscretionaryModel
+from .station import Station
+from .supply import Supply
+from .threshold import ThresholdModel
+from .time_discretionary import TimeDiscretionaryModel
+
+MODELS: dict[str, type[Station]] = {
+    "fcfs": FCFSModel,
+    "non-preemptive": NonPreemptiveModel,
+    "preemptive": PreemptiveModel,
+    "stage-discretionary": StageDiscretionaryModel,
+    "time-discretionary": TimeDiscretionaryModel,
+    "phase-level": PhaseLevelModel,
+    "threshold": ThresholdModel,
+}
+INSTANTS_PER_CHUNK = 2048
+
+
+class SimPyEngine:
+    """See `Engine`. With `states`, it also keeps the log that time averages need."""
+
+    def __init__(self, streams: Streams, *, states: bool) -> None:
+        self._states, self._recorder = states, Recorder(streams)
+        self._policy = policy = streams.scenario.policy
+        if isinstance(policy, type):
+            model: type[Station] = policy
+        else:
+            model = PolicyModel if policy else MODELS[streams.scenario.discipline.kind]
+        try:
+            self._station = model(Supply(streams), self._recorder)
+        except Exception as error:
+            raise self._blame(error) from error
+        self.numbers, self.arrived = self._station.numbers, self._recorder.arrived
+
+    def run(self, marks: Array, grace: float) -> Iterator[Chunk]:
+        ahead = marks.tolist()[::-1]
+        going = True
+        while going:
+            try:
+                going = all(self._step(ahead, grace) for _ in range(INSTANTS_PER_CHUNK))
+            except QueuecheckError:
+                raise
+            except Exception as error:
+                raise self._blame(error) from error
+            yield self._recorder.flush(self._station.env.now)
+
+    def _step(self, marks: list[float], grace: float) -> bool:
+        """End the batches that are due and run one instant, or tell that the run is over."""
+        station, recorder, env = self._station, self._recorder, self._station.env
+        while marks and recorder.arrivals >= marks[-1] + grace * any(self.numbers):
+            recorder.cut(forced=any(self.numbers))
+            marks.pop()
+        drained = not any(self.numbers) and min(recorder.next_arrivals) == math.inf
+        if not marks or drained or env.peek() == math.inf:
+            return False
+        time = env.next_instant()
+        if self._states and time > env.now:
+            recorder.state(station, time)
+        env.run_instant(time)
+        return True
+
+    def _blame(self, error: Exception) -> Exception:
+        if not isinstance(self._policy, type):
+            raise error
+        return UserCodeError(f"the model {self._policy.__name__} raised {describe_failure(error)}")

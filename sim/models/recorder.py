@@ -1,0 +1,84 @@
+"""Writes the logs of a SimPy model."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..log import ARRIVAL_FIELDS, EXIT_FIELDS, NUMBER, Chunk, class_row
+from ..streams import Streams
+from ..surprises import PROSPECT
+
+if TYPE_CHECKING:
+    from .parts import Job
+    from .station import Station
+    from .supply import Customer
+
+
+class Recorder:
+    def __init__(self, streams: Streams) -> None:
+        self.surprises = streams.surprises
+        self.arrived = [0] * len(streams.customers)
+        self.arrivals = 0
+        self.next_arrivals = [stream.first_arrival for stream in streams.customers]
+        self._loads = [stream.load for stream in streams.customers]
+        self._prospects = [0.0] * len(self.arrived)
+        self._logs: tuple[list[list[float]], ...] = ([], [], [])
+        self._cuts: list[list[int]] = []
+
+    def exit(self, station: Station, job: Job, outcome: int) -> None:
+        now, numbers = station.env.now, station.numbers
+        times = now - job.arrival, job.start - job.arrival, now - job.start
+        counts = job.preemptions, numbers[job.rank], sum(numbers)
+        history = job.serial, job.arrival, job.start, now
+        self._logs[0].append([job.rank + outcome, *times, *counts, *history])
+
+    def state(self, station: Station, until: float) -> None:
+        """The station stays as it is from now `until` the next instant."""
+        switching = sum(server.switching for server in station.servers)
+        entry = [until - station.env.now, until, station.on_vacation, switching]
+        for number, line in zip(station.numbers, station.lines, strict=True):
+            entry += number, 0, line.pieces
+        for server in station.servers:
+            if job := server.job:
+                row = class_row(NUMBER, job.rank)
+                entry[row + 1] += 1
+                entry[row + 2] += len(job.pieces) - job.piece
+        self._logs[1].append(entry)
+
+    def arrival(self, station: Station, rank: int, customer: Customer) -> int:
+        """Note a customer who is about to come in, and return its serial number."""
+        if self.surprises:
+            now = station.env.now
+            work = [line.work for line in station.lines]
+            for server in station.servers:
+                if job := server.job:
+                    work[job.rank] += server.due - now + job.later_work
+            outlook = sum(self._prospects) - sum(
+                load * (time - now)
+                for load, time in zip(self._loads, self.next_arrivals, strict=True)
+                if time < math.inf
+            )
+            found = sum(work[:rank]), work[rank], sum(work[rank + 1 :])
+            self._logs[2].append([rank, *found, outlook, *customer.surprises[:PROSPECT]])
+            self._prospects[rank] = customer.surprises[PROSPECT]
+        self.next_arrivals[rank] = customer.following
+        self.arrived[rank] += 1
+        self.arrivals += 1
+        return self.arrivals - 1
+
+    def cut(self, *, forced: bool) -> None:
+        self._cuts.append([*map(len, self._logs), forced])
+
+    def flush(self, clock: float) -> Chunk:
+        self.cut(forced=False)
+        fields = EXIT_FIELDS, class_row(NUMBER, len(self.arrived)), ARRIVAL_FIELDS
+        exits, states, arrivals = (
+            np.array(log, dtype=float).reshape(-1, rows).T.copy()
+            for log, rows in zip(self._logs, fields, strict=True)
+        )
+        chunk = Chunk(exits, states, arrivals, np.array(self._cuts, dtype=np.int64), clock)
+        self._logs, self._cuts = ([], [], []), []
+        return chunk

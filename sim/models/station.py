@@ -1,0 +1,215 @@
+"""The SimPy model of a station: arrivals, service, vacations, switchovers and patience."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import simpy
+from simpy.events import ProcessGenerator
+
+from ...model.distributions import Stages
+from ..log import ABANDONED, LOST, NEVER, SERVED
+from ..streams import Purpose
+from .clock import Clock, Turn
+from .parts import Job, Line, Server
+from .recorder import Recorder
+from .supply import Customer, Supply
+
+
+class Station:
+    """Everything but the discipline, which a subclass gives by overriding two methods.
+
+    As it stands, the highest class goes next and nobody is preempted.
+    """
+
+    def __init__(self, supply: Supply, recorder: Recorder) -> None:
+        self.supply, self.recorder = supply, recorder
+        self.scenario = supply.scenario
+        self.discipline: Any = self.scenario.discipline
+        self.env = Clock()
+        self.lines = [Line() for _ in self.scenario.classes]
+        self.servers = [Server() for _ in range(self.scenario.server.count)]
+        self.numbers = [0] * len(self.lines)
+        self.on_vacation = False
+        self._assignment_due = False
+        for rank in range(len(self.lines)):
+            self.env.process(self._source(rank, supply.customers(rank)))
+        self.reconsider()
+
+    def next_class(self, ready: list[int]) -> int:
+        """Which of the `ready` classes, the ranks with a job that could start now, goes next."""
+        return ready[0]
+
+    def preempts(self, rank: int, job: Job, server: Server) -> bool:
+        """Whether the class that goes next may take `server` from `job`."""
+        return False
+
+    def assign(self) -> None:
+        """Hand out the servers. This happens once per instant, after its other events."""
+        while ready := self._ready_classes():
+            rank = self.next_class(ready)
+            server = self._idle_server(rank) or self._free_a_server(rank)
+            if server is None:
+                return
+            self.turn_to(server, rank)
+
+    def reconsider(self) -> None:
+        """Have the servers assigned anew, once all that happens at this instant has happened."""
+        if not self._assignment_due:
+            self._assignment_due = True
+            self.env.at(self.env.now, Turn.ASSIGNMENT).callbacks.append(self._settle)
+
+    def may_serve(self, rank: int) -> bool:
+        return not self.on_vacation or self.scenario.classes[rank].vacation_service is not None
+
+    def turn_to(self, server: Server, rank: int) -> None:
+        """Start the first job of a class, or the switchover that must come before it."""
+        must_switch = self.scenario.server.switchover and server.set_up not in (None, rank)
+        server.set_up = rank
+        if must_switch:
+            server.switching = True
+            self.env.process(self._switch(server, self.supply.draw(Purpose.SWITCHOVER)[0]))
+            return
+        job = self.lines[rank].leave(self.lines[rank][0])
+        if not job.started:
+            job.start = self.env.now
+            if self.on_vacation:
+                job.regular_pieces = job.pieces
+                job.start_over(self.supply.draw(Purpose.VACATION_SERVICE, rank))
+        self._begin(server, job)
+
+    def preempt(self, server: Server) -> None:
+        """Send the job in service back to the head of its class."""
+        job = self._take_off(server)
+        job.preemptions += 1
+        mode = self.scenario.interrupted
+        if mode != "resume":
+            redraw = Purpose.VACATION_REDRAW if job.regular_pieces else Purpose.REDRAW
+            pieces = (
+                job.pieces if mode == "repeat-identical" else self.supply.draw(redraw, job.rank)
+            )
+            self.repeat(job, pieces)
+        self.lines[job.rank].join(job, at_head=True)
+
+    def repeat(self, job: Job, pieces: list[float]) -> None:
+        """Make an interrupted job do its service again, with these durations."""
+        job.start_over(pieces)
+
+    def has_stages(self, job: Job) -> bool:
+        customers = self.scenario.classes[job.rank]
+        service = customers.vacation_service if job.regular_pieces else customers.service
+        return isinstance(service, Stages)
+
+    def _source(self, rank: int, customers: Iterator[Customer]) -> ProcessGenerator:
+        capacity = self.scenario.classes[rank].capacity
+        for customer in customers:
+            yield self.env.at(customer.time, Turn.ARRIVAL + rank)
+            serial = self.recorder.arrival(self, rank, customer)
+            job = Job(rank, serial, self.env.now, customer.pieces, customer.pieces[0])
+            if self.numbers[rank] == capacity:
+                self.recorder.exit(self, job, LOST)
+            else:
+                self.numbers[rank] += 1
+                self.lines[rank].join(job)
+                if customer.patience is not None:
+                    self.env.process(self._lose_patience(job, customer.patience))
+            self.reconsider()
+
+    def _serve(self, server: Server, job: Job) -> ProcessGenerator:
+        try:
+            yield self.env.at(server.due, Turn.END)
+            while job.piece + 1 < len(job.pieces):
+                job.piece += 1
+                job.attained += self.env.now - server.since
+                server.since = server.last_break = self.env.now
+                server.due = self.env.now + job.pieces[job.piece]
+                self.reconsider()
+                yield self.env.at(server.due, Turn.END)
+        except simpy.Interrupt:
+            return
+        server.job = None
+        self._leave(job, SERVED)
+
+    def _switch(self, server: Server, duration: float) -> ProcessGenerator:
+        yield self.env.at(self.env.now + duration, Turn.END)
+        server.switching = False
+        self.reconsider()
+
+    def _lose_patience(self, job: Job, patience: float) -> ProcessGenerator:
+        yield self.env.at(job.arrival + patience, Turn.END)
+        if not job.started:
+            self.reconsider()
+            yield self.env.at(self.env.now, Turn.PATIENCE)
+            if not job.started:
+                self._leave(self.lines[job.rank].leave(job), ABANDONED)
+
+    def _vacation(self, duration: float) -> ProcessGenerator:
+        yield self.env.at(self.env.now + duration, Turn.VACATION_END)
+        self.on_vacation = False
+        # Unfinished jobs lose their progress, and get the regular service that they came with.
+        for line in self.lines:
+            if line and (pieces := line[0].regular_pieces):
+                job = line.leave(line[0])
+                job.start_over(pieces)
+                job.regular_pieces = None
+                line.join(job, at_head=True)
+        server = self.servers[0]
+        if server.job and (pieces := server.job.regular_pieces):
+            job = self._take_off(server)
+            job.start_over(pieces)
+            job.regular_pieces = None
+            self._begin(server, job)
+        self.reconsider()
+
+    def _settle(self, _: simpy.Event) -> None:
+        self._assignment_due = False
+        if self.scenario.server.vacation and not self.on_vacation and not any(self.numbers):
+            self.on_vacation = True
+            self.env.process(self._vacation(self.supply.draw(Purpose.VACATION)[0]))
+        self.assign()
+
+    def _ready_classes(self) -> list[int]:
+        ready = [rank for rank, line in enumerate(self.lines) if line and self.may_serve(rank)]
+        if not self.scenario.server.switchover:
+            return ready
+        # A server on its way to a class has a job in mind, so no other need turn for that job.
+        coming = [server.set_up for server in self.servers if server.switching]
+        at_hand = [server.set_up for server in self.servers if server.idle]
+        return [k for k in ready if len(self.lines[k]) > coming.count(k) or k in at_hand]
+
+    def _idle_server(self, rank: int) -> Server | None:
+        idle = [server for server in self.servers if server.idle]
+        if len(idle) > 1:
+            idle.sort(key=lambda server: (server.set_up != rank, server.set_up is not None))
+        return idle[0] if idle else None
+
+    def _free_a_server(self, rank: int) -> Server | None:
+        """Preempt the lowest class that yields, and of that class the latest arrival."""
+        yielding = {
+            (job.rank, job.serial): server
+            for server in self.servers
+            if (job := server.job) and self.preempts(rank, job, server)
+        }
+        if not yielding:
+            return None
+        self.preempt(server := yielding[max(yielding)])
+        return server
+
+    def _begin(self, server: Server, job: Job) -> None:
+        server.job, server.since, server.due = job, self.env.now, self.env.now + job.remaining
+        server.last_break = NEVER
+        server.process = self.env.process(self._serve(server, job))
+
+    def _take_off(self, server: Server) -> Job:
+        job, process = server.job, server.process
+        assert job is not None
+        assert process is not None
+        process.interrupt()
+        job.remaining = server.due - self.env.now
+        job.attained += self.env.now - server.since
+        server.job = None
+        return job
+
+    def _leave(self, job: Job, outcome: int) -> None:
+        self.numbers[job.rank] -= 1
+        self.recorder.exit(self, job, outcome)
+        self.reconsider()

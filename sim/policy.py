@@ -1,0 +1,64 @@
+"""What a user's own rule sees, and what it may answer."""
+
+import math
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+from ..model.description import Array
+from ..model.errors import UserCodeError
+from ..model.user_code import describe_failure, name_of
+
+IDLE = -1
+MEMORY = 128
+
+
+class Queue(NamedTuple):
+    """The queue at one instant. Arrays have an entry per class, the highest first.
+
+    The head job of a class is the one in service, or else the first in line.
+    """
+
+    time: float
+    numbers: Array  # customers in the system
+    ages: Array  # how long the head job has been there; 0 if there is none
+    attained: Array  # the service that it has had and not lost
+    preemptions: Array  # how often it has been interrupted
+    serving: int  # the class in service, or IDLE
+    set_up: int  # the class that the server last turned to; IDLE at first
+    vacation: bool
+    parameters: Array  # from the `custom` discipline
+    memory: Array  # MEMORY numbers, 0 at first, that the policy may change
+
+
+Policy = Callable[[Queue], int | tuple[int, float]]
+
+
+def ask(policy: Policy, queue: Queue) -> tuple[int, float]:
+    """The class that `policy` serves, and the time until it is to be asked again at the latest."""
+    try:
+        answer: Any = policy(queue)
+    except Exception as error:
+        raise blame(policy, queue, f"raised {describe_failure(error)}") from error
+    choice, delay = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, math.inf)
+    if isinstance(choice, bool) or not isinstance(choice, Integral) or not isinstance(delay, Real):
+        expected = "a class's index, IDLE, or a pair of that and a delay"
+        raise blame(policy, queue, f"returned {answer!r}, not {expected},")
+    check_answer(policy, queue, int(choice), float(delay))
+    return int(choice), float(delay)
+
+
+def check_answer(policy: Policy, queue: Queue, choice: int, delay: float) -> None:
+    if not IDLE <= choice < len(queue.numbers):
+        raise blame(policy, queue, f"chose class {choice}, which does not exist,")
+    if choice != IDLE and not queue.numbers[choice]:
+        raise blame(policy, queue, f"chose class {choice}, which has no customer,")
+    if not delay > 0:
+        raise blame(policy, queue, f"asked to be called after {delay:g}, which is not later,")
+
+
+def blame(policy: Policy, queue: Queue, deed: str) -> UserCodeError:
+    numbers = [int(number) for number in queue.numbers]
+    return UserCodeError(
+        f"the policy {name_of(policy)} {deed} at time {queue.time:.6g}, with numbers {numbers}"
+    )

@@ -1,0 +1,170 @@
+"""A steady-state run: independent replications that grow, batch by batch, as long as needed."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from ..model.metrics import Metric
+from ..model.moments import limitation
+from ..model.scenario import Scenario
+from ..model.stability import require_steady_state
+from . import log
+from .controls import controls
+from .crew import Crew, available_cores
+from .engines import start_engine, whole_number
+from .evidence import Estimator, Evidence
+from .expectations import fewest_customers, natural_size, ruled_out
+from .histogram import COARSE, Histogram, Pooled
+from .ledger import CROWD, Ledger
+from .measures import EXIT_ROWS, measure, value_of
+from .replication import Replication, growth_error
+from .streams import Streams
+from .tally import Tally
+
+REPLICATIONS = 8
+BATCHES = 32  # per replication at least, and at most twice as many
+FIRST_LOOK = 65_536
+BACKLOG_LIMITS = {False: 100_000, True: 1_000_000}  # by whether the queue is known to be stable
+
+# Called with the customers so far and the number at the next look.
+Progress = Callable[[int, int], None]
+
+
+class Run:
+    """Use it as a context manager: `extend` it, read the `evidence`, and repeat; then `finish`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        metrics: Sequence[Metric],
+        *,
+        engine: str,
+        seed: int,
+        workers: int | None = None,
+        plain: bool = False,
+        progress: Progress | None = None,
+        identities: Sequence[int] | None = None,
+    ) -> None:
+        workers = available_cores() if workers is None else whole_number("workers", workers)
+        self.scenario, self.customers = scenario, 0
+        self._progress = progress or (lambda *_: None)
+        self._stable = require_steady_state(scenario)
+        self._measures = {metric: measure(metric, scenario) for metric in metrics}
+        self._fewest = {metric: fewest_customers(scenario, metric) for metric in metrics}
+        self._controls = [] if plain else controls(scenario)
+        measured = [term for each in self._measures.values() for term in each.sums]
+        self._tally = tally = Tally([*measured, *self._controls, *CROWD])
+        quantiles = [
+            self._histogram(metric) for metric in metrics if metric.statistic == "quantile"
+        ]
+        self._histograms = list(dict.fromkeys(quantiles))
+        self._ledger, self._batch_size = Ledger(tally), 0.0
+
+        def replication(number: int) -> Replication:
+            surprises, limit = tally.needs(log.ARRIVALS), BACKLOG_LIMITS[self._stable]
+            streams = Streams(scenario, seed, number, surprises=surprises, identities=identities)
+            started = start_engine(engine, streams, states=tally.needs(log.STATES))
+            return Replication(scenario, started, tally, self._histograms, limit)
+
+        replications = list(map(replication, range(REPLICATIONS)))
+        self._crew = Crew(replications, workers, processes=engine == "simpy")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._crew.close()
+
+    def extend(self, customers: float, budget: float = math.inf) -> bool:
+        """Grow to about `customers` in all, but never past `budget`. Tell whether it could grow.
+
+        A batch may run on for its own length to reach an empty moment; the budget allows for that.
+        """
+        share, most = customers / REPLICATIONS, budget / REPLICATIONS
+        size, merge = self._batch_size or min(share / BATCHES, most / (BATCHES + 1)), 1
+        while min(share, most - 2 * size * merge) > 2 * BATCHES * size * merge:
+            merge *= 2
+        wanted, allowed = share / (size * merge) - 1e-9, most / (size * merge) - 1 + 1e-9
+        count = int(min(math.ceil(wanted), allowed, 2 * BATCHES))
+        done = self._ledger.batches
+        ends = np.arange(done // merge + 1, count + 1) * merge  # in batches of the old size
+        if not len(ends):
+            return False
+        target = int(ends[-1] * size * REPLICATIONS)
+        self._batch_size = size * merge
+        self._reports = self._crew.extend(
+            ends.astype(float) * size, self._batch_size, lambda now: self._progress(now, target)
+        )
+        self.customers = sum(sum(report.arrived) for report in self._reports)
+        self._ledger.append(self._reports, np.append(np.arange(done), ends - 1) // merge)
+        columns = [self._tally.columns[control] for control in self._controls]
+        self._estimator = Estimator(self._ledger.kept[..., columns], self._ledger.memory)
+        if not self._stable and self.customers >= fewest_customers(self.scenario):
+            self._refuse_growth(backlog=2000)
+        return True
+
+    def next_size(self, wanted: float, *, doubtful: bool) -> float:
+        """The next length of the run, if the intervals so far call for `wanted` customers."""
+        least = max(self.customers * (2 if doubtful else 1.25), *self._fewest.values())
+        return max(least, min(1.1 * wanted, self.customers * (4 if doubtful else 16)))
+
+    def finish(self) -> None:
+        """Raise NoSteadyStateError if the queue has kept growing for all of a run that is over."""
+        if not self._stable:
+            self._refuse_growth(backlog=50)
+
+    def evidence(self, metric: Metric) -> Evidence:
+        scenario = self.scenario
+        limit = limitation(scenario, metric)
+        gathered = self._measures[metric].gather(self._tally, self._ledger.kept)
+        totals = gathered.sum(axis=(0, 1))
+        if not totals[1] and not scenario.classes[metric.rank or 0].load:
+            return Evidence(None, note="the class has no customers")
+        if not totals[0] and ruled_out(scenario, metric):
+            return Evidence(0.0, lambda _: (0.0, 0.0))
+        if limit and (limit.infinite or not totals[1]):
+            return Evidence(None, note=limit.note)
+        if metric.statistic == "quantile":
+            evidence = self._quantile(metric)
+        elif limit:
+            evidence = Evidence(float(value_of(totals)))
+        else:
+            counted = self._measures[metric].bottom[0].log != log.STATES
+            unit, share = natural_size(scenario, metric), metric.is_probability
+            evidence = self._estimator.ratio(gathered, unit, share=share, counted=counted)
+        if limit:
+            return Evidence(evidence.estimate, note=limit.note)
+        highest = 1.0 if metric.is_probability else math.inf
+        evidence = evidence.mapped(lambda value: min(max(value, 0.0), highest))
+        if self.customers < (fewest := self._fewest[metric]):
+            return replace(
+                evidence, doubt=f"the run is short of the {fewest:,.0f} customers needed"
+            )
+        if not self._ledger.settled:
+            return replace(evidence, doubt="the queue remembers its state for longer than a batch")
+        return evidence
+
+    def _quantile(self, metric: Metric) -> Evidence:
+        place = self._histograms.index(self._histogram(metric))
+        first = len(self._tally.columns) + COARSE * place
+        coarse = self._ledger.kept[..., first : first + COARSE]
+        pooled = Pooled.merge([report.histograms[place] for report in self._reports])
+        return self._estimator.quantile(metric.argument, coarse, pooled)
+
+    def _histogram(self, metric: Metric) -> Histogram:
+        size = natural_size(self.scenario, metric)
+        return Histogram(metric.rank or 0, EXIT_ROWS[metric.quantity], size)
+
+    def _refuse_growth(self, backlog: int) -> None:
+        """Raise if the queue has grown throughout, in most replications past `backlog`."""
+        unbounded = [not customers.bounded for customers in self.scenario.classes]
+        backlogs = [np.dot(report.numbers, unbounded) for report in self._reports]
+        typical = np.median(backlogs)
+        # The crowd is counted by those who leave, so it says nothing if hardly anybody does.
+        growing = self._ledger.crowd_has_doubled or typical > self.customers / REPLICATIONS / 2
+        if typical > backlog and growing and self._ledger.never_empties:
+            worst = self._reports[int(np.argmax(backlogs))]
+            raise growth_error(self.scenario, worst.numbers, worst.arrived)

@@ -1,0 +1,42 @@
+"""The short run that confirms the compiled engine against the SimPy model."""
+
+import numpy as np
+
+from ..model.description import Array
+from ..model.scenario import Scenario
+from . import log
+from .engines import start_engine
+from .streams import Streams
+
+CUSTOMERS = 1000
+RELATIVE_TOLERANCE = 1e-9
+_COMPARED = [log.SERIAL, log.WHO, log.PREEMPTIONS, log.ARRIVAL, log.START, log.DEPARTURE]
+
+
+def first_difference(scenario: Scenario, seed: int, customers: int = CUSTOMERS) -> str | None:
+    """Where the two engines part in their first `customers` arrivals; None if they do not."""
+    compiled, simpy = (_exits(name, scenario, seed, customers) for name in ("compiled", "simpy"))
+    for ours, theirs in zip(compiled, simpy, strict=False):
+        if (ours[:3] != theirs[:3]).any() or (
+            np.abs(ours - theirs) > RELATIVE_TOLERANCE * np.abs(theirs)
+        ).any():
+            return f"compiled, {_story(ours)}; in SimPy, {_story(theirs)}"
+    if len(compiled) != len(simpy):
+        return f"{len(compiled)} customers left in the compiled engine, {len(simpy)} in SimPy"
+    return None
+
+
+def _exits(engine: str, scenario: Scenario, seed: int, customers: int) -> Array:
+    """A row per customer, in order of leaving and, within an instant, of arrival."""
+    started = start_engine(engine, Streams(scenario, seed), states=False)
+    chunks = started.run(np.array([float(customers)]), 0)
+    exits = np.hstack([chunk.exits[_COMPARED, : chunk.cuts[-1, log.EXITS]] for chunk in chunks])
+    return np.asarray(exits.T[np.lexsort((exits[0], exits[-1]))])
+
+
+def _story(entry: Array) -> str:
+    serial, _, preemptions, _, start, departure = entry.tolist()
+    return (
+        f"customer {serial + 1:.0f} starts at {start:.10g} and leaves at {departure:.10g}"
+        f" after {preemptions:.0f} preemptions"
+    )
