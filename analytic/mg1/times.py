@@ -3,15 +3,26 @@
 import math
 from functools import cache, partial
 
-from ...model.distributions import Deterministic, Empirical, Pareto, Uniform, parts_of
+import numpy as np
+
+from ...model.distributions import (
+    Empirical,
+    Lognormal,
+    Pareto,
+    Weibull,
+    parts_of,
+)
 from ...model.metrics import Metric
 from ...model.scenario import Scenario
-from ..laws import TimeLaw
-from ..toolbox.inversion import TARGET_ERROR, Atoms, tail_from_transform
+from ..laws import ROUNDING_ERROR, TimeLaw
+from ..solver import SolverError
+from ..toolbox.inversion import ACCEPTED_ERROR, SAME_TIME, TARGET_ERROR, Atoms, tail_from_transform
 from .delays import Delays
 
 MIN_TERMS, MAX_TERMS = 200, 102_400
-# Each term adds up an exponential per sample and atom, so many of them get fewer terms,
+MAX_SUBTRACTED = 2**11  # atoms
+QUADRATURE_NODES = 600  # about what a transform without a closed form takes
+# Each term adds up an exponential per sample, node and atom, so many of them get fewer terms,
 MAX_EXPONENTIALS, TERMS_WITH_SAMPLES = 2**23, 3200
 # and from this many samples on, the inversion stops at a looser error.
 MANY_SAMPLES, TARGET_WITH_SAMPLES = 100, 1e-7
@@ -21,9 +32,12 @@ def time_law(scenario: Scenario, delays: Delays, metric: Metric, accuracy: float
     """The law that `metric` is about, with the atoms that its statistic needs."""
     time = metric.quantity
     parts = [part for customers in scenario.classes for part in parts_of(customers.service)]
-    kinked = [p for p in parts if isinstance(p, Deterministic | Uniform | Pareto | Empirical)]
-    detail = min(filter(None, (part.moment(1) for part in kinked)), default=math.inf)
+    # Multiples of a nearly constant service leave ripples far out, which a short sum would miss.
+    sharp = [p for p in parts if isinstance(p, Empirical) or p.moment(2) < 1.1 * p.moment(1) ** 2]
+    detail = min(filter(None, (part.moment(1) for part in sharp)), default=math.inf)
     samples = sum(len(part.data) for part in parts if isinstance(part, Empirical))
+    nodes = QUADRATURE_NODES * any(isinstance(p, Lognormal | Weibull | Pareto) for p in parts)
+    total_rate = sum(customers.arrivals.mean_rate for customers in scenario.classes)
     atoms_below = cache(partial(delays.atoms, time))
 
     def atoms_around(x: float) -> Atoms:
@@ -31,24 +45,39 @@ def time_law(scenario: Scenario, delays: Delays, metric: Metric, accuracy: float
 
     @cache
     def tail(x: float) -> tuple[float, float]:
+        # With no series to help, 1 - LST cancels at s near 1/x, too smoothly for the sum to tell.
+        bias = np.finfo(float).eps * x * total_rate / delays.no_wait if nodes else 0.0
+        if bias > ACCEPTED_ERROR:
+            raise SolverError(f"{x:.3g} is too far out in a heavy tail: rounding would swamp it")
         atoms = atoms_around(x)
-        affordable = MAX_EXPONENTIALS // (1 + samples + len(atoms.masses))
+        if math.fsum(atoms.masses) > 1 - ROUNDING_ERROR:  # they are the whole law
+            return min(1.0, atoms.above(x)), ROUNDING_ERROR
+        atoms = _most_felt(atoms, x)
+        affordable = MAX_EXPONENTIALS // (1 + samples + nodes + len(atoms.masses))
         most = min(MAX_TERMS, max(TERMS_WITH_SAMPLES, affordable))
-        return tail_from_transform(
+        value, error = tail_from_transform(
             partial(delays.transform, time),
             x,
             atoms,
             smooth=False,
             min_terms=int(max(MIN_TERMS, min(16 * x / detail, most / 16))),
             max_terms=most,
-            target=TARGET_ERROR if samples < MANY_SAMPLES else TARGET_WITH_SAMPLES,
+            target=bias + (TARGET_ERROR if samples < MANY_SAMPLES else TARGET_WITH_SAMPLES),
         )
+        return value, error + bias
 
     moment = partial(delays.moment, time)
     if metric.statistic != "quantile":
         return TimeLaw(moment, tail, accuracy=accuracy)
     # The atoms may never end, so bound the quantile first. The time's own mean may be infinite.
-    bound = scenario.load / sum(customers.arrivals.mean_rate for customers in scenario.classes)
+    bound = scenario.load / total_rate
     while tail(bound)[0] - tail(bound)[1] > 1 - metric.argument:
-        bound *= 2
+        bound *= 4
     return TimeLaw(moment, tail, atoms_around(bound), accuracy, bound)
+
+
+def _most_felt(atoms: Atoms, x: float) -> Atoms:
+    """The atoms that would disturb an inversion at x most: the heavy and the near."""
+    distances = np.abs(atoms.positions - x) + SAME_TIME * (x or 1.0)
+    kept = np.argsort(-atoms.masses / distances)[:MAX_SUBTRACTED]
+    return Atoms(atoms.positions[kept], atoms.masses[kept])

@@ -25,6 +25,12 @@ def product(left: Array, right: Array) -> Array:
     """The coefficients of the product of two series of one shape, with an axis per variable."""
     if left.size == 1:
         return left * right
+    if padded_length(left.shape) > MAX_DIRECT:
+        for axis, side in enumerate(left.shape):  # leave out a variable that neither depends on
+            if side > 1 and not any(x.swapaxes(0, axis)[1:].any() for x in (left, right)):
+                result, face = np.zeros(left.shape), (*[slice(None)] * axis, slice(1))
+                result[face] = product(left[face], right[face])
+                return result
     box = tuple(map(slice, left.shape))
     # Room on every axis but the first keeps the variables apart in one flat convolution.
     padded = np.zeros((2, len(left), *(2 * side - 1 for side in left.shape[1:])))

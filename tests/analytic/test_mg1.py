@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
-from queuecheck.analytic import NoSolverError, phase_generating_function, solve
+from queuecheck.analytic import NoSolverError, SolverError, phase_generating_function, solve
 from queuecheck.model import InputError
 from support import W1, case, case_names, customers, erlang, exponential, fixed, queue, stages
 from support.chains import expectation
@@ -131,6 +132,22 @@ def test_deterministic_completion_has_the_borel_law(discipline, service, final):
         assert value(scenario, f"l.completion.quantile({below - 1e-4})") == pytest.approx(n + final)
 
 
+def test_an_atom_behind_thousands_of_interrupting_jobs():
+    classes = customers("h", 3000, fixed(1e-4)), customers("l", 0.5, fixed(1.0))
+    n = np.arange(4301)
+    exact = 1 - np.sum(stats.poisson.pmf(n, 3000 + 0.3 * n) / (1 + 1e-4 * n))  # Borel and Tanner
+    tail = value(queue("preemptive", *classes), "l.completion.tail(1.43)")
+    assert tail == pytest.approx(exact, abs=1e-9)
+
+
+def test_rounded_data_have_atoms_on_their_lattice():
+    """With values from 1 to 600, a completion of at most 2 is one job of 1 or 2, or two of 1."""
+    data = {"kind": "empirical", "values": list(range(1, 601))}
+    scenario = queue("preemptive", customers("h", 1e-3, data), customers("l", 1e-3, data))
+    exact = (math.exp(-1e-3) + math.exp(-2e-3) * (1 + 1e-3 / 600)) / 600
+    assert 1 - value(scenario, "l.completion.tail(2)") == pytest.approx(exact, abs=1e-9)
+
+
 def test_a_quantile_on_a_flat_stretch_is_its_left_end():
     scenario = queue("fcfs", customers("a", 0.1, {"kind": "empirical", "values": [1, 1, 3, 7]}))
     assert [value(scenario, f"a.completion.quantile({p})") for p in (0.5, 0.51, 0.75)] == [1, 3, 3]
@@ -149,6 +166,8 @@ def test_heavy_tails_leave_the_finite_moments():
     # One long job makes a long wait (Pakes): P(W > x) ~ λ/(1 - ρ) · ∫ P(S > y) dy from x on.
     asymptote = 0.3 / 0.73 * 0.4**1.8 * 1e4**-0.8 / 0.8
     assert value(above, "h.wait.tail(1e4)") == pytest.approx(asymptote, rel=0.01)
+    with pytest.raises(SolverError, match="too far out"):
+        value(above, "h.wait.tail(1e14)", "mg1")
 
 
 @pytest.mark.parametrize("discipline", DISCIPLINES)

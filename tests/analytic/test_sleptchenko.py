@@ -84,6 +84,12 @@ def test_tiny_probabilities_keep_their_digits():
     assert probability(W1, [100, 0]) == pytest.approx(0.2 * ratio**100, rel=1e-12, abs=0)
 
 
+def test_a_state_whose_series_are_multiplied_by_fft():
+    scenario = case("joint-spares-090-hml")
+    exact = joint_distribution(scenario, 1e-12)[4, 8, 30]
+    assert probability(scenario, (4, 8, 30)) == pytest.approx(exact, abs=1e-15)
+
+
 def test_a_state_too_far_out_for_the_series_comes_from_the_array():
     scenario = exponential_queue("preemptive", [0.9, 0.07], [1.0, 1.0])
     diagonal = [probability(scenario, (n, 400 - n)) for n in (3, 150, 399)]
