@@ -24,11 +24,9 @@ def completion_atoms(completion: Completion, start: Array) -> tuple[Atoms, float
     if own is None:
         return NO_ATOMS, math.inf
     lengths, shares = own
-    others = point_masses(high.service) if completion.mode == "resume" else None
-    if others is None:  # an interruption adds a time that has a density
+    others = point_masses(high.service) if high.rate and completion.mode == "resume" else None
+    if others is None:  # any interruption adds a time that has a density
         return Atoms(lengths, shares * (exponentials(high.d0, lengths).sum(2) @ start)), math.inf
-    if not others[0].any():
-        return Atoms(lengths, shares * start.sum()), math.inf
     span, count = _span(others[0]), 32
     most = min(MAX_STEPS, MAX_ENTRIES // (len(lengths) * high.d0.size))
     if not span or most < count:

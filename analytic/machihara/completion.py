@@ -11,8 +11,9 @@ the high arrivals, H[M] = E exp(M·service), S = C⊗I - I⊗W, J = (D⊗I)·G a
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -53,6 +54,13 @@ class Stream:
     @cached_property
     def rate(self) -> float:
         return float(stationary(self.d0 + self.d1) @ self.d1.sum(axis=1))
+
+    @property
+    def mixing_rate(self) -> float:
+        """How fast the phase forgets where it was."""
+        return float(
+            np.sort(np.abs(np.linalg.eigvals(self.d0 + self.d1)))[1:].min(initial=math.inf)
+        )
 
     @property
     def load(self) -> float:
@@ -108,13 +116,12 @@ class Completion:
         """K for stacks of S and J, which may hold so many `terms` of a series about a generator."""
         if self.mode == "resume":
             return matrix_transform(self.service, quiet + jump)
-        interrupted = np.linalg.solve(-quiet, jump)
         if self.mode == "repeat-different":
-            return _attempts(interrupted, matrix_transform(self.service, quiet), terms)
+            return _attempts(partial(matrix_transform, self.service), quiet, jump, terms)
         pieces = np.array_split(np.arange(len(quiet)), 1 + len(quiet) // 64)
-        return np.concatenate([self._identical(quiet[p], interrupted[p], terms) for p in pieces])
+        return np.concatenate([self._identical(quiet[p], jump[p], terms) for p in pieces])
 
-    def _identical(self, quiet: Numbers, interrupted: Numbers, terms: int) -> Numbers:
+    def _identical(self, quiet: Numbers, jump: Numbers, terms: int) -> Numbers:
         """The k-th term of a series grows like exp(kθx) with the length x of the job."""
         growth = max(terms - 1, 0) * float(-np.linalg.eigvals(self.high.d0).real.max())
         end = reach(self.service, growth)
@@ -127,27 +134,31 @@ class Completion:
             end = min(end, _rounded_up(40 / damping))
         pace = norms.max() + 2 * self.high.d1.sum(axis=1).max() + growth
         nodes, weights = gauss_rule(self.service, 8 / _rounded_up(pace), end)
-        total = np.zeros_like(interrupted)
-        size = max(1, CHUNK // (4 * quiet.size))
+        total = np.zeros_like(jump)
+        size = max(1, CHUNK // (8 * quiet.size))
         for first in range(0, len(nodes), size):
-            undisturbed = exponentials(quiet, nodes[first : first + size])
-            attempts = _attempts(interrupted, undisturbed, terms)
+            exp = partial(exponentials, times=nodes[first : first + size])
+            attempts = _attempts(exp, quiet, jump, terms)
             total += np.tensordot(weights[first : first + size], attempts, 1)
         return total
 
 
-def _attempts(interrupted: Numbers, undisturbed: Numbers, terms: int) -> Numbers:
-    """(I - P + E·P)⁻¹·E: attempts until one is undisturbed.
+def _attempts(
+    exp: Callable[[Numbers], Numbers], quiet: Numbers, jump: Numbers, terms: int
+) -> Numbers:
+    """(I - F)⁻¹·E, where E = `exp`(S) is an undisturbed attempt and F = (I - E)·P a failed one.
 
-    In a series, the blocks on the diagonal have the row sums of E, which for a long job are lost
-    in the rounding of I - P. They take the place of each block's first column, exactly.
+    A series needs more care. The poles of P, which cancel in F, would swamp its terms, so F comes
+    from a corner of exp([[S, J], [0, 0]]). And the diagonal blocks of I - F have the row sums of E,
+    which for a long job are lost in rounding: they take the place of each block's first column.
     """
-    size = interrupted.shape[-1]
-    system = np.eye(size) - interrupted + undisturbed @ interrupted
+    size = quiet.shape[-1]
     if not terms:
-        return np.asarray(
-            undisturbed / system if size == 1 else np.linalg.solve(system, undisturbed)
-        )
+        undisturbed, interrupted = exp(quiet), np.linalg.solve(-quiet, jump)
+        system = np.eye(size) - interrupted + undisturbed @ interrupted
+        return undisturbed / system if size == 1 else np.linalg.solve(system, undisturbed)
+    both = exp(np.block([[quiet, jump], [0 * quiet, 0 * jump]]))[..., :size, :]
+    undisturbed, system = both[..., :size], np.eye(size) - both[..., size:]
     block = size // terms
     basis = np.eye(size)
     for first in range(0, size, block):

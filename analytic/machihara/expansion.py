@@ -1,4 +1,4 @@
-"""Taylor coefficients without differencing, and what rounding does to them.
+"""Taylor coefficients without differencing.
 
 A series Σ M_k u^k acts like the block matrix Σ L^k ⊗ M_k, where L has ones above its diagonal. A
 function of that matrix holds the function's own series in its first block row.
@@ -10,20 +10,20 @@ import numpy as np
 
 from ...model.description import Array
 from ..toolbox.fixed_point import fixed_points
+from ..toolbox.quadrature import Numbers
 from ..toolbox.transforms import matrix_transform
 from .completion import Completion
 
 Blur = Callable[[Array], Array]
 
-TRIALS = 4
-SAFETY = 5
+SLOW = 0.1  # a root is slow if it lies within this share of the radius of convergence
 
 
 class Expansion:
     """The series of G(W) and K(W) in u, for W = `origin` + u·`slope`; -`origin` is a generator.
 
     Terms are computed as they are asked for, so none past the last finite moment is touched.
-    `error` is the largest relative change that a term has shown when it was computed again.
+    `errors` holds the relative change of each term of K when it is computed in another unit.
     """
 
     def __init__(self, completion: Completion, origin: Array, slope: Array) -> None:
@@ -32,7 +32,7 @@ class Expansion:
         self._quiet = [quiet, -np.kron(np.eye(completion.high.phases), slope)]
         self._busy = [completion.busy_period(quiet[None], self._arrive, stochastic=True)[0]]
         self._finish: list[Array] = []
-        self.error = 0.0
+        self.errors: list[float] = []
 
     def busy(self, order: int) -> Array:
         """G_0 to G_order."""
@@ -44,15 +44,15 @@ class Expansion:
         """K_0 to K_order."""
         while (k := len(self._finish)) <= order:
             unit = self._unit(self._finish, self.completion.typical_time)
-            quiet = as_matrix(self._quiet, k + 1, unit)
-            jump = as_matrix(self._arrive @ self.busy(k), k + 1, unit)
-            whole = self.completion.finish(quiet[None], jump[None], k + 1)[0]
-            terms = as_series(whole, k + 1, unit)
-            if k:
-                change = np.abs(terms[-2] - self._finish[-1]).max()
-                self.error = max(self.error, change / (np.abs(terms[-2]).max() or 1))
-            self._finish.append(terms[-1])
+            term, again = (self._finish_term(k, share * unit) for share in (1, 0.9))
+            self._finish.append(term)
+            self.errors.append(np.abs(term - again).max() / (np.abs(term).max() or 1))
         return np.array(self._finish[: order + 1])
+
+    def _finish_term(self, k: int, unit: float) -> Array:
+        quiet = as_matrix(self._quiet, k + 1, unit)
+        jump = as_matrix(self._arrive @ self.busy(k), k + 1, unit)
+        return last_term(self.completion.finish(quiet[None], jump[None], k + 1)[0], k + 1) / unit**k
 
     def _next_busy(self) -> Array:
         """G_k solves a linear equation, given the terms before it."""
@@ -64,7 +64,7 @@ class Expansion:
         def step(term: Array, _: object) -> Array:
             exponent = known.copy()
             exponent[:size, -size:] += self._arrive @ term[0]
-            return matrix_transform(high.service, exponent)[None, :size, -size:]
+            return last_term(matrix_transform(high.service, exponent), k + 1)[None]
 
         start = np.zeros((1, size, size))
         term = fixed_points(step, start, "the busy period's moments", substochastic=False)[0]
@@ -83,9 +83,9 @@ def as_matrix(series: Sequence[Array] | Array, terms: int, unit: float = 1.0) ->
     return np.asarray(np.sum(blocks, axis=0))
 
 
-def as_series(matrix: Array, terms: int, unit: float = 1.0) -> Array:
-    row = np.split(matrix[: len(matrix) // terms], terms, axis=1)
-    return np.array([term / unit**k for k, term in enumerate(row)])
+def last_term(matrix: Array, terms: int) -> Array:
+    size = len(matrix) // terms
+    return matrix[:size, -size:]
 
 
 def product(left: Array, right: Array) -> Array:
@@ -93,35 +93,53 @@ def product(left: Array, right: Array) -> Array:
     return np.array([sum(left[j] @ right[k - j] for j in range(k + 1)) for k in range(len(left))])
 
 
-def quotient(right: Array, matrix: Array) -> Array:
+def quotient(right: Array, matrix: Array, removable: Callable[[complex], bool] | None) -> Array:
     """The series v, one term shorter, with v·M = R, where the rows of M_0 add up to 0.
 
-    The terms of order k fix v_k up to a multiple of M_0's null vector, and those of order k + 1,
-    summed over the columns, fix the multiple. That equation replaces the first, redundant, column.
+    At a root of det M that is no pole of v, one mix of the columns vanishes on both sides, and the
+    root can be divided out of it. That is needed for the root 0. Any other root w magnifies
+    rounding by 1/w with each order, and a slow phase puts one near 0. Such roots go too if
+    `removable` says that they are no poles; the last terms of v are then rough.
     """
-    system = matrix[0].copy()
-    system[:, 0] = matrix[1].sum(axis=1)
-    rest, terms = right.copy(), []
-    for k in range(len(right) - 1):
-        terms.append(np.linalg.solve(system.T, np.append(rest[k + 1].sum(), rest[k, 1:])))
-        rest[k + 1 :] -= terms[-1] @ matrix[1 : len(right) - k]
-    return np.array(terms)
+    both = np.concatenate([matrix, right[:, None]], axis=1).astype(complex)
+    both[:-1, :, 0] = both[1:].sum(axis=2)
+    both = both[:-1]
+    for _ in range(matrix.shape[1] - 1):
+        if not (removable and (found := _slow_root(both, removable))):
+            break
+        root, mix = found
+        column, divided = both @ mix, np.zeros(both.shape[:2], complex)
+        for k in reversed(range(len(both) - 1)):
+            divided[k] = column[k + 1] + root * divided[k + 1]
+        both[:, :, np.abs(mix).argmax()] = divided
+    rest, terms = both[:, -1].copy(), []
+    for k in range(len(both)):
+        terms.append(np.linalg.solve(both[0, :-1].T, rest[k]))
+        rest[k:] -= terms[-1] @ both[: len(both) - k, :-1]
+    return np.array(terms).real
+
+
+def _slow_root(
+    both: Numbers, removable: Callable[[complex], bool]
+) -> tuple[complex, Numbers] | None:
+    """A removable root at which the series of M and R converge fast, and M's null vector there."""
+    sizes = np.array([np.abs(side).max(axis=(1, 2)) for side in np.split(both, [-1], axis=1)])
+    growth = (sizes[:, -1] / (sizes[:, -3] + 1e-300)).max() ** 0.5
+    slopes = -np.linalg.solve(both[0, :-1], both[1:, :-1])
+    reciprocals = np.linalg.eigvals(slopes[0])
+    slow = [r for r in reciprocals if abs(r) > growth / SLOW and removable(1 / r)]
+    if not slow:
+        return None
+    reciprocal = max(slow, key=abs)
+    for _ in range(30):  # each pass gains a factor of about SLOW
+        values, vectors = np.linalg.eig(
+            np.tensordot(reciprocal ** -np.arange(len(slopes)), slopes, 1)
+        )
+        nearest = np.abs(values - reciprocal).argmin()
+        reciprocal = values[nearest]
+    return 1 / reciprocal, vectors[:, nearest]
 
 
 def exact(terms: Array) -> Array:
     """The blur that changes nothing."""
     return terms
-
-
-def spread(compute: Callable[[Blur], float], noise: float) -> float:
-    """How far the value of `compute` moves when its inputs are blurred by relative `noise`.
-
-    `quotient` can magnify errors a lot, as when a phase changes far more slowly than the queue.
-    """
-    rng = np.random.default_rng(0)
-
-    def blur(terms: Array) -> Array:
-        return terms * (1 + noise * rng.standard_normal(terms.shape))
-
-    value = compute(exact)
-    return SAFETY * max(abs(compute(blur) - value) for _ in range(TRIALS))

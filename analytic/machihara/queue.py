@@ -6,7 +6,6 @@ busy period U(z) = G(W(z)). Z = -Ĉ - D̂1·U(0) governs the time in which no lo
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -14,12 +13,13 @@ import numpy as np
 from ...model.description import Array
 from ...model.errors import InputError
 from ...model.matrices import stationary
-from ...model.metrics import Metric
-from ..solver import SolverError, Value
+from ..solver import SolverError
+from ..toolbox.fixed_point import fixed_points
 from ..toolbox.mg1_type import MG1TypeChain
 from ..toolbox.quadrature import Numbers
+from ..toolbox.transforms import matrix_transform
 from .completion import Completion, Stream
-from .expansion import Blur, Expansion, as_matrix, as_series, exact, product, quotient, spread
+from .expansion import Blur, Expansion, as_matrix, exact, last_term, product, quotient
 
 MIN_POINTS = 256  # on the circle; an eighth as many levels can be trusted
 MAX_POINTS = 2**15
@@ -27,13 +27,16 @@ MAX_ENTRIES = 2**22
 TARGET_TRUNCATION = 1e-14
 ACCEPTED_TRUNCATION = 1e-8
 ROUNDING_NOISE = 2e-15
-ACCEPTED_ERROR = 1e-6  # relative
 
 
 class LowQueue:
-    """The jobs of `low`, which `high` interrupts in this `mode`."""
+    """The jobs of `low`, which `high` interrupts in this `mode`.
 
-    def __init__(self, high: Stream, low: Stream, mode: str) -> None:
+    The moments of the completion time are finite below `tail_index`.
+    """
+
+    def __init__(self, high: Stream, low: Stream, mode: str, tail_index: float) -> None:
+        self.tail_index = tail_index
         self.completion = Completion(high, low.service, mode)
         self.high, self.low = self.completion.high, low
         self._high_eye, self._low_eye = np.eye(self.high.phases), np.eye(low.phases)
@@ -65,53 +68,30 @@ class LowQueue:
         truncation = self._chain(MIN_POINTS)[1] if self._needs_chain else 0.0
         return ROUNDING_NOISE / (1 - self.high.load) + truncation
 
-    @property
+    @cached_property
     def accuracy(self) -> float:
         """The error of a probability, and the least relative error of anything else."""
-        return 100 * self.noise / (1 - self.effective_load)
-
-    def estimate(self, compute: Callable[[Blur], float], noise: float = 0.0) -> Value:
-        """The value of `compute` with its error, if its inputs have this further `noise`."""
-        value = float(compute(exact))
-        error = float(spread(compute, self.noise + noise) + abs(value) * self.accuracy)
-        if not error <= ACCEPTED_ERROR * abs(value):
-            raise SolverError(f"rounding leaves the value {value:.4g} uncertain by {error:.0e}")
-        return Value(value, error)
-
-    def from_moments(
-        self, metric: Metric, moment: Callable[[int, Blur], float], series: Expansion
-    ) -> Value:
-        """A mean, variance or moment, where `moment` draws on `series`."""
-
-        def raw(order: int) -> tuple[float, float]:
-            moment(order, exact)  # extends the series, and with it the series' error
-            estimate = self.estimate(lambda blur: moment(order, blur), series.error)
-            return estimate.value or 0.0, estimate.error or 0.0
-
-        value, error = raw(metric.order)
-        if metric.statistic == "variance":
-            mean, mean_error = raw(1)
-            value, error = max(0.0, value - mean**2), error + 2 * mean * mean_error
-        return Value(value, error)
+        pace = max(-self._quiet.diagonal().min(), 1 / self.completion.typical_time)
+        stiffness = pace / min(self.high.mixing_rate, self.low.mixing_rate)
+        return float(100 * self.noise + ROUNDING_NOISE * stiffness) / (1 - self.effective_load)
 
     @property
     def _needs_chain(self) -> bool:
-        return self.low.rate > 0 and len(self._quiet) > 1
+        return self.completion.mode != "resume" and self.low.rate > 0 and len(self._quiet) > 1
 
     @cached_property
     def empty(self) -> Array:
         """The share of time with no job of either class, by phase."""
-        if not self.low.rate:
-            idle = stationary(self.high.d0 + self.high.d1 @ self.in_s.busy(0)[0])
-            return (1 - self.high.load) * idle
+        if self.completion.mode == "resume" or not self.low.rate:
+            return (1 - self.high.load - self.low.load) * self._idle_phases()
         shape = np.ones(1)
         if self._needs_chain:
             shape = self._chain(MIN_POINTS)[0].levels(1)[0] @ self._no_low_job[1]
-        return np.asarray(shape / self._virtual_wait(shape, 0, exact).sum())
+        return np.asarray(shape / self._virtual_wait(shape, 0, 0, exact).sum())
 
-    def wait_series(self, order: int, blur: Blur) -> Array:
+    def wait_series(self, order: int, spare: int, blur: Blur) -> Array:
         """The LST of the wait about s = 0, by the high phase at the end of the wait."""
-        return self.seen_by_arrivals(self._virtual_wait(blur(self.empty), order, blur))
+        return self.seen_by_arrivals(self._virtual_wait(blur(self.empty), order, spare, blur))
 
     def wait_transform(self, s: Numbers) -> tuple[Numbers, Numbers, Array]:
         """That LST and K(s) at every s, and the factor by which the former magnifies `noise`."""
@@ -136,25 +116,28 @@ class LowQueue:
         """The mean number per job: the slope of K when each interruption is marked with 1 + u."""
         jump = self.high.d1 @ self.in_s.busy(0)[0]
         quiet, marked = as_matrix([self.high.d0], 2), as_matrix([jump, jump], 2)
-        slope = as_series(self.completion.finish(quiet[None], marked[None], 2)[0], 2)[1]
-        return float(self.wait_series(0, blur)[0] @ blur(slope).sum(axis=1))
+        slope = last_term(self.completion.finish(quiet[None], marked[None], 2)[0], 2)
+        return float(self.wait_series(0, 0, blur)[0] @ blur(slope).sum(axis=1))
 
-    def number_moment(self, at_departures: bool, order: int, blur: Blur) -> float:
+    def number_moment(self, at_departures: bool, order: int, spare: int, blur: Blur) -> float:
         """E N or E N², from X(z)·(zI - A(z)) = (empty/λ)·(Ĉ + z·D̂2 + D̂1·U(z))·A(z).
 
         Over time the generating function is Y(z), with Y(z)·(C2 + z·D2) = λ·(z - 1)·X(z).
         """
-        finish, leaving = blur(self.in_z.finish(order + 1)), blur(self.in_z.busy(order + 1))
+        last = order + spare + 1
+        finish, leaving = blur(self.in_z.finish(last)), blur(self.in_z.busy(last))
         leaving = self._high_arrives @ leaving
         leaving[0] += self._quiet
         leaving[:2] += self._low_arrives
         matrix = -finish
         matrix[:2] += np.eye(len(self._quiet))
-        series = quotient(product(blur(self.empty) @ leaving / self.low.rate, finish), matrix)
+        right = product(blur(self.empty) @ leaving / self.low.rate, finish)
+        series = quotient(right, matrix, (lambda u: abs(1 + u) < 1) if spare else None)
         if not at_departures:
             right = np.pad(self.low.rate * self._by_low_phase(series), [(1, 0), (0, 0)])
             arrivals = np.array([self.low.d0 + self.low.d1, self.low.d1])
-            series = quotient(right, np.pad(arrivals, [(0, order), (0, 0), (0, 0)]))
+            arrivals = np.pad(arrivals, [(0, last - 1), (0, 0), (0, 0)])
+            series = quotient(right, arrivals, (lambda _: True) if spare else None)
         return float(sum(math.factorial(k) * series[k].sum() for k in range(1, order + 1)))
 
     def number_pmf(self, at_departures: bool, count: int) -> tuple[Array, float]:
@@ -173,18 +156,33 @@ class LowQueue:
             over_time.append((over_time[-1] @ self.low.d1 + flow) @ stay)
         return np.sum(over_time[1:], axis=1), self.accuracy
 
-    def _virtual_wait(self, empty: Array, order: int, blur: Blur) -> Array:
+    def _virtual_wait(self, empty: Array, order: int, spare: int, blur: Blur) -> Array:
         """The series of V(s), from V·(sI + I⊗C2 + K(s)⊗D2) = empty·((sI - C1 - D1·G(s)) ⊗ I)."""
-        high = -self.high.d1 @ blur(self.in_s.busy(order + 1))
+        high = -self.high.d1 @ blur(self.in_s.busy(order + spare + 1))
         high[0] -= self.high.d0
         high[1] += self._high_eye
         right = empty @ np.kron(high, self._low_eye)
         if not self.low.rate:
-            return np.asarray(right[1:])
-        matrix = np.kron(blur(self.in_s.finish(order + 1)), self.low.d1)
+            return np.asarray(right[1 : order + 2])
+        matrix = np.kron(blur(self.in_s.finish(order + spare + 1)), self.low.d1)
         matrix[0] += np.kron(self._high_eye, self.low.d0)
         matrix[1] += np.eye(len(empty))
-        return quotient(right, matrix)
+        return quotient(right, matrix, (lambda s: s.real > 0) if spare else None)[: order + 1]
+
+    def _idle_phases(self) -> Array:
+        """If no work is lost, the phases in idle time have the generator Q = Ĉ + Σ D̂i·Hi[Q]."""
+        identity = np.eye(len(self._quiet))
+        pace = -self._quiet.diagonal().min() or 1.0
+        inputs = [(self._high_arrives, self.high.service), (self._low_arrives, self.low.service)]
+
+        def step(moves: Array, _: object) -> Array:
+            generator = pace * (moves - identity)
+            served = sum(d @ matrix_transform(law, generator) for d, law in inputs if d.any())
+            moves = identity + (self._quiet + served) / pace
+            return np.asarray(moves / moves.sum(axis=-1, keepdims=True)).reshape(generator.shape)
+
+        start = np.full((1, *identity.shape), 1 / len(identity))
+        return stationary(fixed_points(step, start, "the idle phases")[0] - identity)
 
     def _by_low_phase(self, vectors: Array) -> Array:
         return np.asarray(vectors.reshape(len(vectors), -1, self.low.phases).sum(axis=1))

@@ -14,8 +14,8 @@ from ...model.scenario import Scenario
 from ...model.stability import effort_index, require_steady_state
 from ..laws import ROUNDING_ERROR, CountLaw
 from ..solver import NoSolverError, Solver, SolverError, Value
+from .accuracy import Moments, estimate
 from .completion import NOBODY, Stream
-from .expansion import exact
 from .queue import LowQueue
 from .times import Time
 
@@ -77,9 +77,9 @@ class Machihara(Solver):
             case (("loss" | "abandonment"), _) | ("system", "vacation"):
                 return Value(0.0, 0.0)
             case "preemptions", _:
-                return queue.estimate(queue.preemptions) if queue.high.rate else Value(0.0, 0.0)
+                return estimate(queue, queue.preemptions) if queue.high.rate else Value(0.0, 0.0)
             case "system", "empty":
-                return queue.estimate(lambda blur: blur(queue.empty).sum())
+                return estimate(queue, lambda blur: blur(queue.empty).sum())
             case "utilization", _ if queue.completion.mode == "resume" or not queue.low.rate:
                 return Value(queue.low.load, queue.low.load * ROUNDING_ERROR)
             case "utilization", _:
@@ -107,16 +107,20 @@ def _queues(scenario: Scenario) -> list[LowQueue]:
     streams = [Stream.of(customers) for customers in scenario.classes]
     if (phases := math.prod(stream.phases for stream in streams)) > MAX_PHASES:
         raise SolverError(f"the arrivals have {phases} joint phases; the limit is {MAX_PHASES}")
-    pairs = zip([NOBODY, *streams], streams, strict=False)
-    return [LowQueue(high, low, scenario.interrupted) for high, low in pairs]
+    queues, high, index = [], NOBODY, math.inf
+    for rank, low in enumerate(streams):
+        if low.rate:
+            index = min(index, effort_index(scenario, rank))
+        queues.append(LowQueue(high, low, scenario.interrupted, index))
+        high = low
+    return queues
 
 
 def _number(queue: LowQueue, metric: Metric) -> Value:
     if not queue.low.rate:
         return CountLaw.from_pmf(np.ones(1), 0.0).evaluate(metric)
     at_departures = metric.quantity == "number_at_departure"
-    moment = partial(queue.number_moment, at_departures)
+    moments = Moments(queue, queue.in_z, partial(queue.number_moment, at_departures))
     if metric.order:
-        return queue.from_moments(metric, moment, queue.in_z)
-    law = CountLaw(lambda k: moment(k, exact), partial(queue.number_pmf, at_departures))
-    return law.evaluate(metric)
+        return moments.evaluate(metric)
+    return CountLaw(moments, partial(queue.number_pmf, at_departures)).evaluate(metric)

@@ -15,6 +15,7 @@ from ..laws import TimeLaw
 from ..solver import SolverError, Value
 from ..toolbox.inversion import ACCEPTED_ERROR, Atoms, tail_from_transform
 from ..toolbox.quadrature import Numbers
+from .accuracy import Moments
 from .atoms import completion_atoms
 from .expansion import Blur, exact, product
 from .queue import LowQueue
@@ -30,14 +31,18 @@ class Time:
         self.queue, self.quantity = queue, quantity
 
     def evaluate(self, metric: Metric) -> Value:
+        moments = Moments(self.queue, self.queue.in_s, self._moment)
         if metric.order:
-            return self.queue.from_moments(metric, self._moment, self.queue.in_s)
-        scale = self.queue.completion.typical_time or self.queue.high.service.moment(1) or 1.0
-        law = TimeLaw(lambda k: self._moment(k, exact), self._tail, self._atoms[0], scale=scale)
+            return moments.evaluate(metric)
+        scale = self.queue.completion.typical_time
+        law = TimeLaw(moments, self._tail, self._atoms[0], scale=scale)
         return law.evaluate(metric)
 
-    def _moment(self, order: int, blur: Blur) -> float:
-        series = self.queue.wait_series(0 if self.quantity == "completion" else order, blur)
+    def _moment(self, order: int, spare: int, blur: Blur) -> float:
+        if self.quantity == "completion":
+            series = self.queue.wait_series(0, 0, blur)
+        else:
+            series = self.queue.wait_series(order, spare, blur)
         if self.quantity != "wait":
             series = np.pad(series, [(0, order + 1 - len(series)), (0, 0)])
             series = product(series, blur(self.queue.in_s.finish(order)))
@@ -52,7 +57,7 @@ class Time:
             value, error, rounding = self._invert(x, atoms, False)
         if error + rounding > ACCEPTED_ERROR:
             raise SolverError(f"rounding leaves the tail at {x:g} uncertain by {rounding:.0e}")
-        return value, error + rounding
+        return value, error + rounding + self.queue.accuracy
 
     def _invert(self, x: float, atoms: Atoms, smooth: bool) -> tuple[float, float, float]:
         """The tail, the error of the inversion, and what the rounding of the LST adds to it."""
@@ -77,7 +82,7 @@ class Time:
     @cached_property
     def _start(self) -> Numbers:
         """The law of the high phase when a job is first served."""
-        return np.asarray(self.queue.wait_series(0, exact)[0])
+        return np.asarray(self.queue.wait_series(0, 0, exact)[0])
 
     @cached_property
     def _atoms(self) -> tuple[Atoms, float]:

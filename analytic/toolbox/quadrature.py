@@ -24,6 +24,7 @@ CHUNK = 2**20  # numbers held at a time
 STEPS_PER_STRIP = 6.5  # exp(-2π·6.5) = 2e-18
 NEGLIGIBLE = 1e-17
 NULL = 1e-12  # an eigenvalue this small, relative to the others, is a rounded zero
+HORIZON = 1e12  # exp(Mx) for a rounded zero is still near 1 at ‖M‖x of this size
 MIN_STRIP = 2e-3
 
 
@@ -110,10 +111,14 @@ def integrate_matrices(law: Smooth, stack: Numbers, roots: Numbers) -> Numbers:
     """E exp(MX) for a stack of matrices M with the eigenvalues `roots`, without eigenvectors."""
     sizes = np.abs(roots)
     null = NULL * np.maximum(sizes.max(axis=1), 1 / log_density(law, 0).scale)
-    singular = sizes.min(axis=1) < null
+    roots = np.where(sizes < null[:, None], 0, roots)
     values = np.empty(stack.shape, complex)
-    for index in np.flatnonzero(singular):
-        values[index] = _singular(law, stack[index], null[index])
+    singular = np.zeros(len(stack), bool)
+    for index in np.flatnonzero(~roots.all(axis=1)):
+        form = log_density(law, int(np.count_nonzero(roots[index] == 0)) - 1)
+        singular[index] = form.high > _horizon(form, stack[index])
+        if singular[index]:
+            values[index] = _singular(law, stack[index], null[index])
     regular = np.flatnonzero(~singular)
     for piece in np.array_split(regular, 1 + 64 * stack.size // CHUNK):
         if piece.size:
@@ -125,26 +130,32 @@ def _regular(law: Smooth, stack: Numbers, roots: Numbers) -> Numbers:
     """With a whole number of steps to the octave, going up an octave is one squaring."""
     size = stack.shape[-1]
     form = log_density(law, size - 1)
-    angles = np.angle(-roots)
+    angles = np.where(roots == 0, 0, np.angle(-roots))
     turns = ((angles.max(axis=1) + angles.min(axis=1)) / 2).clip(-form.turn, form.turn)
     strip = min(form.turn, math.pi / 2 - np.abs(angles - turns[:, None]).max())
     if strip < MIN_STRIP * form.turn:
         raise SolverError("the transform at a defective matrix oscillates too much to integrate")
     # Repeated eigenvalues bring powers of x with them, which a finer step makes up for.
     step = math.log(2) / math.ceil(math.log(2) * 1.5 * STEPS_PER_STRIP / strip)
-    low = max(form.low, math.log(NEGLIGIBLE / (form.scale * np.abs(stack).max())))
-    logs = np.arange(low, min(form.high, low + math.log(2) - step / 2), step)[:, None] - 1j * turns
+    horizon = _horizon(form, stack)
+    low = max(form.low, horizon + math.log(NEGLIGIBLE / HORIZON))
+    high = max(low + step, form.high if roots.all() else min(form.high, horizon))
+    logs = np.arange(low, min(high, low + math.log(2) - step / 2), step)[:, None] - 1j * turns
     growth = _expm1(form.scale * np.exp(logs)[:, :, None, None] * stack)
     total = np.zeros(stack.shape, complex) + np.eye(size)
-    for octave in np.arange(0, form.high - low, math.log(2)):
+    for octave in np.arange(0, high - low, math.log(2)):
         weights = step * form.density(np.minimum(logs.real + octave, form.high) + 1j * logs.imag)
         total += np.einsum("xb,xbij->bij", weights, growth)
         growth = growth @ growth + 2 * growth
     return np.asarray(total + total @ _expm1(stack * form.shift))
 
 
+def _horizon(form: LogDensity, stack: Numbers) -> float:
+    return math.log(HORIZON / (form.scale * np.abs(stack).max() + 1e-200))
+
+
 def _singular(law: Smooth, matrix: Numbers, null: float) -> Numbers:
-    """Split off the eigenvalue 0, where exp(Mx) never decays and the moments give the answer."""
+    """For a tail that reaches past the horizon: split off the eigenvalue 0, and use the moments."""
     from scipy.linalg import schur, solve_sylvester
 
     form, basis, count = schur(matrix, output="complex", sort=lambda root: abs(root) < null)

@@ -111,10 +111,14 @@ def _phase_type(law: Distribution, stack: Numbers) -> Numbers:
     entry, rates = form
     exits = -rates.sum(axis=1)
     if np.tril(rates, -1).any():
-        from scipy.linalg import schur
+        roots, basis = np.linalg.eig(rates)
+        if np.linalg.cond(basis) < 10:  # spares the import of SciPy
+            rates = np.diag(roots)
+        else:
+            from scipy.linalg import schur
 
-        rates, basis = schur(rates, output="complex")
-        entry, exits = entry @ basis, basis.conj().T @ exits
+            rates, basis = schur(rates, output="complex")
+        entry, exits = entry @ basis, np.linalg.solve(basis, exits)
     identity = np.eye(stack.shape[-1])
     onward: dict[int, Numbers] = {}
     for i in reversed(range(len(rates))):

@@ -17,6 +17,7 @@ LAWS = [
     d.Erlang(phases=4, mean=1.5),
     d.Hyperexponential(probs=[0.3, 0.7], rates=[0.5, 4]),
     d.PH(alpha=[0.6, 0.4, 0], matrix=[[-3, 2, 0], [0, -3, 2.5], [2, 0, -4]]),
+    d.PH(alpha=[0, 0.5, 0.5], matrix=[[-2, 0, 0], [2, -2, 0], [0, 2, -2]]),
     d.Phases(probs=[0.2, 0, 0.8], rate=3),
     d.Deterministic(value=0.7),
     d.Uniform(low=0.2, high=1.4),
@@ -45,10 +46,12 @@ def reference(law, s):
         "weibull": lambda: stats.weibull_min(law.shape, scale=law.scale),
         "pareto": lambda: stats.pareto(law.shape, scale=law.minimum),
     }[law.kind]()
-    cuts = np.unique([*frozen.cdf(np.linspace(0, 40 / s.real, 200)), 0, 1])
-    return integrate.tanhsinh(
-        lambda p: np.exp(-s * frozen.ppf(p.real).clip(max=1e30)), cuts[:-1], cuts[1:], atol=1e-16
-    ).integral.sum()
+    cuts = [*np.linspace(0, 40 / s.real, 400), *frozen.ppf([0, *np.linspace(0.01, 0.99, 20)])]
+    cuts = np.unique([*cuts, *frozen.isf(0.1 ** np.arange(2, 16))])
+    by_parts = integrate.tanhsinh(
+        lambda x: np.exp(-s * x) * frozen.cdf(x.real), cuts[:-1], cuts[1:], atol=1e-16, minlevel=3
+    )
+    return s * by_parts.integral.sum()
 
 
 @every_law

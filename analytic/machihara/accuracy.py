@@ -1,0 +1,79 @@
+"""Error estimates for the moments, by blurring what they are computed from."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.description import Array
+from ...model.metrics import Metric
+from ..solver import SolverError, Value
+from .expansion import Blur, Expansion, exact
+from .queue import LowQueue
+
+TRIALS = 4
+SAFETY = 5
+TARGET_ERROR = 1e-9  # relative
+ACCEPTED_ERROR = 1e-6
+SPARE_TERMS = 8
+
+
+def estimate(queue: LowQueue, compute: Callable[[Blur], float]) -> Value:
+    """The value of `compute`, and its error."""
+    return Value(*_accepted(*_with_spread(queue, compute, queue.noise)))
+
+
+@dataclass(frozen=True)
+class Moments:
+    """`compute(order, spare, blur)` is a raw moment, from `series` with so many terms to spare."""
+
+    queue: LowQueue
+    series: Expansion
+    compute: Callable[[int, int, Blur], float]
+
+    def __call__(self, order: int) -> float:
+        return self._raw(order)[0]
+
+    def evaluate(self, metric: Metric) -> Value:
+        value, error = self._raw(metric.order)
+        if metric.statistic == "variance":
+            mean, mean_error = self._raw(1)
+            value, error = max(0.0, value - mean**2), error + 2 * mean * mean_error
+        return Value(value, error)
+
+    def _raw(self, order: int) -> tuple[float, float]:
+        """Spare terms cost time, so they are called on only if the plain result is poor."""
+        value, error = self._with_spare(order, 0)
+        spare = int(min(SPARE_TERMS, np.ceil(self.queue.tail_index - 0.5) - order - 2))
+        if error > (TARGET_ERROR + 2 * self.queue.accuracy) * abs(value) and spare > 2:
+            with suppress(SolverError):
+                better, spread = self._with_spare(order, spare)
+                spread += abs(better - self.compute(order, spare - 1, exact))
+                if spread < error:
+                    value, error = better, spread
+        return _accepted(value, error)
+
+    def _with_spare(self, order: int, spare: int) -> tuple[float, float]:
+        self.compute(order, spare, exact)  # extends the series, whose errors are known only then
+        noise = self.queue.noise + max(self.series.errors[: order + 2], default=0)
+        return _with_spread(self.queue, lambda blur: self.compute(order, spare, blur), noise)
+
+
+def _with_spread(
+    queue: LowQueue, compute: Callable[[Blur], float], noise: float
+) -> tuple[float, float]:
+    rng = np.random.default_rng(0)
+
+    def blur(terms: Array) -> Array:
+        return terms * (1 + noise * rng.standard_normal(terms.shape))
+
+    value = float(compute(exact))
+    spread = max(abs(compute(blur) - value) for _ in range(TRIALS))
+    return value, float(SAFETY * spread + abs(value) * queue.accuracy)
+
+
+def _accepted(value: float, error: float) -> tuple[float, float]:
+    if not error <= ACCEPTED_ERROR * abs(value):
+        raise SolverError(f"rounding leaves this value uncertain by {error:.0e}")
+    return value, error
