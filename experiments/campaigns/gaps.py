@@ -1,0 +1,102 @@
+"""The standardised gaps of a campaign: each by Holm's method, and all of them together."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import chdtrc, ndtr, ndtri, stdtr
+
+if TYPE_CHECKING:
+    from .results import Cell
+
+LEVEL = 0.01
+FEWEST_CELLS = 5
+FREEDOM = 100  # a standard error rests on 256 batches or more, less warm-up and controls
+EXACT = 1e-6  # a relative standard error below this is rounding, and no sampling error
+CAP = 4.0  # a wider gap is Holm's to find; it must not pass for a bias of all cells
+
+
+@dataclass(frozen=True)
+class Gap:
+    """(value - estimate) / standard error, for one value of a metric in the cell at this index."""
+
+    cell: int
+    metric: str
+    source: str
+    size: float
+    p: float
+    p_holm: float
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The gaps' `mean` and `root_mean_square`, which are about 0 and 1 if all values are right.
+
+    `p` is the chance, then, of gaps as wide or as one-sided. `metric` shows that most clearly.
+    """
+
+    cells: int
+    mean: float
+    root_mean_square: float
+    p: float
+    metric: str
+    biased: bool
+
+    def describe(self) -> str:
+        found = f"a bias, clearest in {self.metric}" if self.biased else "no sign of a bias"
+        return (
+            f"The gaps have mean {self.mean:+.2f} and root mean square {self.root_mean_square:.2f},"
+            f" where 0 and 1 are expected: {found} (p = {self.p:.2g})."
+        )
+
+
+def gaps_of(cells: Sequence[Cell]) -> list[Gap]:
+    from statsmodels.stats.multitest import multipletests
+
+    found = [
+        (index, metric, source, (value - row.estimate) / row.standard_error)
+        for index, cell in enumerate(cells)
+        for metric, row in cell.findings.items()
+        for source, value in (("analytic", row.analytic), ("claim", row.claim))
+        if value is not None
+        and row.estimate
+        and row.standard_error
+        and row.standard_error > EXACT * abs(row.estimate)
+    ]
+    if not found:
+        return []
+    chances = 2 * stdtr(FREEDOM, -np.abs([size for *_, size in found]))
+    corrected = multipletests(chances, method="holm")[1]
+    return [
+        Gap(*gap, p, p_holm)
+        for gap, p, p_holm in zip(found, chances.tolist(), corrected.tolist(), strict=True)
+    ]
+
+
+def spread_of(gaps: Sequence[Gap]) -> Spread | None:
+    """Test each metric's gaps for their sum and for their sum of squares.
+
+    The metrics of one cell are correlated, but cells are independent. So each metric is tested on
+    its own, across the cells, and Bonferroni's bound, which needs no independence, joins the tests.
+    """
+    scores: dict[str, dict[int, float]] = defaultdict(dict)
+    for gap in gaps:
+        score = math.copysign(min(-ndtri(gap.p / 2), CAP), gap.size)
+        scores[gap.metric].setdefault(gap.cell, score)
+    series = {m: np.array([*s.values()]) for m, s in scores.items() if len(s) >= FEWEST_CELLS}
+    if not series:
+        return None
+    chances = {
+        metric: min(2 * ndtr(-abs(z.sum()) / math.sqrt(len(z))), chdtrc(len(z), z @ z))
+        for metric, z in series.items()
+    }
+    metric = min(chances, key=chances.__getitem__)
+    p = min(float(2 * len(chances) * chances[metric]), 1.0)
+    pooled = np.concatenate([*series.values()])
+    cells = len({cell for name in series for cell in scores[name]})
+    return Spread(cells, float(pooled.mean()), math.sqrt(np.mean(pooled**2)), p, metric, p < LEVEL)

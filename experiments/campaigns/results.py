@@ -1,0 +1,183 @@
+"""The result of a campaign: its cells, and what they say together."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+from ...model.results import Tabular, format_cell
+from ...model.scenario import Scenario
+from ...validation.results import Finding
+from ...validation.verdicts import Verdict, worst
+from ..grid import describe
+from .gaps import LEVEL, Gap, Spread, gaps_of, spread_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Status = Literal["judged", "no solver", "unstable", "impossible", "failed"]
+ROW_COLUMNS = ("metric", "analytic", "claim", "estimate", "low", "high", "verdict")
+EXTRA_COLUMNS = ("gap", "p_holm", "customers", "seed", "note")
+SHOWN = 20  # rows that need attention, in the printed summary
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One scenario of the grid, and what came of it.
+
+    `setting` has the grid's values as they stand in the table, and the base `scenario` if there
+    are several. `message` says why a cell was not judged. One with no solver is still simulated,
+    and its `verdict` is that of the general laws. `scenario` is None if the cell is impossible.
+    """
+
+    setting: dict[str, Any]
+    scenario: Scenario | None = field(repr=False)
+    metrics: tuple[str, ...]
+    seed: int | None
+    status: Status
+    message: str | None = None
+    verdict: Verdict | None = None
+    findings: dict[str, Finding] = field(default_factory=dict)
+    solver: str | None = None
+    engine: str | None = None
+    customers: int | None = None
+
+    @property
+    def outcome(self) -> str:
+        """The verdict; for a cell that was not judged the status, unless a check has failed."""
+        settled = self.status == "judged" or self.verdict == "disagree"
+        return self.verdict if self.verdict and settled else self.status
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class CampaignResult(Tabular):
+    """The `cells` in the grid's order, of which `reused` came from an earlier run.
+
+    `keys` are those of each cell's setting, and `command` runs the campaign again.
+    """
+
+    name: str
+    keys: tuple[str, ...]
+    cells: list[Cell]
+    reused: int
+    seed: int
+    tolerance: float
+    absolute_tolerance: float
+    confidence: float
+    max_customers: int | None
+    version: str
+    command: str
+
+    @cached_property
+    def counts(self) -> dict[str, int]:
+        """The number of cells with each outcome."""
+        return dict(Counter(cell.outcome for cell in self.cells).most_common())
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """The worst of the cells. It is no better than inconclusive if one has failed."""
+        verdicts = [c.verdict for c in self.cells if c.verdict and c.outcome == c.verdict]
+        if not verdicts or "failed" in self.counts:
+            verdicts.append("inconclusive")
+        return worst(verdicts)
+
+    @cached_property
+    def gaps(self) -> list[Gap]:
+        """Each value's standardised gap, with its p-value by Holm's method over the campaign."""
+        return gaps_of(self.cells)
+
+    @cached_property
+    def spread(self) -> Spread | None:
+        """The test of all gaps together; None if too few cells have one."""
+        return spread_of(self.gaps)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row per cell and metric, as in results.csv."""
+        # Where a metric has two values, the wider gap is shown.
+        gaps = {(g.cell, g.metric): g for g in sorted(self.gaps, key=lambda g: abs(g.size))}
+        rows = []
+        for index, cell in enumerate(self.cells):
+            for metric in cell.metrics:
+                found, gap = cell.findings.get(metric), gaps.get((index, metric))
+                row = {name: getattr(found, name, None) for name in ROW_COLUMNS}
+                verdict = row["verdict"] or (
+                    "no solver" if cell.status == "judged" else cell.outcome
+                )
+                if cell.verdict == "disagree" and cell.message:
+                    verdict = "disagree"  # the simulation itself is in doubt
+                extra = (gap and gap.size, gap and gap.p_holm, cell.customers, cell.seed)
+                note = cell.message or (found and found.note)
+                row |= zip(EXTRA_COLUMNS, (*extra, note), strict=True)
+                rows.append(cell.setting | row | {"metric": metric, "verdict": verdict})
+        return rows
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table of results.csv."""
+        import pandas as pd
+
+        numbers = ("analytic", "claim", "estimate", "low", "high", "gap", "p_holm")
+        types = dict.fromkeys(numbers, "float64") | {"customers": "Int64", "seed": "Int64"}
+        return pd.DataFrame(self.rows()).astype(types)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        shown = (
+            "name",
+            "verdict",
+            "counts",
+            "reused",
+            "seed",
+            "tolerance",
+            "confidence",
+            "version",
+        )
+        return {key: getattr(self, key) for key in shown} | {
+            "cells": len(self.cells),
+            "differing": sum(gap.p_holm < LEVEL for gap in self.gaps),
+            "spread": asdict(self.spread) if self.spread else None,
+            "rows": self.rows(),
+        }
+
+    def title(self) -> str:
+        reused = f" ({self.reused:,} from an earlier run)" if self.reused else ""
+        return f"{self.name}: {len(self.cells):,} cells{reused}, seed {self.seed}"
+
+    def table(self) -> list[list[str]]:
+        return [["cells", "outcome"], *([f"{n:,}", name] for name, n in self.counts.items())]
+
+    def notes(self) -> list[str]:
+        troubled = [
+            f"{outcome}: {describe(cell.setting) or 'the base scenario'}: {_trouble(cell)}"
+            for outcome in ("disagree", "failed", "inconclusive")
+            for cell in self.cells
+            if cell.outcome == outcome
+        ]
+        if len(troubled) > SHOWN:
+            troubled[SHOWN:] = [f"… and {len(troubled) - SHOWN:,} more, in results.csv."]
+        verdict = f"Verdict: {self.verdict}, at a tolerance of {100 * self.tolerance:g}%."
+        return [*troubled, *self.conclusions(), verdict]
+
+    def conclusions(self) -> list[str]:
+        """In words, what Holm's method and the test of the spread have found."""
+        if not self.gaps:
+            return ["No value could be compared with the simulation."]
+        differing = [gap for gap in self.gaps if gap.p_holm < LEVEL]
+        text = f"By Holm's method at {LEVEL:.0%}, {len(differing):,} of {len(self.gaps):,} values"
+        text += " differ from the simulation"
+        if differing:
+            widest = max(differing, key=lambda gap: abs(gap.size))
+            place = describe(self.cells[widest.cell].setting) or "the base scenario"
+            text += f"; most {widest.metric} at {place}, by {widest.size:+.1f} standard errors"
+        return [f"{text}.", *([self.spread.describe()] if self.spread else [])]
+
+
+def _trouble(cell: Cell) -> str:
+    if cell.message:
+        return cell.message
+    name, found = next(item for item in cell.findings.items() if item[1].verdict == cell.verdict)
+    value = found.claim if "claim" in found.failed else found.analytic
+    interval = f"{format_cell(found.low)} to {format_cell(found.high)}"
+    note = f"; {found.note}" if found.note else ""
+    return f"{name} is given as {format_cell(value)}, simulated as {interval}{note}"
