@@ -1,4 +1,4 @@
-"""The chain with the high class capped: a QBD, or a finite chain if the low class has a capacity."""
+"""The chain with the high class capped: a QBD, or finite if the low class has a capacity."""
 
 import math
 from collections import defaultdict
@@ -15,7 +15,8 @@ from ..toolbox.qbd import Boundary, qbd_drift, solve_qbd
 from .rule import Phase, Rule
 
 MAX_PHASES = 1_200  # of a QBD, whose blocks are dense
-MAX_FINITE_PHASES, MAX_STATES = 30_000, 250_000
+MAX_FINITE_PHASES, MAX_STATES = 30_000, 150_000
+_SHIFT = 1e-12
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -53,8 +54,13 @@ class Chain:
     def __init__(self, rule: Rule, cap: int) -> None:
         self.rule, self.cap = rule, cap
         self._top = rule.low.capacity if rule.low.arrival else 0
-        limit = MAX_PHASES if self._top == math.inf else MAX_STATES // (self._top + 1)
-        limit = min(limit, MAX_FINITE_PHASES)
+        limit, room = MAX_PHASES, f"{cap:,} high jobs is past the limit of {MAX_PHASES:,} phases"
+        if self._top < math.inf:
+            limit = min(MAX_STATES // (int(self._top) + 1), MAX_FINITE_PHASES)
+            room = (
+                f"{cap:,} high and {self._top:,} low jobs is past the limit of {MAX_STATES:,}"
+                f" states, {MAX_FINITE_PHASES:,} to a level"
+            )
         # Level 2 stands for all those that cannot reach level 0 in one move.
         self._moves: dict[tuple[int, int], list[tuple[float, int, int]]] = defaultdict(list)
         index: list[dict[Phase, int]] = [{rule.empty: 0}, {}]
@@ -67,10 +73,7 @@ class Chain:
                     pending += [(1, reached), (2, reached)] if target else [(0, reached)]
                 self._moves[level, target].append((rate, index[level > 0][phase], places[reached]))
             if max(cap, *map(len, index)) > limit:
-                raise SolverError(
-                    f"room for {cap:,} high jobs gives more phases than the limit of {limit:,}"
-                    + f" for {self._top:,} low jobs" * (0 < self._top < math.inf)
-                )
+                raise SolverError(f"room for {room}")
         self.phases = [list(places) for places in index]
 
     def drift(self) -> tuple[float, float]:
@@ -82,7 +85,8 @@ class Chain:
         if self._top < math.inf:
             return self._solve_finite()
         boundary = Boundary(*(block.toarray() for block in (self._row(1)[0], *self._row(0))))
-        return solve_qbd(*(block.toarray() for block in self._row(2)), boundary)
+        down, local, up = (block.toarray() for block in self._row(2))
+        return solve_qbd(down, local, up, boundary)
 
     @cached_property
     def high_pmf(self) -> Array:
@@ -111,7 +115,11 @@ class Chain:
         return list(blocks.values())
 
     def _solve_finite(self) -> Levels:
-        """By a sparse solve. One step of iterative refinement shows its error."""
+        """By inverse iteration, which needs no state that is known to be likely.
+
+        The first step misses by the shift times the chain's mixing time, and that time is also
+        what multiplies the rounding errors.
+        """
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
@@ -128,11 +136,12 @@ class Chain:
                 [[generator, leaving], [sparse.kron(first.T, entering), upper]]
             )
         size = generator.shape[0]
-        balance = sparse.csr_array(generator.T / (abs(generator).max() or 1.0))
-        system = sparse.vstack([balance[:-1], np.ones((1, size))], format="csc")
-        factors, known = splu(system), np.eye(1, size, size - 1)[0]
-        law = factors.solve(known)
-        correction = factors.solve(known - system @ law)
-        error = float(10 * np.abs(correction).sum() + 16 * _EPSILON * math.sqrt(size))
-        zero, rest = np.split((law + correction).clip(0), [len(self.phases[0])])
+        shifted = _SHIFT * sparse.eye_array(size) - generator.T / (abs(generator).max() or 1.0)
+        factors = splu(sparse.csc_array(shifted), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+        laws = [np.eye(1, size)[0]]  # the empty system
+        for _ in range(3):
+            laws.append((law := factors.solve(laws[-1])) / law.sum())
+        first, second = (np.abs(earlier - laws[-1]).sum() for earlier in laws[1:3])
+        error = float(second + 16 * _EPSILON * (1 + first / _SHIFT))
+        zero, rest = np.split(laws[-1].clip(0), [len(self.phases[0])])
         return _Table(zero, rest.reshape(top, len(self.phases[1])), error)

@@ -35,10 +35,11 @@ class Ma(Solver):
         load = rule.high.arrival / rule.high.service[0]
         if rule.high.capacity == math.inf and load >= 1 - ROUNDING:
             raise self._unstable(0, f"its load is {load:.4g}")
-        needed = math.log(EPSILON) / math.log(load) if 0 < load < 1 else math.inf if load else 0
+        needed = math.log(EPSILON) / math.log(load) if 0 < load < 1 else math.inf
         # The rule's high queue may never come near N; the printed chain's always passes n.
         needed += rule.upper + 1 if rule.printed else min(rule.upper + 1, 8)
-        self._first = Chain(rule, math.ceil(min(needed, rule.high.capacity)))
+        self._room = rule.high.capacity if load else 0
+        self._first = Chain(rule, math.ceil(min(needed, self._room)))
         if rule.low.arrival and rule.low.capacity == math.inf:
             self._require_low_drift()
 
@@ -87,21 +88,21 @@ class Ma(Solver):
     @cached_property
     def _chain(self) -> Chain:
         """The cap rises, as the decay of the high number suggests, until it is all but unused."""
-        chain, capacity = self._first, self._rule.high.capacity
-        while chain.cap < capacity:
+        chain = self._first
+        while chain.cap < self._room:
             further, nearer, edge = chain.high_pmf[-3:]
             if edge <= EPSILON:
                 break
             decay = math.log(further / nearer) if 0 < nearer < further else 0.0
             wanted = math.log(4 * edge / EPSILON) / decay if decay else math.inf
-            chain = Chain(self._rule, math.ceil(min(chain.cap + wanted, 3 * chain.cap, capacity)))
+            chain = Chain(self._rule, math.ceil(min(chain.cap + wanted, 3 * chain.cap, self._room)))
         return chain
 
     @cached_property
     def _coarse(self) -> Chain | None:
-        """The chain whose cap is reached with about a thousand times EPSILON, if the cap is ours."""
+        """With a cap that is reached a thousand times as often, unless the cap is the capacity."""
         chain = self._chain
-        if chain.cap == self._rule.high.capacity or not self._rule.high.arrival:
+        if chain.cap == self._room:
             return None
         tail = chain.high_pmf[::-1].cumsum()
         return Chain(self._rule, max(1, chain.cap - int((tail < 1000 * EPSILON).sum())))

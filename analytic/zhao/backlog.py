@@ -48,7 +48,7 @@ class Backlog:
         for k, known in enumerate(first):
             lower = sum(law.up @ terms[i] @ further[k - i] for i in range(k))
             terms.append(equation.solve(np.kron(known, self._weights[:, None]) + lower))
-        return law.inflow[None] @ np.array(terms)
+        return np.asarray(law.inflow[None] @ np.array(terms))
 
     def _at_points(self, first: Numbers, further: Numbers) -> Numbers:
         """Level by level, since a solve would need new factors at every point."""

@@ -10,6 +10,7 @@ from ...model.files import ScenarioLike
 from ...model.matrices import stationary
 from ..solver import SolverError
 from ..toolbox.qbd import Boundary, qbd_matrices, solve_qbd
+from .linear import Numbers
 from .parameters import Parameters
 
 MAX_CAP = 100_000
@@ -61,7 +62,7 @@ def valid_cap(model: Parameters, epsilon: float) -> int:
     return _least(beyond, rate, bound, epsilon)
 
 
-def _blocks(model: Parameters, restart: Array) -> tuple[Array, Array, Array]:
+def _blocks(model: Parameters, restart: Array) -> tuple[Numbers, Numbers, Numbers]:
     """The high number as a QBD; a phase is a protected or a high service phase, and a MAP phase."""
     protected, service, (d0, d1, _) = model.protected, model.service, model.high
     handover = np.outer(protected.exits, service.start)
@@ -72,7 +73,7 @@ def _blocks(model: Parameters, restart: Array) -> tuple[Array, Array, Array]:
     return np.kron(departures, eye), np.kron(moves, eye) + np.kron(same, d0), np.kron(same, d1)
 
 
-def _least(vector: Array, step: Array, tail: Callable[[Array], float], epsilon: float) -> int:
+def _least(vector: Numbers, step: Array, tail: Callable[[Array], float], epsilon: float) -> int:
     """The least n with tail(step^n @ vector) ≤ epsilon."""
     if not 0 < epsilon < 1:
         raise InputError(f"epsilon must lie strictly between 0 and 1, not {epsilon:g}")

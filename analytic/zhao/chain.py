@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ...model.description import Array
 from ..solver import SolverError
-from .linear import Sparse, kron
+from .linear import Numbers, Sparse, kron
 from .parameters import Parameters
 
 MAX_ORDER = 200_000
@@ -112,11 +112,11 @@ class Blocks:
 
     unstarted: Sparse
     local: Sparse
-    down: Array
-    landing: Array
+    down: Numbers
+    landing: Numbers
 
     @classmethod
-    def of(cls, station: Station, hidden: Array, high: Array) -> Self:
+    def of(cls, station: Station, hidden: Numbers, high: Numbers) -> Self:
         """For a MAP that brings a high job with the rates `high`, and no job with `hidden`."""
         eye = np.eye(len(hidden))
         unstarted = kron(station.moves, eye) + kron(station.arrival, high)

@@ -76,7 +76,7 @@ class _LowCount:
 
     def by_state(self, n: int) -> Array:
         below = self._level(n - 1) * self._protected if n else 0.0
-        return below + self._level(n) * (1 - self._protected)
+        return np.asarray(below + self._level(n) * (1 - self._protected))
 
     def pmf(self, n: int) -> float:
         return float(self.by_state(n).sum())
@@ -92,4 +92,4 @@ class _LowCount:
         law = self._law
         if q:
             return self._weighted(law.level(q))
-        return self._weighted(law.zero) + law.station.idle * (law.idle @ self._weights)
+        return np.asarray(self._weighted(law.zero) + law.station.idle * (law.idle @ self._weights))

@@ -30,7 +30,7 @@ def factorize(matrix: Sparse) -> Any:
 class Inverse:
     """The inverse of `matrix` - `left` @ `right`, by Woodbury's formula."""
 
-    def __init__(self, matrix: Sparse, left: Array, right: Array) -> None:
+    def __init__(self, matrix: Sparse, left: Array, right: Numbers) -> None:
         self._factors, self._right = factorize(matrix), right
         solved = self._factors.solve(left)
         self._left = solved @ np.linalg.inv(np.eye(len(right)) - right @ solved)
@@ -39,7 +39,7 @@ class Inverse:
         solved = self._factors.solve(columns)
         return np.asarray(solved + self._left @ (self._right @ solved))
 
-    def after(self, rows: Array) -> Array:
+    def after(self, rows: Numbers) -> Array:
         """`rows` times the inverse."""
         corrected = rows + (rows @ self._left) @ self._right
         return np.asarray(self._factors.solve(corrected.T, trans="T").T)

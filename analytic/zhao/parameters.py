@@ -25,7 +25,7 @@ class PhaseType(NamedTuple):
     def in_series(cls, *pieces: Distribution) -> Self:
         if not pieces:
             return cls(np.zeros(0), np.zeros((0, 0)))
-        form = Stages(stages=pieces).phase_type()
+        form = Stages.model_validate({"stages": pieces}).phase_type()
         assert form is not None
         return cls(*form)
 

@@ -119,7 +119,7 @@ class Zhao(Solver):
         return max(valid_cap(self._model, EPSILONS[step]), self._cap(step - 1) + 1 if step else 1)
 
     def _solve(self, step: int) -> Stationary:
-        return Stationary(self._model, self._cap(step))
+        return Stationary(self._model, self._cap(step), self.law(step - 1) if step else None)
 
     def _find_times(self, rank: int, step: int) -> Times:
         return (LowTimes if rank else HighTimes)(self.law(step))

@@ -1,6 +1,7 @@
 """The stationary law of the capped chain, in time linear in the cap: G and R are never formed."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,7 @@ from .linear import Inverse, Sylvester, kron
 from .parameters import Parameters
 
 MAX_NEWTON_STEPS = 60
-MAX_LEVEL_WORK = 1e9  # levels times the order of a block
+MAX_LEVEL_WORK = 4e8  # levels times the order of a block, with 2,000 for the overhead of a step
 NEGLIGIBLE = 1e-40
 _EPSILON = float(np.finfo(float).eps)
 
@@ -24,9 +25,10 @@ class Stationary:
     With the blocks A₀ (up), A₁ (local) and aE (down), G = XE, where A₁X + A₀X(EX) + a = 0. Then
     U = A₁ + A₀XE is sparse but for a part of low rank, and R = A₀(-U)⁻¹. `zero` is x₀ without the
     `idle` phases. `rounding` estimates the relative error that floating point leaves in a mean.
+    The law for a smaller cap, if it is given as `near`, shortens the search for X.
     """
 
-    def __init__(self, model: Parameters, cap: int) -> None:
+    def __init__(self, model: Parameters, cap: int, near: Self | None = None) -> None:
         self.model, self.station = model, Station(model, cap)
         high, low = model.high, model.low
         high_eye, low_eye = np.eye(len(high.d0)), np.eye(len(low.d0))
@@ -37,7 +39,7 @@ class Stationary:
         self.up = kron(sparse.eye_array(self.station.size - 1), self.low_arrivals)
         self._up_transposed = sparse.csr_array(self.up.T)
 
-        self._passage = self._first_passage()
+        self._passage = self._first_passage(near)
         self._stay, self._stay_or_rise = self._inverse(0.0), self._inverse(1.0)
         zero, inflow = self._boundary()
         one = self._stay.after(inflow)
@@ -53,11 +55,11 @@ class Stationary:
 
     def following(self, level: Array) -> Array:
         """`level` times R."""
-        return self._stay.after(self._up_transposed @ level)
+        return np.asarray(self._stay.after(self._up_transposed @ level))
 
     def summed(self, level: Array) -> Array:
         """`level` times (I - R)⁻¹: its sum with all the levels above it."""
-        return level + self._stay_or_rise.after(self._up_transposed @ level)
+        return np.asarray(level + self._stay_or_rise.after(self._up_transposed @ level))
 
     @cached_property
     def mass_from(self) -> Array:
@@ -76,7 +78,7 @@ class Stationary:
         return level
 
     def require_reach(self, levels: int) -> None:
-        if levels * (len(self.one) + 1000) > MAX_LEVEL_WORK:
+        if levels * (len(self.one) + 2000) > MAX_LEVEL_WORK:
             raise SolverError(f"the low queue reaches beyond the limit of {levels:,} levels")
 
     def sylvester(self, small: Array) -> Sylvester:
@@ -88,12 +90,14 @@ class Stationary:
         blocks = self._blocks
         return Inverse(-blocks.local - z * self.up, self.up @ self._passage, blocks.landing)
 
-    def _first_passage(self) -> Array:
-        """X by Newton's method, which rises to it from 0."""
+    def _first_passage(self, near: Self | None) -> Array:
+        """X by Newton's method, which rises to it from 0. A step solves a Sylvester equation."""
         blocks, previous = self._blocks, np.inf
         self._passage = passage = np.zeros_like(blocks.down)
         if passage.shape[1] == 1:
             return passage + 1
+        if near:
+            passage += self.sylvester(near._blocks.landing @ near._passage).solve(blocks.down)
         for _ in range(MAX_NEWTON_STEPS):
             small = blocks.landing @ passage
             residual = blocks.local @ passage + self.up @ passage @ small + blocks.down
