@@ -100,7 +100,7 @@ class Completion:
         """S and D⊗I."""
         identity = np.eye(w.shape[-1])
         quiet = np.kron(self.high.d0, identity) - np.kron(np.eye(self.high.phases), w)
-        return quiet, np.kron(self.high.d1, identity)
+        return quiet, np.asarray(np.kron(self.high.d1, identity), float)
 
     def busy_period(self, quiet: Numbers, arrive: Array, *, stochastic: bool = False) -> Numbers:
         """G for a stack of S. Iterates that are kept `stochastic` converge at any load."""

@@ -164,7 +164,7 @@ class LowQueue:
         right = empty @ np.kron(high, self._low_eye)
         if not self.low.rate:
             return np.asarray(right[1 : order + 2])
-        matrix = np.kron(blur(self.in_s.finish(order + spare + 1)), self.low.d1)
+        matrix: Numbers = np.kron(blur(self.in_s.finish(order + spare + 1)), self.low.d1)
         matrix[0] += np.kron(self._high_eye, self.low.d0)
         matrix[1] += np.eye(len(empty))
         return quotient(right, matrix, (lambda s: s.real > 0) if spare else None)[: order + 1]

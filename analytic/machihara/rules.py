@@ -132,7 +132,7 @@ def _density(law: Distribution, x: Array) -> Array:
 def _sum_of(first: Rule, second: Rule) -> Rule:
     _require_few(len(first[0]) * len(second[0]))
     nodes, places = np.unique(np.add.outer(first[0], second[0]).ravel(), return_inverse=True)
-    return nodes, np.bincount(places, np.outer(first[1], second[1]).ravel())
+    return nodes, np.bincount(places, np.outer(first[1], second[1]).ravel()).astype(float)
 
 
 def _condensed(rule: Rule, width: float, end: float) -> Rule:

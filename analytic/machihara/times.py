@@ -70,8 +70,8 @@ class Time:
             else:
                 wait, finish, gain = self.queue.wait_transform(s)
             line = float(s[0].real * x)
-            gain = math.exp(line) * float((gain / np.abs(s * x)).max())
-            gains[line] = max(gains.get(line, 0), gain)
+            worst = math.exp(line) * float((gain / np.abs(s * x)).max())
+            gains[line] = max(gains.get(line, 0.0), worst)
             return np.asarray((wait * (1 if self.quantity == "wait" else finish.sum(2))).sum(1))
 
         value, error = tail_from_transform(

@@ -123,7 +123,7 @@ def _phase_type(law: Distribution, stack: Numbers) -> Numbers:
     onward: dict[int, Numbers] = {}
     for i in reversed(range(len(rates))):
         later = i + 1 + np.flatnonzero(rates[i, i + 1 :])
-        right = exits[i] * identity + sum(rates[i, j] * onward[j] for j in later)
+        right = exits[i] * identity + sum(rates[i, j] * onward[j] for j in later.tolist())
         left = -rates[i, i] * identity - stack
         onward[i] = right / left if len(identity) == 1 else np.linalg.solve(left, right)
     return np.asarray(sum(entry[i] * onward[i] for i in np.flatnonzero(entry).tolist()))

@@ -11,8 +11,8 @@ from queuecheck.analytic import NoSolverError, SolverError, solve
 from queuecheck.analytic.machihara import effective_load
 from queuecheck.model.errors import NoSteadyStateError
 from support import case, case_names, customers, erlang, exponential, fixed, queue, stages
+from support.preemptive import MODES, pair
 
-MODES = ["resume", "repeat-different", "repeat-identical"]
 UNIFORM = {"kind": "uniform", "low": 0.2, "high": 1.4}
 EMPIRICAL = {"kind": "empirical", "values": [0.3, 0.3, 0.8, 1.7]}
 
@@ -29,13 +29,6 @@ def bursts(rate, speed=1.0):
 def disguised(rate):
     """Poisson arrivals, written with two phases."""
     return {"kind": "mmpp", "generator": [[-0.2, 0.2], [0.1, -0.1]], "rates": [rate, rate]}
-
-
-def pair(mode, high, high_service, low, low_service):
-    discipline = {"kind": "preemptive", "interrupted": mode}
-    return queue(
-        discipline, customers("high", high, high_service), customers("low", low, low_service)
-    )
 
 
 def values(scenario, *names):
@@ -148,7 +141,7 @@ def test_agrees_with_the_mg1_solver(service):
 
 
 def test_repeat_identical_with_a_map_is_the_mix_over_fixed_lengths():
-    """Without a low queue all jobs start in the same phases, and a fixed length is never redrawn."""
+    """Without a low queue all jobs start alike, and a fixed length is the same when redrawn."""
     high = {"kind": "renewal", "interarrival": erlang(3, 2.5)}
     names = ["low.completion.moment(2)", "low.preemptions.mean", "low.completion.tail(7)"]
     nodes, weights = np.polynomial.legendre.leggauss(6)

@@ -1,4 +1,4 @@
-"""Machihara's solver against chains built state by state, and against laws that every queue obeys."""
+"""Machihara's solver against chains built state by state, and against conservation laws."""
 
 from collections import Counter
 from functools import cache
@@ -12,9 +12,9 @@ from queuecheck.analytic import solve
 from queuecheck.analytic.machihara import effective_load
 from support import customers, erlang, exponential, fixed, queue, stages
 from support.chains import Chain, expectation
+from support.preemptive import MODES, pair
 
 CAPS = (12, 16)  # the loads below leave about 1e-10 beyond these
-MODES = ["resume", "repeat-different", "repeat-identical"]
 
 
 @st.composite
@@ -49,7 +49,7 @@ def general(mean):
 
 
 def rule(scenario):
-    """The moves of (numbers, arrival phases, service phases); a job not begun has the phase None."""
+    """The moves of (numbers, arrival phases, service phases); None is a job not begun."""
     inputs = [c.arrivals.markovian() for c in scenario.classes]
     services = [c.service.phase_type() for c in scenario.classes]
 
@@ -133,11 +133,7 @@ def by_chain(scenario):
 @settings(max_examples=3, phases=[Phase.generate])
 @given(arrivals(0.2), phase_types(0.25), arrivals(0.2), phase_types(0.6))
 def test_phase_type_models_match_their_chain(mode, high, high_service, low, low_service):
-    scenario = queue(
-        {"kind": "preemptive", "interrupted": mode},
-        customers("high", high, high_service),
-        customers("low", low, low_service),
-    )
+    scenario = pair(mode, high, high_service, low, low_service)
     expected = by_chain(scenario)
     solution = solve(scenario, expected, solver="machihara")
     assert {name: row.value for name, row in solution.items()} == pytest.approx(expected, rel=1e-7)
@@ -147,12 +143,8 @@ def test_phase_type_models_match_their_chain(mode, high, high_service, low, low_
 @settings(max_examples=3)
 @given(arrivals(0.3), general(0.5), arrivals(0.2), general(0.7))
 def test_littles_law(mode, high, high_service, low, low_service):
-    """Numbers come from a series in z and from the chain at departures, times from a series in s."""
-    scenario = queue(
-        {"kind": "preemptive", "interrupted": mode},
-        customers("high", high, high_service),
-        customers("low", low, low_service),
-    )
+    """Numbers come from a series in z, times from a separate one in s."""
+    scenario = pair(mode, high, high_service, low, low_service)
     assert effective_load(scenario) < 1
     for job in scenario.classes:
         names = [f"{job.name}.{time}.mean" for time in ("number", "sojourn", "wait", "completion")]
