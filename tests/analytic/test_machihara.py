@@ -144,7 +144,7 @@ def test_repeat_identical_with_a_map_is_the_mix_over_fixed_lengths():
     """Without a low queue all jobs start alike, and a fixed length is the same when redrawn."""
     high = {"kind": "renewal", "interarrival": erlang(3, 2.5)}
     names = ["low.completion.moment(2)", "low.preemptions.mean", "low.completion.tail(7)"]
-    nodes, weights = np.polynomial.legendre.leggauss(6)
+    nodes, weights = np.polynomial.legendre.leggauss(8)
     parts = [
         values(pair("repeat-different", high, 0.5, 0, fixed(0.8 + 0.6 * x)), *names) for x in nodes
     ]
