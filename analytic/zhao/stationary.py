@@ -47,7 +47,7 @@ class Stationary:
         self.zero, self.idle = np.split(zero / total, [-len(hidden)])
         self.inflow, self.one = inflow / total, one / total
         self.upper = self.summed(self.one)
-        self._cursor = 1, self.one
+        self._cursor: tuple[int, Array] = 1, self.one
 
         moves = self._stay_or_rise.times(-blocks.local.diagonal())
         typical = self.upper @ moves / (self.upper.sum() or 1.0)
