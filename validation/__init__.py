@@ -1,6 +1,8 @@
 """Verdicts on exact values, on claims, and on the user's own analytic code."""
 
+from .hunting import Hunt, Trial, hunt
 from .results import Finding, Validation
+from .testing import assert_agrees
 from .validator import validate
 
-__all__ = ["Finding", "Validation", "validate"]
+__all__ = ["Finding", "Hunt", "Trial", "Validation", "assert_agrees", "hunt", "validate"]

@@ -1,8 +1,10 @@
 """The values to judge: from our solvers, from the user's function, or from a table."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from numbers import Real
+from os import PathLike
 from typing import Any
 
 from ..analytic import NoSolverError, SolverError, Value, solve
@@ -10,59 +12,91 @@ from ..analytic.solution import require_stable
 from ..model.errors import InputError, UserCodeError
 from ..model.files import FilePath, read_claims
 from ..model.metrics import Metric, parse_metric
+from ..model.moments import limitation
 from ..model.scenario import Scenario
 from ..model.user_code import describe_failure, import_function, name_of
 
 # The user's analytic code: it gets the scenario, and gives values by metric name.
 Formula = Callable[[Scenario], Mapping[str, Any]]
 
+STRAY_IMAGINARY = 1e-9  # relative; what eigenvalues and inversions leave on a real number
+
 
 def formula_in(solver: str | Formula | None) -> Formula | None:
     """The user's function, if `solver` is one or names one; None if it is one of ours."""
     if isinstance(solver, str):
-        return import_function(solver) if ":" in solver else None
+        return import_function(solver) if ":" in solver or "." in solver else None
+    if solver is not None and not callable(solver):
+        raise InputError(f"solver must be a function or a name, not {solver!r:.60}")
     return solver
 
 
 def call_formula(formula: Formula, scenario: Scenario) -> dict[str, float]:
-    """What the user's function says. Whatever goes wrong in it is reported as the user's."""
+    """What the user's function says. Whatever goes wrong in it is reported as the user's.
+
+    Infinity is left out where it is the right answer, since no simulation can judge it.
+    """
     who = f"your function {name_of(formula)}"
     try:
         answer = formula(scenario)
     except (Exception, SystemExit) as error:
+        if isinstance(error, TypeError) and error.__traceback__ and not error.__traceback__.tb_next:
+            raise UserCodeError(f"{who} must take one argument, the scenario: {error}") from error
         raise UserCodeError(f"{who} raised {describe_failure(error)}") from error
-    if not isinstance(answer, Mapping) or not answer:
+    if not hasattr(answer, "items") or not len(answer):
         example = f"{{'{scenario.classes[-1].name}.sojourn.mean': 1.5}}"
         raise UserCodeError(f"{who} returned {answer!r:.60}, not values by metric, like {example}")
-    values = {}
-    for name, given in answer.items():
+    values: dict[Metric, float] = {}
+    for name, value in _plain_numbers(answer).items():
+        try:
+            metric = parse_metric(str(name), scenario)
+        except InputError as error:
+            raise UserCodeError(f"{who} returned {error}") from None
+        real = isinstance(value, Real) and not isinstance(value, bool)
+        if (
+            real
+            and value == math.inf
+            and (limit := limitation(scenario, metric))
+            and limit.infinite
+        ):
+            continue
+        if not real or not math.isfinite(value):
+            raise UserCodeError(f"{who} returned {value!r:.60} for {name}, not a finite number")
+        if values.setdefault(metric, float(value)) != float(value):
+            raise UserCodeError(f"{who} returned two values for {name}, under two spellings")
+    return {metric.name: value for metric, value in values.items()}
+
+
+def _plain_numbers(table: Any) -> dict[Any, Any]:
+    """A mapping, a pandas Series or a Solution, with each number out of its wrapping."""
+    numbers = {}
+    for name, given in table.items():
         value: Any = given.value if isinstance(given, Value) else given
         if isinstance(given, Value) and value is None:
             continue
         if getattr(value, "size", None) == 1:
             value = value.item()
-        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-            raise UserCodeError(f"{who} returned {value!r:.60} for {name}, not a finite number")
-        try:
-            parse_metric(str(name), scenario)
-        except InputError as error:
-            raise UserCodeError(f"{who} returned {error}") from None
-        values[str(name)] = float(value)
-    return values
+        if isinstance(value, complex) and abs(value.imag) <= STRAY_IMAGINARY * abs(value.real):
+            value = value.real
+        numbers[name] = value
+    return numbers
 
 
 def with_claims(scenario: Scenario, claims: Mapping[str, float] | FilePath) -> Scenario:
     """The scenario with these claims, and no others, as the metrics to judge."""
-    origin = "claims" if isinstance(claims, Mapping) else claims
-    table = dict(claims) if isinstance(claims, Mapping) else read_claims(claims)
+    if isinstance(claims, str | PathLike):
+        origin, table = str(claims), read_claims(claims)
+    elif hasattr(claims, "items"):
+        origin, table = "claims", _plain_numbers(claims)
+    else:
+        raise InputError(f"claims are values by metric name, or a CSV file, not {claims!r:.60}")
     if not table:
         raise InputError(f"{origin}: there are no values to judge")
     try:
         return scenario.replace(claims=table, metrics=())
     except InputError as error:
-        raise InputError(
-            f"{origin}: {str(error).removeprefix('Scenario: ').removeprefix('claims: ')}"
-        ) from None
+        cause = re.sub(r"^Scenario: claims(: |\.)", "", str(error))
+        raise InputError(f"{origin}: {cause}") from None
 
 
 def exact_values(

@@ -1,0 +1,107 @@
+"""The verdict on the user's values in one scenario: by our solvers, or else by simulation."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...model.errors import NoSteadyStateError
+from ...model.metrics import parse_metric
+from ...model.scenario import Scenario
+from ...model.user_code import name_of
+from ...sim.engines import EngineName
+from ..results import Validation
+from ..validator import validate
+from ..values import Formula, call_formula, exact_values
+from ..verdicts import ACCUSATION_RISK, Band, worst
+from .results import Trial
+
+CLEAR = 3.0  # bands; a short run confirms an error of this size
+
+
+@dataclass
+class Referee:
+    """`confidence` is that of one trial. `seeds` gives each run a seed of its own."""
+
+    formula: Formula
+    tolerance: float
+    absolute_tolerance: float
+    confidence: float
+    budget: int
+    engine: EngineName
+    workers: int | None
+    seeds: np.random.Generator
+    customers: int = field(default=0, init=False)
+    _confirmations: int = field(default=0, init=False)
+
+    def judge(self, scenario: Scenario, budget: int | None = None) -> Trial:
+        """Ask the function. What no exact value settles is simulated, unless one disagrees."""
+        scenario = scenario.replace(claims=call_formula(self.formula, scenario))
+        if not scenario.claims:
+            return Trial(scenario, "inconclusive", "exact", note="all its values are infinite")
+        metrics = [parse_metric(name, scenario) for name in scenario.claims]
+        _, solved, _ = exact_values(scenario, metrics, None)
+        exact, errors = {}, {}
+        for metric in metrics:
+            if (found := solved.get(metric)) and found.value is not None:
+                claim = scenario.claims[metric.name]
+                band = Band.around(claim, metric, scenario, self.tolerance, self.absolute_tolerance)
+                gap = abs(found.value - claim)
+                if abs(gap - band.reach) > (found.error or 0.0):
+                    exact[metric.name] = found.value
+                    errors[metric.name] = gap / band.reach
+        if wrong := {name: error for name, error in errors.items() if error > 1}:
+            return Trial(scenario, "disagree", "exact", wrong, exact)
+        if len(exact) == len(metrics):
+            return Trial(scenario, "agree", "exact", exact=exact)
+        rest = [name for name in scenario.claims if name not in exact]
+        trial = Trial(scenario, "inconclusive", "simulation", exact=exact)
+        return self._simulate(trial, rest, self.confidence, budget or self.budget)[0]
+
+    def confirm(self, suspect: Trial) -> tuple[Trial, Validation | None]:
+        """Simulate the worst values on a fresh seed.
+
+        Only this can accuse. Its risks, 1/2, 1/6, 1/12, … of ACCUSATION_RISK, add up to that.
+        """
+        self._confirmations += 1
+        risk = ACCUSATION_RISK / (self._confirmations * (self._confirmations + 1))
+        names = [
+            name for name, error in suspect.errors.items() if error >= min(CLEAR, suspect.error)
+        ]
+        return self._simulate(suspect, names, max(self.confidence, 1 - risk), self.budget)
+
+    def _simulate(
+        self, trial: Trial, names: Iterable[str], confidence: float, budget: int
+    ) -> tuple[Trial, Validation | None]:
+        def answer(_: Scenario) -> dict[str, float]:
+            return trial.scenario.claims
+
+        answer.__name__ = name_of(self.formula)
+        unsettled = replace(trial, verdict="inconclusive", judge="simulation", errors={})
+        try:
+            run = validate(
+                trial.scenario.replace(claims={}),
+                names,
+                solver=answer,
+                tolerance=self.tolerance,
+                absolute_tolerance=self.absolute_tolerance,
+                confidence=confidence,
+                max_customers=budget,
+                engine=self.engine,
+                seed=int(self.seeds.integers(2**31)),
+                workers=self.workers,
+            )
+        except NoSteadyStateError as refusal:
+            return replace(unsettled, note=str(refusal)), None
+        self.customers += run.customers
+        if run.same_path is False:
+            return replace(unsettled, note=run.remarks[-1]), run
+        errors = {
+            name: abs(row.estimate - trial.scenario.claims[name]) / row.band
+            for name, row in run.items()
+            if row.verdict == "disagree" and row.estimate is not None and row.band
+        }
+        verdict = worst([row.verdict or "inconclusive" for row in run.values()])
+        doubts = [f"{n}: {row.note}" for n, row in run.items() if row.verdict == "inconclusive"]
+        note = doubts[0] if verdict == "inconclusive" else None
+        return replace(unsettled, verdict=verdict, errors=errors, note=note), run

@@ -1,0 +1,110 @@
+"""The result of a hunt."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Literal
+
+from ...model.results import Tabular, format_cell
+from ...model.scenario import Scenario
+from ...sim.simulation import format_interval
+from ..results import Validation
+from ..verdicts import SEVERITY, Verdict
+from .family import Family
+from .writing import as_toml
+
+MAX_LISTED = 5  # of the inconclusive trials, in print
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One scenario, with the function's values as its claims, and the verdict on them.
+
+    `errors` tells by how many bands each wrong value is off, and `exact` has our solvers' values.
+    """
+
+    scenario: Scenario
+    verdict: Verdict
+    judge: Literal["exact", "simulation"]
+    errors: dict[str, float] = field(default_factory=dict)
+    exact: dict[str, float] = field(default_factory=dict)
+    note: str | None = None
+
+    @property
+    def error(self) -> float:
+        return max(self.errors.values(), default=0.0)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Hunt(Tabular):
+    """The `trials` of the random scenarios, in order, and what came of them.
+
+    The verdict is `disagree` only if there is a `counterexample`, which the run `confirmation` has
+    confirmed, and `agree` only if every trial agreed. `file` is where the counterexample was
+    written, `exact` has our solvers' values for it, and `customers` counts those of all verdicts.
+    """
+
+    verdict: Verdict
+    solver: str
+    family: Family
+    trials: list[Trial]
+    counterexample: Scenario | None
+    exact: dict[str, float]
+    confirmation: Validation | None
+    file: str | None
+    customers: int
+    seed: int
+    engine: str
+    tolerance: float
+    absolute_tolerance: float
+    confidence: float
+    remarks: list[str]
+
+    def title(self) -> str:
+        tried = f"{len(self.trials):,} scenario{'s' * (len(self.trials) != 1)}"
+        return (
+            f"Hunt on {self.solver}: {tried}, {self.customers:,} customers,"
+            f" {self.engine} engine, seed {self.seed}"
+        )
+
+    def table(self) -> list[list[str]]:
+        if self.counterexample is None or self.confirmation is None:
+            counts = Counter[tuple[str, str]]((t.judge, t.verdict) for t in self.trials)
+            judges = {"exact": "exact solvers", "simulation": "simulation"}
+            rows = [[text, *(str(counts[j, v]) for v in SEVERITY)] for j, text in judges.items()]
+            return [["judged by", *SEVERITY], *rows]
+        table = [["metric", "yours", "exact", "simulated, on a fresh seed", "verdict"]]
+        for name, row in self.confirmation.items():
+            values = map(format_cell, (self.counterexample.claims[name], self.exact.get(name)))
+            table.append([name, *values, format_interval(row.low, row.high), str(row.verdict)])
+        return table
+
+    def notes(self) -> list[str]:
+        unsettled = [
+            f"Scenario {number} ({_summary(trial.scenario)}) is inconclusive. {trial.note}"
+            for number, trial in enumerate(self.trials, 1)
+            if trial.verdict == "inconclusive"
+        ]
+        if (more := len(unsettled) - MAX_LISTED) > 0:
+            unsettled[MAX_LISTED:] = [f"So are {more} more, which the JSON lists."]
+        found = [f"\n{as_toml(self.counterexample)}"] if self.counterexample else []
+        caveat = " No scenario tried shows an error; others may." * (self.verdict == "agree")
+        return [
+            *found,
+            f"Family: {self.family}.",
+            *unsettled,
+            *self.remarks,
+            f"Verdict: {self.verdict}, at a tolerance of {100 * self.tolerance:g}%.{caveat}",
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {f.name: getattr(self, f.name) for f in fields(self)} | {
+            "family": asdict(self.family),
+            "trials": [vars(t) | {"scenario": t.scenario.to_dict()} for t in self.trials],
+            "counterexample": self.counterexample and self.counterexample.to_dict(),
+            "confirmation": self.confirmation and self.confirmation.to_dict(),
+        }
+
+
+def _summary(scenario: Scenario) -> str:
+    return f"{scenario.discipline.kind}, load {scenario.load:.2g}"
