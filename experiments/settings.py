@@ -28,7 +28,7 @@ def apply(scenario: Scenario, setting: Setting, origin: FilePath = "grid") -> Sc
     are set before the keys within them, and `load` last. The scenario's claims are about its own
     queue, so they are kept only if that has not changed.
     """
-    data = dict(scenario) | {"claims": {}}
+    data: dict[str, Any] = dict(scenario) | {"claims": {}}
     for path in sorted(setting, key=lambda path: (path.count("."), not path.endswith(".kind"))):
         try:
             data = data if path == "load" else _with(data, path, setting[path])

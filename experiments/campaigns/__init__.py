@@ -1,5 +1,7 @@
 """Validation of many scenarios, which survives a crash and scales to a cluster."""
 
 from .results import CampaignResult, Cell
+from .runner import campaign
+from .tables import CampaignTable
 
-__all__ = ["CampaignResult", "Cell"]
+__all__ = ["CampaignResult", "CampaignTable", "Cell", "campaign"]

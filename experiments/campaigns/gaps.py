@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 LEVEL = 0.01
 FEWEST_CELLS = 5
 FREEDOM = 100  # a standard error rests on 256 batches or more, less warm-up and controls
-EXACT = 1e-6  # a relative standard error below this is rounding, and no sampling error
+EXACT = 1e-5  # a relative standard error below this is rounding, and no sampling error
 CAP = 4.0  # a wider gap is Holm's to find; it must not pass for a bias of all cells
 
 
@@ -58,10 +58,11 @@ class Spread:
 def gaps_of(cells: Sequence[Cell]) -> list[Gap]:
     from statsmodels.stats.multitest import multipletests
 
+    twins = {(cell.seed, cell.metrics): index for index, cell in enumerate(cells)}  # count once
     found = [
         (index, metric, source, (value - row.estimate) / row.standard_error)
-        for index, cell in enumerate(cells)
-        for metric, row in cell.findings.items()
+        for index in twins.values()
+        for metric, row in cells[index].findings.items()
         for source, value in (("analytic", row.analytic), ("claim", row.claim))
         if value is not None
         and row.estimate

@@ -5,44 +5,35 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from ...model.results import Tabular, format_cell
 from ...model.scenario import Scenario
-from ...validation.results import Finding
 from ...validation.verdicts import Verdict, worst
 from ..grid import describe
 from .gaps import LEVEL, Gap, Spread, gaps_of, spread_of
+from .jobs import Outcome
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Status = Literal["judged", "no solver", "unstable", "impossible", "failed"]
 ROW_COLUMNS = ("metric", "analytic", "claim", "estimate", "low", "high", "verdict")
 EXTRA_COLUMNS = ("gap", "p_holm", "customers", "seed", "note")
 SHOWN = 20  # rows that need attention, in the printed summary
 
 
-@dataclass(frozen=True)
-class Cell:
-    """One scenario of the grid, and what came of it.
+@dataclass(frozen=True, kw_only=True)
+class Cell(Outcome):
+    """One scenario of the grid, with its `status`, `message`, `verdict` and `findings` by metric.
 
-    `setting` has the grid's values as they stand in the table, and the base `scenario` if there
-    are several. `message` says why a cell was not judged. One with no solver is still simulated,
-    and its `verdict` is that of the general laws. `scenario` is None if the cell is impossible.
+    `setting` has the grid's values as they stand in the table, and the name of the base scenario
+    if there are several. `scenario` and `seed` are None if the cell is impossible.
     """
 
     setting: dict[str, Any]
     scenario: Scenario | None = field(repr=False)
     metrics: tuple[str, ...]
     seed: int | None
-    status: Status
-    message: str | None = None
-    verdict: Verdict | None = None
-    findings: dict[str, Finding] = field(default_factory=dict)
-    solver: str | None = None
-    engine: str | None = None
-    customers: int | None = None
 
     @property
     def outcome(self) -> str:
@@ -77,8 +68,12 @@ class CampaignResult(Tabular):
 
     @cached_property
     def verdict(self) -> Verdict:
-        """The worst of the cells. It is no better than inconclusive if one has failed."""
-        verdicts = [c.verdict for c in self.cells if c.verdict and c.outcome == c.verdict]
+        """The worst of the cells, and no better than inconclusive if one has failed.
+
+        As in `validate`, the general laws stand in if there is nothing else to judge.
+        """
+        ruled = [cell for cell in self.cells if cell.outcome == cell.verdict]
+        verdicts = [cell.verdict for cell in ruled or self.cells if cell.verdict]
         if not verdicts or "failed" in self.counts:
             verdicts.append("inconclusive")
         return worst(verdicts)
@@ -161,8 +156,10 @@ class CampaignResult(Tabular):
 
     def conclusions(self) -> list[str]:
         """In words, what Holm's method and the test of the spread have found."""
+        if all(cell.status != "judged" for cell in self.cells):
+            return ["There is no value to judge. At most the laws of every queue were checked."]
         if not self.gaps:
-            return ["No value could be compared with the simulation."]
+            return []
         differing = [gap for gap in self.gaps if gap.p_holm < LEVEL]
         text = f"By Holm's method at {LEVEL:.0%}, {len(differing):,} of {len(self.gaps):,} values"
         text += " differ from the simulation"

@@ -1,0 +1,99 @@
+"""Runs jobs on a Dask cluster."""
+
+import logging
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import replace
+from functools import lru_cache
+from itertools import islice
+from typing import Any
+
+from ...model.errors import InputError, QueuecheckError, UserCodeError
+from ...model.user_code import describe_failure
+from .fingerprints import UserCode, our_code
+from .jobs import Job, Outcome, Outcomes, run_job
+
+CONNECT_SECONDS = 5
+IN_FLIGHT = 2000  # cells at the scheduler at a time
+
+
+def run_on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
+    """The scheduler gives the cells of a dead worker to the others."""
+    client = _connect(address)
+    from distributed import KilledWorker, as_completed
+
+    sent: dict[Any, Job] = {}
+
+    def submit() -> Iterator[Any]:
+        packed: dict[int, bytes] = {}  # the jobs share one solver, and a base's jobs one policy
+        for job in jobs:
+            if id(policy := job.scenario.policy) not in packed:
+                packed[id(policy)] = _pack(job.solver, policy)
+            bare = replace(job, solver=None, scenario=job.scenario.replace(policy=None))
+            future = client.submit(
+                _run, pickle.dumps(bare), packed[id(policy)], our_code(), pure=False
+            )
+            sent[future] = job
+            yield future
+
+    with client:
+        if not client.nthreads():
+            logging.getLogger("queuecheck").warning("Waiting for a worker to join %s.", address)
+        futures = submit()
+        finishing = as_completed(islice(futures, IN_FLIGHT), loop=client.loop)
+        for future in finishing:
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                outcome = Outcome(status="failed", message="each worker that took it died")
+            except (CancelledError, OSError):
+                cause = "the scheduler has gone; the finished cells are kept"
+                raise QueuecheckError(f"{address}: {cause}") from None
+            except Exception as error:
+                known = isinstance(error, QueuecheckError)
+                cause = str(error) if known else describe_failure(error)
+                raise QueuecheckError(f"{address}: a worker cannot run cells: {cause}") from error
+            yield sent.pop(future), outcome
+            finishing.update(islice(futures, 1))
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'queuecheck[cluster]'") from None
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{address!r} is not an address like tcp://host:8786: {error}") from None
+    except OSError:
+        raise InputError(f"{address}: no scheduler answered in {CONNECT_SECONDS} s") from None
+
+
+def _pack(*functions: Callable[..., Any] | str | None) -> bytes:
+    """The user's code by value, since the workers do not have the user's files."""
+    import cloudpickle  # type: ignore[import-untyped]
+
+    registered = cloudpickle.list_registry_pickle_by_value()
+    own = {module for function in functions for module in UserCode(function).modules}
+    modules = [module for module in own if module.__name__ not in registered]
+    try:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        return bytes(cloudpickle.dumps(functions))
+    except Exception as error:
+        raise UserCodeError(f"your code cannot be sent to the cluster: {error}") from error
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+_unpack = lru_cache(maxsize=8)(pickle.loads)  # the same function again is not compiled again
+
+
+def _run(packed_job: bytes, packed_code: bytes, expected: str) -> Outcome:
+    if our_code() != expected:
+        raise QueuecheckError("its queuecheck, NumPy or SciPy is not the same as here")
+    job, (solver, policy) = pickle.loads(packed_job), _unpack(packed_code)
+    return run_job(replace(job, solver=solver, scenario=job.scenario.replace(policy=policy)))

@@ -1,0 +1,108 @@
+"""The work of one cell, which is the same in a local process and on a cluster."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from typing import Literal
+
+from threadpoolctl import threadpool_limits
+
+from ...analytic import NoSolverError, solve
+from ...model.errors import NoSteadyStateError, QueuecheckError
+from ...model.scenario import Scenario
+from ...model.user_code import describe_failure
+from ...sim.engines import EngineName
+from ...validation import Finding, Validation, validate
+from ...validation.values import Formula
+from ...validation.verdicts import Verdict
+
+Status = Literal["judged", "no solver", "unstable", "impossible", "failed"]
+
+
+@dataclass(frozen=True)
+class Job:
+    """The arguments of one `validate`. `key` is a digest of all that its outcome depends on."""
+
+    key: str
+    scenario: Scenario
+    metrics: tuple[str, ...]
+    solver: str | Formula | None
+    engine: EngineName
+    seed: int
+    tolerance: float
+    absolute_tolerance: float
+    confidence: float
+    max_customers: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What came of a cell. `message` says why it was not judged, or which check has failed.
+
+    A cell with no solver is still simulated, and its `verdict` is that of the general laws.
+    """
+
+    status: Status
+    message: str | None = None
+    verdict: Verdict | None = None
+    findings: dict[str, Finding] = field(default_factory=dict)
+    solver: str | None = None
+    engine: str | None = None
+    customers: int | None = None
+
+
+Outcomes = Generator[tuple[Job, Outcome], None, None]  # in the order in which they finish
+
+
+def run_job(job: Job) -> Outcome:
+    """Whatever goes wrong becomes the outcome, so that the other cells go on."""
+    threadpool_limits(1)  # for good: the cores are taken, and threads change the last digits
+    try:
+        result = validate(
+            job.scenario,
+            job.metrics,
+            solver=job.solver,
+            engine=job.engine,
+            seed=job.seed,
+            tolerance=job.tolerance,
+            absolute_tolerance=job.absolute_tolerance,
+            confidence=job.confidence,
+            max_customers=job.max_customers,
+            workers=1,
+        )
+        return _outcome(job, result)
+    except NoSteadyStateError as error:
+        return Outcome(status="unstable", message=str(error))
+    except NoSolverError as error:
+        return Outcome(status="no solver", message=str(error))
+    except QueuecheckError as error:
+        return Outcome(status="failed", message=str(error))
+    except (Exception, SystemExit) as error:
+        return Outcome(status="failed", message=describe_failure(error))
+
+
+def _outcome(job: Job, result: Validation) -> Outcome:
+    judged = any(row.verdict for row in result.values())
+    if result.same_path is False:
+        message: str | None = "the two engines took different paths"
+    elif broken := [name for name, row in result.checks.items() if row.verdict == "disagree"]:
+        message = f"what must hold in any queue does not: {', '.join(broken)}"
+    else:
+        message = None if judged else _why_unsolved(job)
+    return Outcome(
+        status="judged" if judged else "no solver",
+        message=message,
+        verdict=result.verdict,
+        findings=result.metrics,
+        solver=result.solver,
+        engine=result.engine,
+        customers=result.customers,
+    )
+
+
+def _why_unsolved(job: Job) -> str:
+    """Raises SolverError if a solver covers the cell but gives up, for that is a failure."""
+    name = job.solver if isinstance(job.solver, str) else None
+    try:
+        return "; ".join(solve(job.scenario, job.metrics, solver=name).notes())
+    except NoSolverError as refusal:
+        return str(refusal).removesuffix("; simulate the scenario instead")

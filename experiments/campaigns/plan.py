@@ -1,0 +1,143 @@
+"""From a campaign file to its jobs. Everything is checked here, before anything runs."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, cast
+
+from ...analytic.solution import SOLVERS
+from ...model.errors import InputError, InputWarning, suggest
+from ...model.metrics import parse_metric, select_metrics
+from ...model.scenario import Scenario
+from ...sim.engines import BUDGETS, EngineName, usable_engine, with_policy
+from ...validation.values import Formula, formula_in
+from ..grid import MAX_CELLS, Setting, apply, describe, expand, label
+from .files import CampaignFile, base_scenarios
+from .fingerprints import UserCode, as_json, digest, our_code, seed_for
+from .jobs import Job
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A cell's setting, as it stands in the table, and its job or else why it cannot have one."""
+
+    setting: Setting
+    metrics: tuple[str, ...]
+    job: Job | None = None
+    fault: str | None = None
+
+
+def plan(
+    file: CampaignFile,
+    origin: Path,
+    seed: int,
+    *,
+    solver: str | Formula | None,
+    policy: Callable[..., Any] | None,
+    engine: EngineName,
+) -> list[Entry]:
+    """The cells in the grid's order. Raises InputError for a value or metric that fits none."""
+    solver = formula_in(solver) or solver
+    if isinstance(solver, str) and solver not in SOLVERS:
+        hint = f"{suggest(solver, SOLVERS)} (yours is named as module:function)"
+        raise InputError(f"unknown solver {solver!r}; {hint}")
+    if engine not in BUDGETS:
+        raise InputError(f"unknown engine {engine!r}; {suggest(str(engine), BUDGETS)}")
+    try:
+        settings = expand(file.grid, samples=file.samples, seed=seed)
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+    bases = base_scenarios(file, origin)
+    if (size := len(bases) * len(settings)) > MAX_CELLS:
+        raise InputError(f"{origin}: has {size:,} cells; the limit is {MAX_CELLS:,}")
+    entries = []
+    for name, base in bases.items():
+        named = {"scenario": name} if len(bases) > 1 else {}
+        planner = _Planner(file, origin, with_policy(base, policy), seed, solver, engine)
+        usual = tuple(file.metrics) or _metrics(base)
+        for setting in settings:
+            shown = named | {key: label(value) for key, value in setting.items()}
+            try:
+                job = planner.job(setting)
+                entries.append(Entry(shown, _metrics(job.scenario), job))
+            except InputError as error:
+                entries.append(Entry(shown, usual, fault=str(error).removeprefix(f"{origin}: ")))
+    for fault in _faults(file, entries):
+        raise InputError(f"{origin}: {fault}")
+    if left_out := [entry for entry in entries if entry.fault]:
+        message = f"impossible cells are left out, {len(left_out):,} in all; {_blame(left_out[0])}"
+        warnings.warn(f"{origin}: {message}", InputWarning, stacklevel=3)
+    return entries
+
+
+class _Planner:
+    """Makes the jobs of one base scenario."""
+
+    def __init__(
+        self,
+        file: CampaignFile,
+        origin: Path,
+        base: Scenario,
+        seed: int,
+        solver: str | Formula | None,
+        engine: EngineName,
+    ) -> None:
+        self._file, self._origin, self._seed = file, origin, seed
+        self._solver, self._engine = solver, engine
+        self._base, self._usual = base.replace(metrics=()), base.metrics or tuple(base.claims)
+        self._code = our_code(), UserCode(solver).digest, UserCode(base.policy).digest
+
+    def job(self, setting: Setting) -> Job:
+        file, scenario = self._file, apply(self._base, setting, self._origin)
+        if scenario.is_replay:
+            raise InputError("a trace is one finite history, with no steady state to validate")
+        # Kept for the next cells, so that a policy that falls back to SimPy says so once.
+        self._engine = cast(EngineName, usable_engine(scenario, self._engine))
+        names = list(dict.fromkeys(file.metrics or scenario.metrics or self._usual))
+        fitting = tuple(name for name in names if not _misfit(name, scenario))
+        if names and not fitting:
+            raise InputError(_misfit(names[0], scenario))
+        job = Job(
+            key="",
+            scenario=scenario.replace(metrics=fitting),
+            metrics=fitting if file.metrics else (),  # else the user's solver may add its own
+            solver=self._solver,
+            engine=self._engine,
+            seed=seed_for(scenario, self._seed),
+            tolerance=file.tolerance,
+            absolute_tolerance=file.absolute_tolerance,
+            confidence=file.confidence,
+            max_customers=file.max_customers,
+        )
+        content = vars(job) | {"scenario": as_json(job.scenario), "solver": None}
+        return replace(job, key=digest(content, self._code))
+
+
+def _metrics(scenario: Scenario) -> tuple[str, ...]:
+    return tuple(metric.name for metric in select_metrics(scenario))
+
+
+def _misfit(metric: str, scenario: Scenario) -> str | None:
+    try:
+        parse_metric(metric, scenario)
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _faults(file: CampaignFile, entries: list[Entry]) -> Iterator[str]:
+    """A value or a metric that works in no cell is a mistake. A combination may just not exist."""
+    jobs = [entry.job for entry in entries if entry.job]
+    working = {repr(item) for entry in entries if entry.job for item in entry.setting.items()}
+    for entry in entries:
+        if not jobs or not working.issuperset(map(repr, entry.setting.items())):
+            yield _blame(entry)
+    measured = {name for job in jobs for name in job.metrics}
+    for name in file.metrics:
+        if name not in measured:
+            yield f"metrics: {_misfit(name, jobs[0].scenario)}"
+
+
+def _blame(entry: Entry) -> str:
+    return f"with {describe(entry.setting)}: {entry.fault}" if entry.setting else str(entry.fault)

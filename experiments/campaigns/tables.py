@@ -1,0 +1,62 @@
+"""A campaign's table, in pandas and as a file."""
+
+import csv
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from .results import CampaignResult
+from .store import not_written
+
+
+class CampaignTable(pd.DataFrame):
+    """The rows of results.csv. `summary` has the cells, the verdict and the tests over them all.
+
+    Whatever is derived from it is a plain DataFrame.
+    """
+
+    _metadata = ["summary"]  # noqa: RUF012 (pandas asks for a list)
+    summary: CampaignResult
+
+    def to_frame(self) -> pd.DataFrame:
+        """A plain copy, as every result gives."""
+        return pd.DataFrame(self, copy=True)
+
+
+def table_of(result: CampaignResult) -> CampaignTable:
+    table = CampaignTable(result.to_frame())
+    table.summary = result
+    return table
+
+
+def write_csv(result: CampaignResult, path: Path) -> None:
+    rows = result.rows()
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_inert, rows[0]))
+        writer.writerows(map(_inert, row.values()) for row in rows)
+
+
+def _inert(value: object) -> object:
+    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@＝＋－＠")):
+        return f"'{value}"
+    return value
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` once all of it is on the disk."""
+    draft = path.with_name(f".{path.name}")
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise not_written(path, str(error.strerror).lower()) from None
+    finally:
+        draft.unlink(missing_ok=True)
