@@ -112,7 +112,7 @@ def _chances(
     kinds: int, stocks: PerKind, machines: int, installed: PerKind, required: PerKind
 ) -> list[Chance]:
     def each(option: str, given: PerKind, least: int) -> list[int]:
-        values = np.ravel(given).tolist() if np.ndim(given) else [given] * kinds
+        values = np.repeat(given, 1 if np.ndim(given) else kinds).tolist()
         if len(values) != kinds:
             raise InputError(f"{option} has {len(values)} entries, for {kinds} kinds of part")
         return [whole_number(option, value, least) for value in values]

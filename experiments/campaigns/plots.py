@@ -1,0 +1,196 @@
+"""A campaign's figures: values along the grid, tails, and the gaps."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...model.errors import InputError, suggest
+from ...model.figures import WIDTH, colour, house_style
+from ...validation.report.curves import Curve, Panel, draw_panels
+from ...validation.report.gaps import MOST_LABELS, draw_gaps, offsets
+from ...validation.report.page import Chart
+from ...validation.results import Finding
+from ..grid import describe
+from .results import CampaignResult, Cell
+
+__all__ = ["plot_curves", "plot_gaps", "plot_spread", "plot_tails"]
+
+MOST_CHARTS, MOST_PANELS, MOST_CURVES, MOST_POINTS, MOST_NAMES = 3, 6, 6, 40, 12
+KEY = "Lines are exact; markers and bars are the simulation's estimates and intervals."
+_Item = TypeVar("_Item")
+
+
+def plot_curves(result: CampaignResult, key: str | None = None) -> Figure:
+    """Exact and simulated values along one `key` of the grid; by default the first with numbers."""
+    keys = _varying_keys(result)
+    if not keys:
+        raise InputError("no key of the grid takes two values in cells that were simulated")
+    if key is not None and key not in keys:
+        raise InputError(f"no curve runs along {key!r}; {suggest(key, keys)}")
+    return _along(result, key or keys[0]).figure
+
+
+def plot_tails(result: CampaignResult) -> Figure:
+    """The campaign's tail metrics, as curves."""
+    for chart in tail_charts(result):
+        return chart.figure
+    raise InputError("no cell has two metrics of one tail, such as low.sojourn.tail(5) and (10)")
+
+
+def plot_gaps(result: CampaignResult) -> Figure:
+    """Every simulated interval against the band of its value."""
+    tolerances = (result.tolerance, result.absolute_tolerance)
+    gaps = [
+        gap
+        for cell in result.cells
+        if cell.scenario
+        for name, found in cell.findings.items()
+        for gap in offsets(name, found, cell.scenario, tolerances, _prefix(cell))
+    ]
+    return draw_gaps(gaps)
+
+
+def plot_spread(result: CampaignResult) -> Figure:
+    """A histogram of the gaps in standard errors, under the normal density."""
+    edges = np.linspace(-5, 5, 41 if len(result.gaps) > 4 * MOST_LABELS else 21)
+    sizes = np.clip([gap.size for gap in result.gaps], edges[0], edges[-1])
+    x = np.linspace(edges[0], edges[-1], 101)
+    normal = len(sizes) * (edges[1] - edges[0]) * np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+    with house_style():
+        figure = Figure(figsize=(WIDTH, 2.1))
+        axes = figure.subplots()
+        axes.hist(sizes, edges.tolist(), color=colour(0), alpha=0.45, rwidth=0.92, label="found")
+        axes.plot(x, normal, color="#333333", lw=1.2, label="expected")
+        axes.set_xticks([-5, -2, 0, 2, 5], ["≤ −5", "−2", "0", "2", "≥ 5"])
+        axes.set(xlabel="(value − simulated) / standard error", ylabel="values")
+        axes.legend()
+    return figure
+
+
+def curve_charts(result: CampaignResult) -> list[Chart]:
+    """A chart for each key with numbers; if there is none, for each key with names."""
+    keys = _varying_keys(result)
+    numeric = [key for key in keys if _is_numeric(result, key)]
+    return [_along(result, key) for key in (numeric or keys)[:MOST_CHARTS]]
+
+
+def tail_charts(result: CampaignResult) -> list[Chart]:
+    """One chart, or none if no cell has two points of a tail."""
+    tails: dict[str, dict[int, dict[float, Finding]]] = defaultdict(lambda: defaultdict(dict))
+    for index, cell in enumerate(result.cells):
+        for name, found in cell.findings.items():
+            if tail := re.fullmatch(r"(?s)(.*)\.tail\s*\(([^()]*)\)", name.strip()):
+                tails[tail[1]][index][float(tail[2])] = found
+    having = sorted({i for each in tails.values() for i in each if len(each[i]) > 1})
+    chosen = _pick(having, MOST_CURVES, lambda index: _troubled([result.cells[index]]))
+    labels, common = _labels([result.cells[index].setting for index in chosen])
+    panels = []
+    for quantity, each in tails.items():
+        shown = {label: each[i] for i, label in zip(chosen, labels, strict=True) if i in each}
+        if curves := [_curve(label, points) for label, points in shown.items() if len(points) > 1]:
+            panels.append(Panel(f"P({quantity} > x)", "x", curves, log=True))
+    if not panels:
+        return []
+    caption = f"The tails{common}. {KEY}{_choice(len(chosen), len(having), 'cells')}"
+    return [Chart(caption, draw_panels(panels[:MOST_PANELS]))]
+
+
+def _along(result: CampaignResult, key: str) -> Chart:
+    """A curve joins the cells that differ in `key` alone. A random design is one cloud."""
+    cells = [cell for cell in result.cells if cell.findings]
+    lines: dict[str, list[Cell]] = defaultdict(list)
+    for cell in cells:
+        lines[repr(_without(key, cell))].append(cell)
+    whole = [line for line in lines.values() if len(line) > 1]
+    chosen = _pick(whole, MOST_CURVES, _troubled) or [cells]
+    labels, common = _labels([_without(key, line[0]) if whole else {} for line in chosen])
+    numeric = _is_numeric(result, key)
+    most = MOST_POINTS * (1 if whole else 3) if numeric else MOST_NAMES
+    given = list(dict.fromkeys(cell.setting[key] for line in chosen for cell in line))
+    suspects = {cell.setting[key] for line in chosen for cell in line if _troubled([cell])}
+    values = _pick(sorted(given) if numeric else given, most, suspects.__contains__)
+    places = {value: value if numeric else place for place, value in enumerate(values)}
+    names = [] if numeric else list(map(str, values))
+    panels = []
+    for metric in _metrics([cell for line in chosen for cell in line]):
+        curves = []
+        for label, line in zip(labels, chosen, strict=True):
+            kept = [
+                cell for cell in line if cell.setting[key] in places and metric in cell.findings
+            ]
+            curves.append(_curve(label, {places[c.setting[key]]: c.findings[metric] for c in kept}))
+        panels.append(Panel(metric, key, curves, names=names, joined=bool(whole)))
+    caption = (
+        f"Along {key}{common}{'' if whole else ', while the other keys vary too'}."
+        f" {KEY if whole and numeric else KEY.replace('Lines', 'Dashes')}"
+        f"{_choice(len(chosen), len(whole), 'curves')}{_choice(len(values), len(given), 'values')}"
+    )
+    return Chart(caption, draw_panels(panels))
+
+
+def _curve(label: str, points: dict[float, Finding]) -> Curve:
+    exact = {x: found.analytic for x, found in points.items()}
+    return Curve(label, exact, {**points}, {x: found.claim for x, found in points.items()})
+
+
+def _varying_keys(result: CampaignResult) -> list[str]:
+    """Keys with numbers first, and of those the ones with the most values."""
+    cells = [cell for cell in result.cells if cell.findings]
+    counts = {key: len({cell.setting[key] for cell in cells}) for key in result.keys}
+    if len({cell.metrics for cell in cells}) > 1:
+        counts.pop("scenario", None)  # with metrics of their own, they cannot stand side by side
+    keys = [key for key in counts if counts[key] > 1]
+    return sorted(keys, key=lambda key: (not _is_numeric(result, key), -counts[key]))
+
+
+def _is_numeric(result: CampaignResult, key: str) -> bool:
+    return all(type(cell.setting[key]) in (int, float) for cell in result.cells if cell.findings)
+
+
+def _metrics(cells: Sequence[Cell]) -> list[str]:
+    """Those that disagree somewhere, then the commonest; tails last, since they have a chart."""
+    counts = Counter(name for cell in cells for name in cell.findings)
+    accused = {n for cell in cells for n, row in cell.findings.items() if row.verdict == "disagree"}
+    ranked = sorted(counts, key=lambda name: (name not in accused, ".tail" in name, -counts[name]))
+    return [name for name in counts if name in ranked[:MOST_PANELS]]
+
+
+def _pick(items: Sequence[_Item], most: int, urgent: Callable[[_Item], bool]) -> list[_Item]:
+    """At most so many, in their order: the urgent ones, and then others, evenly spread."""
+    first = [place for place, item in enumerate(items) if urgent(item)]
+    rest = sorted(set(range(len(items))).difference(first))
+    places = _spread(first, most)
+    return [items[place] for place in sorted(places + _spread(rest, most - len(places)))]
+
+
+def _spread(places: list[int], most: int) -> list[int]:
+    steps = np.linspace(0, len(places) - 1, min(most, len(places)))
+    return [places[round(step)] for step in steps]
+
+
+def _troubled(cells: Iterable[Cell]) -> bool:
+    return any(cell.verdict == "disagree" for cell in cells)
+
+
+def _labels(settings: list[dict[str, Any]]) -> tuple[list[str], str]:
+    """What sets each setting apart, and a clause for what they have in common."""
+    first = settings[0] if settings else {}
+    common = {k: value for k, value in first.items() if all(s[k] == value for s in settings)}
+    labels = [describe({k: v for k, v in each.items() if k not in common}) for each in settings]
+    return labels, f", with {describe(common)}" if common else ""
+
+
+def _choice(shown: int, total: int, things: str) -> str:
+    return f" {shown} of {total:,} {things} are drawn, any that disagree first." * (shown < total)
+
+
+def _without(key: str, cell: Cell) -> dict[str, Any]:
+    return {other: value for other, value in cell.setting.items() if other != key}
+
+
+def _prefix(cell: Cell) -> str:
+    return "".join(f"{value} · " for value in cell.setting.values())

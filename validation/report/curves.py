@@ -1,0 +1,145 @@
+"""Exact curves over simulated intervals, in panels that share a legend."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ...model.figures import ALARM, WIDTH, colour, house_style, log_scale, short
+
+MARKERS = "osD^vP"
+INK = "#444444"
+
+
+class Simulated(Protocol):
+    @property
+    def estimate(self) -> float | None: ...
+    @property
+    def low(self) -> float | None: ...
+    @property
+    def high(self) -> float | None: ...
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Values by their place on the x axis. Curves with one `label` have one colour."""
+
+    label: str
+    exact: dict[float, float | None]
+    simulated: dict[float, Simulated] = field(default_factory=dict)
+    claimed: dict[float, float | None] = field(default_factory=dict)
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`log` asks for a logarithmic y axis; None decides by the range of the values.
+
+    With `names`, the x values 0, 1, … stand for those. Unless `joined`, no line links the values.
+    """
+
+    title: str
+    xlabel: str
+    curves: Sequence[Curve]
+    log: bool | None = None
+    names: Sequence[str] = ()
+    joined: bool = True
+
+
+def draw_panels(panels: Sequence[Panel], columns: int | None = None) -> Figure:
+    """A line is exact, a marker with a bar simulated, and a cross claimed."""
+    columns = columns or (2 if len(panels) in (2, 4) else min(len(panels), 3))
+    rows = math.ceil(len(panels) / columns)
+    curves = [curve for panel in panels for curve in panel.curves]
+    labels = list(dict.fromkeys(curve.label for curve in curves))
+    with house_style():
+        legend = _legend(curves, labels)
+        widest = max((len(text) for text, _ in legend), default=1)
+        across = max(1, min(len(legend), 125 // (widest + 8)))
+        height = rows * (2.7 if columns < 3 else 2.3) + 0.2 * math.ceil(len(legend) / across)
+        figure = Figure(figsize=(WIDTH, height))
+        for place, panel in enumerate(panels, 1):
+            _draw_panel(figure.add_subplot(rows, columns, place), panel, labels, 105 // columns)
+        if legend:
+            texts, handles = zip(*legend, strict=True)
+            figure.legend(handles, texts, loc="outside lower center", ncols=across)
+    return figure
+
+
+def _draw_panel(axes: Axes, panel: Panel, labels: list[str], room: int) -> None:
+    values = [y for c in panel.curves for y in c.exact.values() if y is not None]
+    values += [p.estimate for c in panel.curves for p in c.simulated.values() if p.estimate]
+    wide = min(values, default=0) > 0 and max(values) > 50 * min(values)
+    log = max(values, default=0) > 0 and (wide if panel.log is None else panel.log)
+    for place, curve in enumerate(panel.curves):
+        shift = 0.6 * ((place + 0.5) / len(panel.curves) - 0.5) if panel.names else 0.0
+        joined = panel.joined and not panel.names and len(curve.exact) > 1
+        _draw_curve(axes, curve, labels.index(curve.label), shift, joined)
+    axes.set_title(short(panel.title, room), loc="left")
+    axes.set_xlabel(short(panel.xlabel, room))
+    if log:
+        log_scale(axes, [value for value in values if value > 0])
+    if panel.names:
+        names = [short(name, 24) for name in panel.names]
+        tilted = len(names) * (max(map(len, names)) + 1) > room
+        axes.set_xticks(range(len(names)), names)
+        axes.tick_params("x", labelrotation=30 * tilted)
+        for name in axes.get_xticklabels() if tilted else ():
+            name.set(horizontalalignment="right", rotation_mode="anchor")
+    else:
+        places = (x for c in panel.curves for x in (*c.exact, *c.simulated))
+        whole = all(float(x).is_integer() for x in places)
+        axes.xaxis.set_major_locator(MaxNLocator(room // 7, steps=[1, 2, 5, 10], integer=whole))
+    axes.grid(color="#E8EBEE", lw=0.6)
+    axes.set_axisbelow(True)
+
+
+def _draw_curve(axes: Axes, curve: Curve, index: int, shift: float, joined: bool) -> None:
+    def plot(values: dict[float, float | None], style: str, **look: object) -> None:
+        x, y = np.array(sorted(values.items()), dtype=float).reshape(-1, 2).T
+        axes.plot(x + shift, y, style, **{"color": colour(index), **look})  # type: ignore[arg-type]
+
+    plot(curve.exact, ("--" if curve.dashed else "-") if joined else "_", lw=1.2, ms=11)
+    points = curve.simulated
+    bars = {x + shift: (p.low, p.high) for x, p in points.items() if None not in (p.low, p.high)}
+    if bars:
+        axes.vlines(list(bars), *np.array([*bars.values()]).T, color=colour(index), lw=1)
+    estimates = {x: point.estimate for x, point in points.items()}
+    plot(estimates, MARKERS[index % len(MARKERS)], ms=3.6, mfc="white", mew=0.9)
+    plot(curve.claimed, "x", ms=6, mew=0.9)
+    accused = {x: y for x, y in estimates.items() if _disagrees(points[x])}
+    plot(accused, "o", ms=11, mfc="none", color=ALARM)
+
+
+def _disagrees(point: Simulated) -> bool:
+    return getattr(point, "verdict", None) == "disagree"
+
+
+def _legend(curves: list[Curve], labels: list[str]) -> list[tuple[str, Artist]]:
+    def sample(style: str, marker: str, shade: str = INK, **look: object) -> Artist:
+        look = {"ms": 3.6, "mfc": "white", "mew": 0.9, "lw": 1.2} | look
+        return Line2D([], [], ls=style, marker=marker, color=shade, **look)  # type: ignore[arg-type]
+
+    legend = []
+    for index, label in enumerate(labels):
+        own = [curve for curve in curves if curve.label == label]
+        marker = MARKERS[index % len(MARKERS)] * any(curve.simulated for curve in own)
+        if label:
+            style = "--" if own[0].dashed else "-"
+            legend.append((short(label, 110), sample(style, marker, colour(index))))
+    if labels == [""]:
+        if any(y is not None for curve in curves for y in curve.exact.values()):
+            legend.append(("exact", sample("-", "", colour(0))))
+        legend.append(("simulated", sample("", MARKERS[0], colour(0))))
+    if any(y is not None for curve in curves for y in curve.claimed.values()):
+        legend.append(("claim", sample("", "x", ms=6)))
+    if any(_disagrees(point) for curve in curves for point in curve.simulated.values()):
+        legend.append(("disagrees", sample("", "o", ALARM, ms=9)))
+    return legend

@@ -1,0 +1,156 @@
+"""How far the simulation lies from each value, measured in that value's band."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
+
+from ...model.figures import ALARM, WIDTH, house_style, short
+from ...model.metrics import parse_metric
+from ...model.results import format_cell
+from ...model.scenario import Scenario
+from ...sim.simulation import format_interval
+from ..results import Finding
+from ..verdicts import SEVERITY, Band, Verdict
+
+MOST_LABELS = 48
+LOOKS = {"agree": ("#0B7A58", "o"), "inconclusive": ("#C98500", "s"), "disagree": (ALARM, "D")}
+SOURCES = {"analytic": "exact", "claim": "claim"}
+CAPTION = (
+    "The simulated intervals, measured from each value in units of its band. A value agrees if its"
+    " interval lies wholly in the shaded band, and disagrees if the interval, widened to 99.9%,"
+    " lies wholly outside."
+)
+
+
+@dataclass(frozen=True)
+class Offset:
+    """(simulated - value) / band, for the estimate and for the ends of its interval."""
+
+    label: str
+    estimate: float
+    low: float
+    high: float
+    verdict: Verdict
+
+
+def offsets(
+    name: str, found: Finding, scenario: Scenario, tolerances: tuple[float, float], place: str = ""
+) -> Iterator[Offset]:
+    """One for the exact value and one for the claim, where they were judged."""
+    values = {source: v for source in SOURCES if (v := getattr(found, source)) is not None}
+    if found.estimate is None or found.verdict is None:
+        return
+    for source, value in values.items():
+        reach = found.band
+        if source == "analytic" and "claim" in values:
+            reach = Band.around(value, parse_metric(name, scenario), scenario, *tolerances).reach
+        if reach:
+            ends = (np.array([found.estimate, found.low, found.high], dtype=float) - value) / reach
+            estimate, low, high = ends.tolist()
+            verdict = found.verdict if source in found.failed else "agree"
+            if verdict == "disagree" and low <= 1 and high >= -1:
+                verdict = "inconclusive"  # it is the row's other value that disagrees
+            label = place + name + f" ({SOURCES[source]})" * ("claim" in values)
+            yield Offset(label, estimate, low, high, verdict)
+
+
+def badness(found: Finding) -> tuple[int, float]:
+    """Sorts rows by their verdict, and then by their gap in bands."""
+    values = [value for value in (found.analytic, found.claim) if value is not None]
+    severity = SEVERITY.index(found.verdict) if found.verdict else -1
+    if found.estimate is None or not found.band:
+        return severity, 0.0
+    return severity, max(abs(found.estimate - value) for value in values) / found.band
+
+
+def columns(findings: Sequence[Finding]) -> dict[str, list[str]]:
+    """The findings as a table's columns, by their headings. Empty ones are left out."""
+    table = {
+        "claim": [format_cell(row.claim) for row in findings],
+        "exact": [format_cell(row.analytic) for row in findings],
+        "simulated": [format_estimate(row) for row in findings],
+        "interval": [format_interval(row.low, row.high) for row in findings],
+        "gap": [_relative_gap(row) for row in findings],
+        "verdict": [format_cell(row.verdict) for row in findings],
+    }
+    return {heading: cells for heading, cells in table.items() if set(cells) != {"-"}}
+
+
+def format_estimate(row: Finding) -> str:
+    """With as many digits as the ends of its interval have."""
+    if row.estimate is None:
+        return "-"
+    if not row.estimate or row.low is None or row.high is None or row.low == row.high:
+        return f"{row.estimate:.4g}"
+    digits = min(9, 3 + int(max(0, np.log10(max(-row.low, row.high) / (row.high - row.low)))))
+    return f"{row.estimate:#.{digits}g}".rstrip(".")
+
+
+def _relative_gap(row: Finding) -> str:
+    values = [value for value in (row.analytic, row.claim) if value]
+    if row.estimate is None or not values:
+        return "-"
+    gap = 100 * max((row.estimate / value - 1 for value in values), key=abs)
+    return f"{gap:+.2f}%" if abs(gap) < 1e4 else f"{gap:+.1e}%"
+
+
+def draw_gaps(gaps: Sequence[Offset]) -> Figure:
+    """A named row for each gap; or, for many, all of them side by side in order of size."""
+    named = len(gaps) <= MOST_LABELS
+    gaps = gaps if named else sorted(gaps, key=lambda gap: gap.estimate)
+    with house_style():
+        figure = Figure(figsize=(WIDTH, 0.95 + 0.17 * max(len(gaps), 2) if named else 2.8))
+        axes = figure.subplots()
+        handles = {}
+        for verdict, (shade, marker) in LOOKS.items():
+            own = {place: gap for place, gap in enumerate(gaps, 1) if gap.verdict == verdict}
+            if own:
+                _draw_intervals(axes, own, named)
+                handles[verdict] = Line2D([], [], color=shade, marker=marker, ms=4, lw=1)
+        _draw_band(axes, gaps, named)
+        if named:
+            axes.set_yticks(range(1, len(gaps) + 1), [short(gap.label, 64) for gap in gaps])
+            axes.set_ylim(len(gaps) + 0.7, 0.3)
+            axes.tick_params("y", length=0)
+            axes.spines["left"].set_visible(False)
+        else:
+            axes.set_xlabel(f"the {len(gaps):,} values, in order of their gaps")
+            axes.margins(x=0.01)
+        if len(handles) > 1:
+            figure.legend(list(handles.values()), list(handles), loc="outside upper right", ncols=3)
+    return figure
+
+
+def _draw_intervals(axes: Axes, gaps: dict[int, Offset], named: bool) -> None:
+    places = list(gaps)
+    estimates, lows, highs = np.array([(g.estimate, g.low, g.high) for g in gaps.values()]).T
+    verdict = gaps[places[0]].verdict
+    shade, marker = LOOKS[verdict]
+    if named:
+        axes.hlines(places, lows, highs, color=shade, lw=1.3)
+        axes.plot(estimates, places, marker, color=shade, ms=3.8)
+        return
+    crowd = len(places) > 300  # as pixels, thousands of bars take a few kilobytes
+    axes.vlines(places, lows, highs, color=shade, lw=0.6, alpha=0.35, rasterized=crowd)
+    size = 1.6 if crowd or verdict == "agree" else 3
+    axes.plot(places, estimates, marker, color=shade, ms=size, mew=0, rasterized=crowd)
+
+
+def _draw_band(axes: Axes, gaps: Sequence[Offset], across: bool) -> None:
+    """The scale turns logarithmic beyond the band if a gap lies far outside it."""
+    ends = np.array([(gap.estimate, gap.low, gap.high) for gap in gaps]).ravel()
+    low, high = np.nanmin([*ends, -1.1]), np.nanmax([*ends, 1.1])
+    side, axis = ("x", axes.xaxis) if across else ("y", axes.yaxis)
+    if far := max(-low, high) > 6:
+        getattr(axes, f"set_{side}scale")("symlog", linthresh=1, linscale=1)
+    margin = 1.5 if far else 1.1
+    axes.set(**{f"{side}lim": (margin * low, margin * high)})
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
+    axis.set_label_text("(simulated − value) / band")
+    (axes.axvspan if across else axes.axhspan)(-1, 1, color="#EAF0F5", lw=0, zorder=0)
+    (axes.axvline if across else axes.axhline)(0, color="#8793A0", lw=0.7, zorder=1)

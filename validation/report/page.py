@@ -1,0 +1,146 @@
+"""A page: what it is made of, and how it becomes one HTML file."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...model.errors import InputError
+from ...model.files import FilePath
+from ...model.results import Tabular, printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NUMERIC = re.compile(r"[-+−±\[\]\d.,e% ]*")
+_OUTCOMES = ("verdict", "outcome")  # the columns whose words are coloured
+
+
+@dataclass(frozen=True, repr=False)
+class Table(Tabular):
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def title(self) -> str:
+        return self.caption
+
+    def table(self) -> list[Sequence[str]]:
+        return [self.header, *self.rows]
+
+    def styles(self) -> list[str]:
+        """For each column, whether it holds outcomes, numbers or text."""
+        return [
+            "outcome" if name in _OUTCOMES else "number" if _all_numbers(cells) else "text"
+            for name, *cells in zip(*self.table(), strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class Chart:
+    caption: str
+    figure: Figure
+
+
+@dataclass(frozen=True)
+class Code:
+    code: str
+
+
+Block = str | Table | Chart | Code  # a string is a paragraph
+
+
+@dataclass(frozen=True, kw_only=True)
+class Page:
+    """The `verdict`, its `summary` and the `facts` come first. Empty sections are left out."""
+
+    kind: str
+    title: str
+    verdict: str
+    summary: Sequence[str]
+    facts: Mapping[str, str] = field(default_factory=dict)
+    sections: Mapping[str, Sequence[Block]]
+
+    def to_html(self) -> str:
+        import jinja2
+
+        templates = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        templates.filters.update(text=printable, svg=_svg)
+        return templates.get_template("page.html").render(page=self, version=version("queuecheck"))
+
+    def write(self, path: FilePath) -> None:
+        """An earlier report stays until this one is whole."""
+        require_writable(path)
+        html, target = self.to_html(), Path(path)
+        # A device or a pipe, such as /dev/stdout, must be written to and never replaced.
+        direct = target.exists() and not target.is_file()
+        target = target if direct else target.resolve()
+        draft = target if direct else target.with_name(f".report-{os.getpid()}.part")
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_text(html, "utf-8")
+            if not direct:
+                draft.replace(target)
+        except OSError as error:
+            if not direct and draft.exists():
+                draft.unlink()
+            raise _refusal(path, str(error.strerror).lower()) from None
+
+
+def require_writable(path: FilePath) -> None:
+    """Raise InputError unless a report can go to `path`. Nothing is created; call it early."""
+    target = Path(path)
+    try:
+        if target.is_dir():
+            raise _refusal(path, "it is a folder; name a file, such as report.html")
+        if target.is_file() and target.suffix.lower() in (".toml", ".json", ".csv", ".py"):
+            raise _refusal(path, "that would overwrite your file; name one such as report.html")
+        folder = next(each for each in target.resolve().parents if each.exists())
+        if not target.exists() and not folder.is_dir():
+            raise _refusal(path, f"{folder} is not a folder")
+        special = target.exists() and not target.is_file()
+        needed = [target] * target.exists() + [folder] * (not special)
+        if not all(os.access(each, os.W_OK) for each in needed):
+            raise _refusal(path, "permission denied")
+    except InputError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:
+        raise _refusal(path, str(getattr(error, "strerror", error)).lower()) from None
+
+
+def _refusal(path: FilePath, cause: str) -> InputError:
+    return InputError(f"{path}: the report cannot be written: {cause}")
+
+
+def _all_numbers(cells: Sequence[str]) -> bool:
+    return all(map(_NUMERIC.fullmatch, cells))
+
+
+def _svg(figure: Figure) -> str:
+    """The figure as an element of the page. Its text stays text, set in the reader's fonts."""
+    import matplotlib as mpl
+
+    from ...model.figures import house_style
+
+    stream = io.StringIO()
+    with house_style(), mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "queuecheck"}):
+        figure.savefig(stream, format="svg", dpi=200)
+    svg = stream.getvalue()
+    svg = re.sub(r"(?s)<metadata>.*?</metadata>|<style.*?</style>", "", svg[svg.index("<svg") :])
+
+    # HTML needs no namespaces, and the names of the groups would clash between figures.
+    return re.sub(
+        r"<(svg|g) [^>]*>", lambda tag: re.sub(r' (id|xmlns\S*)="[^"]*"', "", tag[0]), svg
+    )

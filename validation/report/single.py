@@ -1,0 +1,136 @@
+"""The report of one validation."""
+
+from __future__ import annotations
+
+import shlex
+from collections import Counter
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ...model.errors import QueuecheckError
+from ...model.files import FilePath
+from ...model.results import MetricTable
+from ...model.user_code import name_of
+from ..results import Validation
+from ..values import Formula
+from .listing import scenario_file, scenario_table
+from .page import Block, Chart, Code, Page, Table
+from .tails import tail_chart
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def write_report(
+    result: Validation,
+    path: FilePath,
+    *,
+    solver: str | Formula | None = None,
+    max_customers: int | None = None,
+    plain: bool = False,
+) -> None:
+    """Write one HTML file. The keywords are those that `validate` was given, to rerun it with."""
+    from .gaps import CAPTION
+
+    scenario = result.scenario
+    options = {"solver": solver, "max-customers": max_customers, "policy": scenario.policy}
+    Page(
+        kind="validation",
+        title=scenario.name or f"A {scenario.discipline.kind} queue",
+        verdict=result.verdict,
+        summary=_summary(result),
+        facts={
+            "tolerance": f"±{100 * result.tolerance:g}%",
+            "joint confidence": f"{100 * result.confidence:g}%",
+            "customers": f"{result.customers:,}",
+            "engine": result.engine,
+            "solver": result.solver or "none",
+            "seed": str(result.seed),
+        },
+        sections={
+            "Findings": _findings(result),
+            "Gaps against their bands": [Chart(CAPTION, plot_gaps(result))],
+            "Tail distributions": [_tails(result)],
+            "Scenario": [*filter(None, [scenario.source]), scenario_table(scenario)],
+            "How to rerun": _rerun(result, options, plain),
+        },
+    ).write(path)
+
+
+def plot_gaps(result: Validation) -> Figure:
+    """Each simulated interval against the band of its value, the worst first."""
+    from .gaps import badness, draw_gaps, offsets
+
+    tolerances = (result.tolerance, result.absolute_tolerance)
+    rows = result.metrics | result.checks
+    worst = sorted(rows.items(), key=lambda item: badness(item[1]), reverse=True)
+    return draw_gaps([gap for row in worst for gap in offsets(*row, result.scenario, tolerances)])
+
+
+def _summary(result: Validation) -> list[str]:
+    counts = Counter(row.verdict for row in (result.metrics | result.checks).values())
+    total, what = counts.total() - counts[None], "general laws" if result.checks else "metrics"
+    if result.same_path is False:
+        headline = "The two simulation engines differ, so no estimate can be trusted."
+    elif result.verdict == "agree":
+        headline = f"Every value lies within its band of the simulation ({total} {what} judged)."
+    elif result.verdict == "disagree":
+        headline = f"The simulation contradicts {counts['disagree']} of the {total} {what} judged."
+    else:
+        headline = f"The run could not settle {counts['inconclusive']} of the {total} {what}."
+        if result.customers_needed:
+            headline += f" That would take about {result.customers_needed:,} customers."
+    return [headline, " ".join(result.remarks)]
+
+
+def _findings(result: Validation) -> list[Block]:
+    from .gaps import badness, columns
+
+    blocks: list[Block] = []
+    level = f"The intervals hold jointly, at {100 * result.confidence:g}%."
+    for heading, rows, caption in (
+        ("law", result.checks, "What must hold in any queue."),
+        ("metric", result.metrics, "The metrics, worst first."),
+    ):
+        names = sorted(rows, key=lambda name: badness(rows[name]), reverse=True)
+        table = {heading: names} | columns([rows[name] for name in names])
+        gap = " The gap is that of the simulation from the value." * ("gap" in table)
+        if rows:
+            cells = list(zip(*table.values(), strict=True))
+            blocks += [Table(f"{caption} {level}{gap}", list(table), cells)]
+            blocks += MetricTable(metrics=rows).notes()
+    if near := [name for name, row in result.items() if row.differs and row.verdict != "disagree"]:
+        blocks.append(f"Outside the interval, but not clearly outside the band: {', '.join(near)}.")
+    return blocks
+
+
+def _tails(result: Validation) -> Block:
+    try:
+        return tail_chart(result)
+    except QueuecheckError as error:  # The verdict must not be lost for the sake of a picture.
+        return f"The run for the tails gave up: {error}."
+
+
+def _rerun(result: Validation, options: dict[str, Any], plain: bool) -> list[Block]:
+    options = {
+        "seed": result.seed,
+        "tolerance": result.tolerance,
+        "absolute-tolerance": result.absolute_tolerance,
+        "confidence": result.confidence,
+        "engine": result.engine,
+        **{flag: _spelt(value) for flag, value in options.items() if value is not None},
+    }
+    words = [word for flag, value in options.items() for word in (f"--{flag}", str(value))]
+    words += ["--plain"] * plain
+    text = scenario_file(result.scenario.replace(metrics=list(result)))
+    if text is None:
+        words += [f"--metric={name}" for name in result]
+        lead = "The scenario holds too much data to print. With your own file as scenario.toml, run"
+    else:
+        lead = "Save the file below as scenario.toml. This repeats the run, on any number of cores:"
+    command = shlex.join(["queuecheck", "validate", "scenario.toml", *words])
+    return [lead, Code(command), *([Code(text)] if text else [])]
+
+
+def _spelt(value: Callable[..., Any] | str | int) -> str | int:
+    return f"{value.__module__}:{name_of(value)}" if callable(value) else value
