@@ -11,7 +11,7 @@ FOLDER = Path(__file__).parent
 
 
 def catalogue() -> dict[str, str]:
-    """The examples' names, each with its title: the `name`, first comment or docstring's first line."""
+    """The examples by name, each with its title: its first name, comment or docstring line."""
     titles = {}
     for name, path in _files().items():
         title = re.search(r'^(?:name = "|# |""")([^"\n]*)', path.read_text("utf-8"), re.MULTILINE)

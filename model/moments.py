@@ -28,7 +28,7 @@ def limitation(scenario: Scenario, metric: Metric) -> Limitation | None:
     customers, order = scenario.classes[rank], metric.order
     own, stretch = _completion_index(scenario, rank), _stretch_index(scenario, rank)
     # A long job holds up one server only; the queue builds up once all spare servers are held.
-    spare = max(1, scenario.server.count - math.floor(scenario.load * scenario.server.count))
+    spare = max(1, math.ceil(scenario.server.count * (1 - min(scenario.load, 1))))
     delay = spare * (stretch - 1)
     if metric.quantity == "completion" and order:
         index, needed = own, 2 * order

@@ -3,8 +3,8 @@
 import math
 
 from .arrivals import Poisson
-from .disciplines import Preemptive, StageDiscretionary, Threshold, TimeDiscretionary
-from .distributions import Distribution, Exponential, stages_of
+from .disciplines import PhaseLevel, Preemptive, StageDiscretionary, Threshold, TimeDiscretionary
+from .distributions import Distribution, Exponential, Phases, stages_of
 from .errors import NoSteadyStateError
 from .matrices import ROUNDING
 from .scenario import Scenario
@@ -52,7 +52,13 @@ def can_be_preempted(scenario: Scenario, rank: int) -> bool:
             return discipline.threshold > 0
         case Threshold():
             return (scenario.classes[0].capacity or math.inf) >= discipline.upper
-    return discipline.kind in ("preemptive", "phase-level")
+        case PhaseLevel():
+            services = scenario.classes[rank].service, scenario.classes[rank].vacation_service
+            return any(
+                len(service.probs if isinstance(service, Phases) else stages_of(service)) > 1
+                for service in filter(None, services)
+            )
+    return isinstance(discipline, Preemptive)
 
 
 def split_service(scenario: Scenario, rank: int) -> tuple[list[Distribution], list[Distribution]]:

@@ -21,9 +21,9 @@ class Regression:
         means = controls.mean(axis=0)
         centred = controls - means
         sizes = np.sqrt((centred**2).sum(axis=0))
-        # Left out: constant columns, those that one batch dominates, and those so far from 0 that
+        # Left out: columns that are mostly 0, and those that are constant or so far from 0 that
         # the run cannot yet have seen their rare draws.
-        usable = (np.abs(centred).max(axis=0, initial=0) < 0.8 * sizes) & (
+        usable = (np.count_nonzero(controls, axis=0) > count / 4) & (
             np.abs(means) * count < 6 * sizes
         )
         centred, means = centred[:, usable] / sizes[usable], means[usable] / sizes[usable]

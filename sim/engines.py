@@ -20,8 +20,11 @@ EngineName = Literal["compiled", "simpy"]
 BUDGETS = {"compiled": 2_000_000_000, "simpy": 10_000_000}
 
 
-def start_engine(name: str, streams: Streams, *, states: bool) -> Engine:
-    return (CompiledEngine if name == "compiled" else SimPyEngine)(streams, states=states)
+def start_engine(name: str, streams: Streams, *, states: bool, history: bool = True) -> Engine:
+    """`states` keeps the log that time averages need, and `history` the exits' rows from SERIAL."""
+    if name == "simpy":
+        return SimPyEngine(streams, states=states)
+    return CompiledEngine(streams, states=states, history=history)
 
 
 def with_policy(source: ScenarioLike, policy: Callable[..., Any] | None) -> Scenario:

@@ -17,7 +17,8 @@ VISITS = 200  # how often the slowest thing in a scenario should have happened
 
 def natural_size(scenario: Scenario, metric: Metric) -> float:
     """The metric's unit: 1 for a pure number, else a power of the class's mean service time."""
-    return float(scenario.classes[metric.rank or 0].service.moment(1) ** metric.time_power)
+    mean = scenario.classes[metric.rank or 0].service.moment(1)
+    return float(mean**metric.time_power) if mean < math.inf else 1.0
 
 
 def ruled_out(scenario: Scenario, metric: Metric) -> bool:

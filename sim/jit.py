@@ -12,12 +12,17 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Nothing compiled allocates, so reference counts are off; they would cost a third of the speed.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+# Nothing compiled allocates, so reference counts are off. No time is NaN, so `min` is one step.
+_OPTIONS = {
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+    "fastmath": {"nnan", "nsz"},
+}
 
 
 def inlined(function: Function) -> Function:
-    """Compile a helper into its callers, where their constants remove its unused branches."""
+    """Compile a helper into its callers, so that its many arrays are not passed on each call."""
     return cast(
         Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
     )
@@ -41,7 +46,10 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 @cache
 def _fingerprint() -> str:
     folder = Path(__file__).parent
-    sources = [folder / name for name in ("jit.py", "log.py", "streams.py", "policy.py")]
+    sources = [
+        folder / name
+        for name in ("jit.py", "log.py", "policy.py", "streams.py", "surprises.py", "variates.py")
+    ]
     sources += sorted(folder.glob("compiled/*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 

@@ -19,7 +19,7 @@ class Ledger:
 
     def __init__(self, tally: Tally) -> None:
         self._crowd_columns = [tally.columns[term] for term in CROWD]
-        self.batches = 0
+        self.batches, self.empties_often = 0, False
 
     def append(self, reports: list[Report], groups: NDArray[np.intp]) -> None:
         """Add the new batches, and merge all, old and new, that have the same group number."""
@@ -35,8 +35,11 @@ class Ledger:
         exits, present, _ = self._sums[..., self._crowd_columns].sum(axis=0).T
         self._crowd = present / np.maximum(exits, 1)
         # One batch always goes, since an empty start is typical only with Poisson arrivals.
-        dropped = max(1, warm_up(self._crowd) if self._forced.mean() > 0.25 else 0)
-        self.kept = self._sums[:, dropped:]
+        self.empties_often = self._forced.mean() < 0.5
+        if self.empties_often:
+            self.kept = self._whole_cycles()[:, 1:]
+        else:
+            self.kept = self._sums[:, max(1, warm_up(self._crowd)) :]
 
         exits, present, squares = np.moveaxis(self.kept[..., self._crowd_columns], -1, 0)
         total = max(exits.sum(), 1)
@@ -45,6 +48,14 @@ class Ledger:
         # The integrated autocorrelation time of the crowd, as a share of the run.
         self.memory = max((residuals**2).sum() / variation if variation > 0 else 1, 1) / total
         self.settled = Spread.of(residuals).dependence < 0.5
+
+    def _whole_cycles(self) -> Array:
+        """The sums, with each batch that was cut short of an empty moment added to the next."""
+        sums = self._sums.copy()
+        for replication, batch in np.argwhere(self._forced[:, :-1]):
+            sums[replication, batch + 1] += sums[replication, batch]
+            sums[replication, batch] = 0
+        return sums
 
     @property
     def never_empties(self) -> bool:

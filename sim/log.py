@@ -20,7 +20,7 @@ WHO, SOJOURN, WAIT, COMPLETION, PREEMPTIONS, LEFT_BEHIND, PRESENT = range(7)
 SERIAL, ARRIVAL, START, DEPARTURE = range(7, 11)
 EXIT_FIELDS = 11
 SERVED, LOST, ABANDONED = 0, 100, 200
-NEVER = -1.0  # the START of a customer whose service has not begun
+NEVER = 1e300  # a time that does not come; unlike infinity, it vanishes when multiplied by 0
 
 # An entry for each stretch of time between instants. Each class adds three rows: see `class_row`.
 DURATION, UNTIL, ON_VACATION, SWITCHING = range(4)

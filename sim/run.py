@@ -26,6 +26,7 @@ from .tally import Tally
 
 REPLICATIONS = 8
 BATCHES = 32  # per replication at least, and at most twice as many
+PATIENT_BATCHES = 16  # how long a batch may wait for an empty moment, where those are common
 FIRST_LOOK = 65_536
 BACKLOG_LIMITS = {False: 100_000, True: 1_000_000}  # by whether the queue is known to be stable
 
@@ -62,11 +63,12 @@ class Run:
         ]
         self._histograms = list(dict.fromkeys(quantiles))
         self._ledger, self._batch_size = Ledger(tally), 0.0
+        self._ledger.empties_often = self._stable and scenario.load * scenario.server.count < 1
 
         def replication(number: int) -> Replication:
             surprises, limit = tally.needs(log.ARRIVALS), BACKLOG_LIMITS[self._stable]
             streams = Streams(scenario, seed, number, surprises=surprises, identities=identities)
-            started = start_engine(engine, streams, states=tally.needs(log.STATES))
+            started = start_engine(engine, streams, states=tally.needs(log.STATES), history=False)
             return Replication(scenario, started, tally, self._histograms, limit)
 
         replications = list(map(replication, range(REPLICATIONS)))
@@ -95,8 +97,11 @@ class Run:
             return False
         target = int(ends[-1] * size * REPLICATIONS)
         self._batch_size = size * merge
+        grace = self._batch_size
+        if self._ledger.empties_often:
+            grace = min(PATIENT_BATCHES * grace, most - count * grace)
         self._reports = self._crew.extend(
-            ends.astype(float) * size, self._batch_size, lambda now: self._progress(now, target)
+            ends.astype(float) * size, grace, lambda now: self._progress(now, target)
         )
         self.customers = sum(sum(report.arrived) for report in self._reports)
         self._ledger.append(self._reports, np.append(np.arange(done), ends - 1) // merge)
@@ -109,7 +114,10 @@ class Run:
     def next_size(self, wanted: float, *, doubtful: bool) -> float:
         """The next length of the run, if the intervals so far call for `wanted` customers."""
         least = max(self.customers * (2 if doubtful else 1.25), *self._fewest.values())
-        return max(least, min(1.1 * wanted, self.customers * (4 if doubtful else 16)))
+        return max(
+            least,
+            min(1.1 * wanted, self.customers * (4 if doubtful or self.customers < 1e6 else 16)),
+        )
 
     def finish(self) -> None:
         """Raise NoSteadyStateError if the queue has kept growing for all of a run that is over."""

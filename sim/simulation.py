@@ -110,7 +110,7 @@ def simulate(
     with Run(
         scenario, wanted, engine=name, seed=seed, workers=workers, plain=plain, progress=progress
     ) as run:
-        run.extend(length or FIRST_LOOK, math.inf if length and max_customers is None else budget)
+        run.extend(length or FIRST_LOOK, 1.1 * length if length and not max_customers else budget)
         while True:
             found = {metric: run.evidence(metric) for metric in wanted}
             growth, doubtful = max(map(shortfall, wanted)), any(e.doubt for e in found.values())

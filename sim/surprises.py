@@ -25,7 +25,7 @@ class Surprises:
 
     def __init__(self, customers: CustomerClass) -> None:
         arrivals, service = customers.arrivals, customers.service
-        self.load, self.service_mean = customers.load, service.moment(1)
+        self.load, self.service_mean = _finite(customers.load), _finite(service.moment(1))
         self.service_variance = _finite(service.moment(2) - self.service_mean**2)
         if isinstance(arrivals, MAP | MMPP):
             d0, d1 = arrivals.markovian()
@@ -70,6 +70,6 @@ class Surprises:
         )
 
 
-def _finite(variance: float) -> float:
-    """A square of infinite mean is never used as a control, but it must not poison the sums."""
-    return variance if math.isfinite(variance) else 0.0
+def _finite(mean: float) -> float:
+    """What has an infinite mean is never used as a control, but it must not poison the sums."""
+    return mean if math.isfinite(mean) else 0.0

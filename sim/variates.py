@@ -37,15 +37,15 @@ def sampler(law: laws.Distribution, generators: Source) -> Sampler:
     match law:
         case laws.Exponential():
             mean = law.mean or 1 / (law.rate or 1)
-            return lambda n: rng.standard_exponential(n) * mean
+            return lambda n: _exponential(rng, n, mean)
         case laws.Erlang() if law.phases <= 3:
             weights = np.full(law.phases, law.mean / law.phases)
-            return lambda n: np.einsum("ij,j", rng.standard_exponential((n, law.phases)), weights)
+            return lambda n: np.einsum("ij,j", _exponential(rng, (n, law.phases)), weights)
         case laws.Erlang():
             return lambda n: rng.standard_gamma(law.phases, n) * (law.mean / law.phases)
         case laws.Hyperexponential():
             branch, means = _choice(law.probs, generators()), 1 / np.array(law.rates)
-            return lambda n: rng.standard_exponential(n) * means.take(branch(n))
+            return lambda n: _exponential(rng, n) * means.take(branch(n))
         case laws.PH():
             alpha, matrix = law.phase_type()
             walk = Walk(matrix, np.outer(-matrix.sum(axis=1), alpha), alpha, rng)
@@ -59,11 +59,11 @@ def sampler(law: laws.Distribution, generators: Source) -> Sampler:
         case laws.Lognormal():
             return lambda n: np.exp(law.mu + law.sigma * rng.standard_normal(n))
         case laws.Weibull():
-            return lambda n: law.scale * rng.standard_exponential(n) ** (1 / law.shape)
+            return lambda n: law.scale * _exponential(rng, n) ** (1 / law.shape)
         case laws.Pareto():
-            return lambda n: law.minimum * np.exp(rng.standard_exponential(n) / law.shape)
+            return lambda n: law.minimum * np.exp(_exponential(rng, n, 1 / law.shape))
         case laws.Geometric():
-            return lambda n: np.floor(rng.standard_exponential(n) / law.decay_rate) + 1
+            return lambda n: np.floor(_exponential(rng, n, 1 / law.decay_rate)) + 1
         case laws.Empirical():
             values = law.data
             return lambda n: values.take((rng.random(n) * len(values)).astype(np.intp))
@@ -81,7 +81,7 @@ def piece_sampler(law: laws.Stages | laws.Phases, generators: Source) -> Sampler
     phases = np.arange(len(law.probs))[:, None]
 
     def draw(n: int) -> Array:
-        durations = rng.standard_exponential((n, len(phases))).T / law.rate
+        durations = _exponential(rng, (n, len(phases)), 1 / law.rate).T
         return np.where(phases <= last_phase(n), durations, UNUSED)
 
     return draw
@@ -96,6 +96,14 @@ def replay(values: Array, afterwards: float) -> Sampler:
         return np.pad(taken, (0, n - len(taken)), constant_values=afterwards)
 
     return take
+
+
+def _exponential(rng: np.random.Generator, shape: int | tuple[int, int], mean: float = 1) -> Array:
+    """By inversion, in place: vectorised logarithms are twice as quick as NumPy's own sampler."""
+    draws = rng.random(shape)
+    np.log(np.subtract(1, draws, out=draws), out=draws)
+    draws *= -mean
+    return draws
 
 
 def _choice(probs: Sequence[float], rng: np.random.Generator) -> Callable[[int], NDArray[np.intp]]:

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...model.description import Array
-from ...model.distributions import Stages
+from ...model.distributions import Phases, Stages
 from ...model.scenario import Scenario
 from .. import log, policy
 from ..streams import FIRST_PIECE, FOLLOWING, Purpose, Streams
 from ..variates import UNUSED
 from . import custom, state
-from .loop import ADVANCE
+from .classical import advance_classical
+from .loop import advance_general
 from .state import NONE, Records
 
 BLOCK = 1 << 16  # customers drawn at a time, over all classes
@@ -20,22 +21,25 @@ CLOCK_LIFE = 1 << 22  # arrivals after which the clock is set back
 
 
 class CompiledEngine:
-    """See `Engine`. With `states`, it also keeps the log that time averages need."""
+    """See `Engine`, and `start_engine` for the options."""
 
-    def __init__(self, streams: Streams, *, states: bool) -> None:
+    def __init__(self, streams: Streams, *, states: bool, history: bool) -> None:
         self._streams, scenario = streams, streams.scenario
+        self._exit_fields = log.EXIT_FIELDS if history else log.SERIAL
         count = len(scenario.classes)
-        self._advance = ADVANCE[_level(streams)]
+        classical = _is_classical(scenario)
+        self._advance = advance_classical if classical else advance_general
         self._station = _station(scenario)
         self._station["logs_states"], self._station["logs_arrivals"] = states, streams.surprises
         self._classes = _classes(streams)
         self._station["next_arrival"] = self._classes["next_arrival"].min()
-        self._servers = np.zeros(scenario.server.count, state.SERVER)
+        self._servers = np.zeros(0 if classical else scenario.server.count, state.SERVER)
         self._servers["due"], self._servers["rank"], self._servers["set_up"] = np.inf, NONE, NONE
         self._view = custom.new_view(count, getattr(scenario.discipline, "parameters", ()))
 
         self._jobs = np.zeros(count, state.JOB)
         self._jobs["before"] = self._jobs["after"] = range(count)
+        self._jobs["remaining"] = log.NEVER
         self._durations = np.empty((count, 2, streams.width))
         self._heap = np.empty(count, np.uint32)
         self._add_jobs(512)
@@ -61,10 +65,10 @@ class CompiledEngine:
 
     def run(self, marks: Array, grace: float) -> Iterator[log.Chunk]:
         station, count = self._station[0], len(self._classes)
-        station["grace"] = grace
+        station["mark"], station["grace"] = marks[0], grace
         # Odd lengths keep the rows of a log from competing for the same lines of the cache.
         rounds = ROUNDS // (1 + count // 8 * bool(station["logs_states"]))
-        exits = np.empty((log.EXIT_FIELDS, rounds + len(self._servers) + 24))
+        exits = np.empty((self._exit_fields, rounds + len(self._servers) + 24))
         states = np.empty(
             (log.class_row(log.NUMBER, count), (rounds + 24) * station["logs_states"])
         )
@@ -134,14 +138,13 @@ class CompiledEngine:
         shift = np.floor(shift) if scenario.time == "slotted" else shift
         shift = min(shift, *self._oldest_arrivals())
         for records, fields in (
-            (station, "now next_arrival vacation_end reminder"),
+            (station, "now due next_arrival vacation_end reminder"),
             (self._classes, "next_arrival"),
             (self._servers, "due since last_break"),
-            (jobs, "arrival deadline"),
+            (jobs, "arrival start deadline"),
         ):
             for field in fields.split():
                 records[field] -= shift
-        jobs["start"][jobs["start"] >= shift] -= shift
         station["limit"] = station["now"] * (1 + log.TOLERANCE)
         for line, stream in zip(self._classes, self._streams.customers, strict=True):
             self._feed[FOLLOWING, line["cursor"] : line["end"]] -= shift
@@ -172,17 +175,15 @@ def _lengthened(array: Records, count: int) -> Records:
     return longer
 
 
-def _level(streams: Streams) -> int:
-    scenario = streams.scenario
-    server, classes = scenario.server, scenario.classes
-    if scenario.policy or server.count > 1 or server.switchover or any(c.patience for c in classes):
-        return state.FULL
-    classical = state.RULES.index(scenario.discipline.kind) <= state.PREEMPTIVE
-    extras = streams.width > 1 or server.vacation or any(c.capacity for c in classes)
+def _is_classical(scenario: Scenario) -> bool:
     return (
-        state.BASIC
-        if classical and scenario.interrupted == "resume" and not extras
-        else state.PAPERS
+        state.RULES.index(scenario.discipline.kind) <= state.PREEMPTIVE
+        and scenario.interrupted == "resume"
+        and not (scenario.policy or scenario.is_replay)
+        and scenario.server.count == 1
+        and not (scenario.server.vacation or scenario.server.switchover)
+        and not any(c.bounded or isinstance(c.service, Phases) for c in scenario.classes)
+        and all(c.arrivals.markovian() for c in scenario.classes)
     )
 
 
@@ -195,6 +196,7 @@ def _station(scenario: Scenario) -> Records:
     station["has_vacation"] = scenario.server.vacation is not None
     station["has_switchover"] = scenario.server.switchover is not None
     station["servable"] = sum(1 << k for k, c in enumerate(scenario.classes) if c.vacation_service)
+    station["due"] = log.NEVER
     station["vacation_end"] = np.inf  # the reminder stays at 0, which makes that an instant too
     if scenario.policy:
         station["policy"] = custom.compile_policy(scenario.policy).address

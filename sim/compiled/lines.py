@@ -3,16 +3,15 @@
 import numpy as np
 
 from ..jit import inlined
-from .state import BASIC, FULL, Records, State
+from .state import Records, State
 
 
 @inlined
 def later_work(s: State, index: int) -> float:
     """The duration of a job's pieces after the current one."""
     job, work = s.jobs[index], 0.0
-    if s.level > BASIC:
-        for piece in range(job.piece + 1, job.pieces):
-            work += s.durations[index, job.sheet, piece]
+    for piece in range(job.piece + 1, job.pieces):
+        work += s.durations[index, job.sheet, piece]
     return work
 
 
@@ -25,9 +24,8 @@ def join(s: State, index: int, before: int) -> None:
     line = s.classes[job.rank]
     line.work += job.remaining + later_work(s, index)
     s.station[0].waiting |= 1 << np.int64(job.rank)
-    if s.level > BASIC:
-        line.waiting += 1
-        line.pieces += job.pieces - job.piece
+    line.waiting += 1
+    line.pieces += job.pieces - job.piece
 
 
 @inlined
@@ -37,10 +35,9 @@ def leave(s: State, index: int) -> None:
     s.jobs[before].after, s.jobs[after].before = after, before
     line.work -= job.remaining + later_work(s, index)
     s.station[0].waiting ^= np.int64(before == after) << np.int64(job.rank)
-    if s.level > BASIC:
-        line.waiting -= 1
-        line.pieces -= job.pieces - job.piece
-    if s.level == FULL and job.deadline < np.inf:
+    line.waiting -= 1
+    line.pieces -= job.pieces - job.piece
+    if job.deadline < np.inf:
         station = s.station[0]
         station.impatient -= 1
         if job.heap_place < station.impatient:

@@ -7,13 +7,7 @@ from ..jit import inlined
 from ..streams import FIRST_SURPRISE
 from ..surprises import PROSPECT
 from .lines import later_work
-from .state import BASIC, FULL, NONE, State
-
-
-@inlined
-def server_count(s: State) -> int:
-    """A constant below the full level, where the loops over servers then vanish."""
-    return len(s.servers) if s.level == FULL else 1
+from .state import NONE, State
 
 
 @inlined
@@ -28,10 +22,11 @@ def record_exit(s: State, index: int, outcome: int) -> None:
     exits[log.PREEMPTIONS, entry] = job.preemptions
     exits[log.LEFT_BEHIND, entry] = s.classes[job.rank].number
     exits[log.PRESENT, entry] = station.present
-    exits[log.SERIAL, entry] = job.serial
-    exits[log.ARRIVAL, entry] = arrival
-    exits[log.START, entry] = start
-    exits[log.DEPARTURE, entry] = now
+    if len(exits) > log.SERIAL:
+        exits[log.SERIAL, entry] = job.serial
+        exits[log.ARRIVAL, entry] = arrival
+        exits[log.START, entry] = start
+        exits[log.DEPARTURE, entry] = now
     station.exits += 1
     job.after, station.free = station.free, index
 
@@ -47,17 +42,14 @@ def record_state(s: State, until: float) -> None:
     for rank in range(len(s.classes)):
         line = s.classes[rank]
         states[log.NUMBER + 3 * rank, entry] = line.number
-        if s.level == BASIC:
-            states[log.IN_SERVICE + 3 * rank, entry] = s.servers[0].rank == rank
-            states[log.PIECES + 3 * rank, entry] = line.number
-        else:
-            states[log.IN_SERVICE + 3 * rank, entry] = line.number - line.waiting
-            states[log.PIECES + 3 * rank, entry] = line.pieces
-    for place in range(server_count(s) if s.level > BASIC else 0):
+        states[log.IN_SERVICE + 3 * rank, entry] = 0
+        states[log.PIECES + 3 * rank, entry] = line.pieces
+    for place in range(len(s.servers)):
         server = s.servers[place]
         states[log.SWITCHING, entry] += server.switching
         if server.rank != NONE:
             job = s.jobs[server.job]
+            states[log.IN_SERVICE + 3 * server.rank, entry] += 1
             states[log.PIECES + 3 * server.rank, entry] += job.pieces - job.piece
     station.states += 1
 
@@ -67,19 +59,23 @@ def record_arrival(s: State, rank: int, customer: int) -> None:
     """Log what an arrival finds, before it is let in."""
     station, arrivals = s.station[0], s.arrivals
     entry, now = np.uint32(station.surprises), station.now
-    higher = lower = outlook = 0.0
-    own = s.classes[rank].work
+    higher = own = total = outlook = 0.0
+    # Products with 0 or 1 stand in for branches, which no processor could predict.
     for other in range(len(s.classes)):
         line = s.classes[other]
-        higher += line.work if other < rank else 0.0
-        lower += line.work if other > rank else 0.0
-        outlook += line.prospect - (line.load * (line.next_arrival - now) if line.load else 0.0)
-    for place in range(server_count(s)):
+        higher += line.work * (other < rank)
+        total += line.work
+        outlook += line.prospect - line.load * (min(line.next_arrival, log.NEVER) - now)
+    for place in range(len(s.servers)):
         server = s.servers[place]
-        work = server.due - now + later_work(s, server.job) if server.rank != NONE else 0.0
-        higher += work if server.rank < rank else 0.0
-        own += work if server.rank == rank else 0.0
-        lower += work if server.rank > rank else 0.0
+        work = (min(server.due, log.NEVER) - now + later_work(s, server.job)) * (
+            server.rank != NONE
+        )
+        higher += work * (server.rank < rank)
+        own += work * (server.rank == rank)
+        total += work
+    own += s.classes[rank].work
+    lower = total - higher - own
     arrivals[log.RANK, entry] = rank
     arrivals[log.HIGHER_WORK, entry] = higher
     arrivals[log.OWN_WORK, entry] = own
@@ -99,3 +95,16 @@ def record_cut(s: State) -> None:
     s.cuts[station.cuts, log.STATES] = station.states
     s.cuts[station.cuts, log.ARRIVALS] = station.surprises
     s.cuts[station.cuts, log.FORCED] = station.present > 0
+
+
+@inlined
+def end_batches(s: State) -> bool:
+    """End the batches that are due, and tell whether the last one has ended."""
+    station = s.station[0]
+    while station.arrivals >= station.mark + (station.grace if station.present else 0.0):
+        record_cut(s)
+        station.cuts += 1
+        if station.cuts == len(s.marks):
+            return True
+        station.mark = s.marks[station.cuts]
+    return False

@@ -8,7 +8,7 @@ from ..streams import Purpose
 from ..variates import UNUSED
 from .lines import join, leave
 from .records import record_exit
-from .state import BASIC, FRESH_DRAW, FULL, NONE, REGULAR, RESUME, VACATION, Index, Records, State
+from .state import FRESH_DRAW, NONE, REGULAR, RESUME, VACATION, Index, Records, State
 
 REDRAW, VACATION_SERVICE = int(Purpose.REDRAW), int(Purpose.VACATION_SERVICE)
 VACATION_TIME, SWITCHOVER_TIME = int(Purpose.VACATION), int(Purpose.SWITCHOVER)
@@ -18,24 +18,22 @@ VACATION_TIME, SWITCHOVER_TIME = int(Purpose.VACATION), int(Purpose.SWITCHOVER)
 def turn_to(s: State, server: Records, rank: Index) -> None:
     """Give a free server the first job of a class, or switch it over to that class first."""
     station = s.station[0]
-    if s.level == FULL:
-        previous, server.set_up = server.set_up, rank
-        if station.has_switchover and previous != NONE and previous != rank:
-            server.due = station.now + _draw_time(s, SWITCHOVER_TIME)
-            server.switching = 1
-            s.classes[rank].turning += 1
-            return
+    previous, server.set_up = server.set_up, rank
+    if station.has_switchover and previous != NONE and previous != rank:
+        server.due = station.now + _draw_time(s, SWITCHOVER_TIME)
+        server.switching = 1
+        s.classes[rank].turning += 1
+        return
     index = s.jobs[rank].after
     job = s.jobs[index]
     leave(s, index)
-    if s.level > BASIC and station.on_vacation and job.start == NEVER:
+    if station.on_vacation and job.start == NEVER:
         job.sheet = VACATION
         _redraw(s, index, VACATION_SERVICE, False)
         start_over(s, index, VACATION)
-    job.start = station.now if job.start == NEVER else job.start
+    job.start = min(job.start, station.now)
     server.job, server.rank, server.due = index, rank, station.now + job.remaining
-    if s.level > BASIC:
-        server.since, server.last_break = station.now, NEVER
+    server.since, server.last_break = station.now, NEVER
 
 
 @inlined
@@ -43,10 +41,10 @@ def finish(s: State, server: Records) -> None:
     """End the switchover, piece or job that is due."""
     station, index = s.station[0], server.job
     job = s.jobs[index]
-    if s.level == FULL and server.switching:
+    if server.switching:
         server.switching, server.due = 0, np.inf
         s.classes[server.set_up].turning -= 1
-    elif s.level > BASIC and job.piece + 1 < job.pieces:
+    elif job.piece + 1 < job.pieces:
         job.piece += 1
         job.attained += station.now - server.since
         server.since = server.last_break = station.now
@@ -65,15 +63,14 @@ def preempt(s: State, server: Records) -> None:
     job.remaining = server.due - station.now
     job.preemptions += 1
     server.rank, server.due = NONE, np.inf
-    if s.level > BASIC:
-        job.attained += station.now - server.since
-        if station.mode != RESUME:
-            stage_only = repeats_by_stage(s, job)
-            if station.mode == FRESH_DRAW:
-                _redraw(s, index, REDRAW + job.sheet, stage_only)
-            if not stage_only:
-                job.piece, job.attained = 0, 0.0
-            job.remaining = s.durations[index, job.sheet, job.piece]
+    job.attained += station.now - server.since
+    if station.mode != RESUME:
+        stage_only = repeats_by_stage(s, job)
+        if station.mode == FRESH_DRAW:
+            _redraw(s, index, REDRAW + job.sheet, stage_only)
+        if not stage_only:
+            job.piece, job.attained = 0, 0.0
+        job.remaining = s.durations[index, job.sheet, job.piece]
     join(s, index, job.rank)
 
 

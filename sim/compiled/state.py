@@ -24,13 +24,8 @@ FCFS, NON_PREEMPTIVE, PREEMPTIVE, BY_STAGE, BY_TIME, PHASE_LEVEL, THRESHOLD, CUS
 MODES = {"resume": 0, "repeat-identical": 1, "repeat-different": 2, "stationary-phase": 2}
 RESUME, SAME_DRAW, FRESH_DRAW = range(3)
 
-# How much of the engine a scenario needs. Each level is compiled without the code of those above.
-BASIC = 0  # one server, whole jobs that resume, and the three classical disciplines
-PAPERS = 1  # every discipline, pieces, repeats, capacities and vacations
-FULL = 2  # several servers, patience, switchovers and policies
-
 # Why the loop has returned.
-DONE, DRAINED, PAUSED, OUT_OF_CUSTOMERS, OUT_OF_JOBS, OUT_OF_DRAWS, POLICY_FAILED = range(7)
+PAUSED, DONE, DRAINED, OUT_OF_CUSTOMERS, OUT_OF_JOBS, OUT_OF_DRAWS, POLICY_FAILED = range(7)
 
 NONE = -1
 REGULAR, VACATION = range(2)  # a job's two sheets of durations
@@ -43,11 +38,11 @@ def _record(floats: str, integers: str = "", indices: str = "") -> np.dtype[np.v
 
 
 STATION = _record(
-    "now limit next_arrival vacation_end reminder threshold grace",
+    "now limit next_arrival vacation_end reminder threshold mark grace due",
     "rule mode preemptible_stages upper lower has_vacation has_switchover policy logs_states"
     " logs_arrivals on_vacation waiting servable present arrivals low_stock impatient"
     " exits states surprises cuts",
-    "free",
+    "free current",
 )
 CLASS = _record(
     "next_arrival work load prospect",
@@ -79,4 +74,3 @@ class State(NamedTuple):
     states: Array
     arrivals: Array
     outline: Array  # the view of the queue that a policy gets
-    level: int

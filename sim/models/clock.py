@@ -1,56 +1,70 @@
 """A SimPy environment in which the order of simultaneous events is a rule, not an accident."""
 
-from enum import IntEnum
+from collections.abc import Callable
 from heapq import heappop, heappush
-from typing import cast
+from typing import Any
 
 import simpy
-from simpy.events import EventPriority
 
 from ..log import TOLERANCE
 
-
-class Turn(IntEnum):
-    """The order of events within one instant. SimPy's own events, at 0 and 1, come first."""
-
-    END = 2  # of a service, stage, phase or switchover
-    ARRIVAL = 10  # plus the class's rank
-    VACATION_END = 100
-    ASSIGNMENT = 101
-    PATIENCE = 102
+# The order of events within one instant. SimPy's own events, at 0 and 1, come first.
+END = 2  # of a service, stage, phase or switchover
+ARRIVAL = 10  # plus the class's rank
+VACATION_END = 100
+ASSIGNMENT = 101
+PATIENCE = 102
 
 
 class Clock(simpy.Environment):
-    """Moves from instant to instant. Times that differ only by rounding are one instant."""
+    """Moves from instant to instant. Times that differ only by rounding are one instant.
+
+    Once `assignment_due` is set, `assign` is called at its turn in the current instant.
+    """
+
+    now: float = 0.0  # a plain attribute, since the models read it so often
+    _queue: list[Any]
+
+    def __init__(self, assign: Callable[[], None]) -> None:
+        super().__init__()
+        self._assign, self.assignment_due = assign, True
 
     def reached(self, time: float) -> bool:
-        return time <= self._now * (1 + TOLERANCE)
+        return time <= self.now * (1 + TOLERANCE)
 
-    def at(self, time: float, turn: int) -> simpy.Event:
+    def at(self, time: float, turn: int, event: simpy.Event | None = None) -> simpy.Event:
         """Like `timeout`, but for a time on the clock and a `turn` within that instant."""
-        event = simpy.Event(self)
+        event = event or simpy.Event(self)
         event._ok, event._value = True, None
-        time = self._now if self.reached(time) else time
-        heappush(self._queue, (time, cast(EventPriority, turn), next(self._eid), event))
+        time = time if time > self.now * (1 + TOLERANCE) else self.now
+        heappush(self._queue, (time, turn, next(self._eid), event))
         return event
 
     def next_instant(self) -> float:
         """Give the events of the coming instant one time, and return it."""
         queue = self._queue
-        due = [heappop(queue)]
-        time = due[0][0]
-        while queue and queue[0][0] <= time * (1 + TOLERANCE):
+        time: float = queue[0][0]
+        limit = time * (1 + TOLERANCE)
+        # In a heap, the second earliest entry is one of the next two.
+        if (len(queue) < 2 or queue[1][0] > limit) and (len(queue) < 3 or queue[2][0] > limit):
+            return time
+        due = []
+        while queue and queue[0][0] <= limit:
             due.append(heappop(queue))
-        if len(due) > 1:
-            # Arrival times carry no accumulated rounding, so they set the clock if there are any.
-            time = next(
-                (t for t, turn, *_ in due if Turn.ARRIVAL <= turn < Turn.VACATION_END), time
-            )
-        for _, turn, serial, event in due:
-            heappush(queue, (time, turn, serial, event))
+        # Arrival times carry no accumulated rounding, so they set the clock if there are any.
+        time = next((when for when, turn, *_ in due if ARRIVAL <= turn < VACATION_END), time)
+        for _, *entry in due:
+            heappush(queue, (time, *entry))
         return time
 
     def run_instant(self, time: float) -> None:
-        queue = self._queue
-        while queue and queue[0][0] == time:
-            self.step()
+        self.now, queue = time, self._queue
+        while True:
+            pending = queue and queue[0][0] == time
+            if pending and (queue[0][1] < ASSIGNMENT or not self.assignment_due):
+                self.step()
+            elif self.assignment_due:
+                self.assignment_due = False
+                self._assign()
+            else:
+                return

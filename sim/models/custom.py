@@ -9,7 +9,7 @@ from simpy.events import ProcessGenerator
 from ...model.description import Array
 from ..log import TOLERANCE
 from ..policy import IDLE, MEMORY, Queue, ask
-from .clock import Turn
+from .clock import END
 from .station import Station
 
 
@@ -34,7 +34,7 @@ class PolicyModel(Station):
 
     def _remind(self, delay: float, question: int) -> ProcessGenerator:
         now = self.env.now
-        yield self.env.at(max(now + delay, now * (1 + 2 * TOLERANCE)), Turn.END)
+        yield self.env.at(max(now + delay, now * (1 + 2 * TOLERANCE)), END)
         if question == self._questions:
             self.reconsider()
 

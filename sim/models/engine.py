@@ -53,26 +53,29 @@ class SimPyEngine:
         going = True
         while going:
             try:
-                going = all(self._step(ahead, grace) for _ in range(INSTANTS_PER_CHUNK))
+                going = self._advance(ahead, grace)
             except QueuecheckError:
                 raise
             except Exception as error:
                 raise self._blame(error) from error
             yield self._recorder.flush(self._station.env.now)
 
-    def _step(self, marks: list[float], grace: float) -> bool:
-        """End the batches that are due and run one instant, or tell that the run is over."""
+    def _advance(self, marks: list[float], grace: float) -> bool:
+        """Run a chunk's worth of instants, and tell whether the run goes on."""
         station, recorder, env = self._station, self._recorder, self._station.env
-        while marks and recorder.arrivals >= marks[-1] + grace * any(self.numbers):
-            recorder.cut(forced=any(self.numbers))
-            marks.pop()
-        drained = not any(self.numbers) and min(recorder.next_arrivals) == math.inf
-        if not marks or drained or env.peek() == math.inf:
-            return False
-        time = env.next_instant()
-        if self._states and time > env.now:
-            recorder.state(station, time)
-        env.run_instant(time)
+        for _ in range(INSTANTS_PER_CHUNK):
+            occupied = any(self.numbers)
+            while recorder.arrivals >= marks[-1] + grace * occupied:
+                recorder.cut(forced=occupied)
+                marks.pop()
+                if not marks:
+                    return False
+            if (env.peek() if occupied else min(recorder.next_arrivals)) == math.inf:
+                return False
+            time = env.next_instant()
+            if self._states and time > env.now:
+                recorder.state(station, time)
+            env.run_instant(time)
         return True
 
     def _blame(self, error: Exception) -> Exception:

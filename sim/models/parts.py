@@ -38,18 +38,23 @@ class Job:
 class Line(deque[Job]):
     """The waiting jobs of one class, with running totals of what they still need."""
 
-    work = 0.0
-    pieces = 0
+    __slots__ = ("pieces", "work")
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.work, self.pieces = 0.0, 0
 
     def join(self, job: Job, *, at_head: bool = False) -> None:
-        self.insert(0 if at_head else len(self), job)
-        self.work += job.remaining + job.later_work
-        self.pieces += len(job.pieces) - job.piece
+        (self.appendleft if at_head else self.append)(job)
+        pieces = len(job.pieces) - job.piece
+        self.work += job.remaining + (pieces > 1 and job.later_work)
+        self.pieces += pieces
 
     def leave(self, job: Job) -> Job:
         self.remove(job)
-        self.work -= job.remaining + job.later_work
-        self.pieces -= len(job.pieces) - job.piece
+        pieces = len(job.pieces) - job.piece
+        self.work -= job.remaining + (pieces > 1 and job.later_work)
+        self.pieces -= pieces
         return job
 
 
@@ -57,8 +62,8 @@ class Line(deque[Job]):
 class Server:
     """Serves a `job`, is `switching` to the class that it will be `set_up` for, or is idle."""
 
+    piece_done: simpy.Event
     job: Job | None = None
-    process: simpy.Process | None = None
     since: float = 0.0  # when the piece in service began or resumed
     due: float = 0.0  # and when it will end
     last_break: float = NEVER  # when the job in service last went on from one piece to the next

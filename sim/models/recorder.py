@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
+from operator import floordiv
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..log import ARRIVAL_FIELDS, EXIT_FIELDS, NUMBER, Chunk, class_row
+from ..log import ARRIVAL_FIELDS, ARRIVALS, EXIT_FIELDS, EXITS, NUMBER, STATES, Chunk, class_row
 from ..streams import Streams
-from ..surprises import PROSPECT
 
 if TYPE_CHECKING:
     from .parts import Job
     from .station import Station
-    from .supply import Customer
 
 
 class Recorder:
@@ -25,15 +24,16 @@ class Recorder:
         self.next_arrivals = [stream.first_arrival for stream in streams.customers]
         self._loads = [stream.load for stream in streams.customers]
         self._prospects = [0.0] * len(self.arrived)
-        self._logs: tuple[list[list[float]], ...] = ([], [], [])
+        self._fields = EXIT_FIELDS, class_row(NUMBER, len(self.arrived)), ARRIVAL_FIELDS
+        self._logs: tuple[list[float], ...] = ([], [], [])  # each flat, entry after entry
         self._cuts: list[list[int]] = []
 
     def exit(self, station: Station, job: Job, outcome: int) -> None:
         now, numbers = station.env.now, station.numbers
-        times = now - job.arrival, job.start - job.arrival, now - job.start
-        counts = job.preemptions, numbers[job.rank], sum(numbers)
-        history = job.serial, job.arrival, job.start, now
-        self._logs[0].append([job.rank + outcome, *times, *counts, *history])
+        rank, arrival, start = job.rank, job.arrival, job.start
+        exits = self._logs[EXITS]
+        exits += rank + outcome, now - arrival, start - arrival, now - start, job.preemptions
+        exits += numbers[rank], sum(numbers), job.serial, arrival, start, now
 
     def state(self, station: Station, until: float) -> None:
         """The station stays as it is from now `until` the next instant."""
@@ -46,9 +46,9 @@ class Recorder:
                 row = class_row(NUMBER, job.rank)
                 entry[row + 1] += 1
                 entry[row + 2] += len(job.pieces) - job.piece
-        self._logs[1].append(entry)
+        self._logs[STATES].extend(entry)
 
-    def arrival(self, station: Station, rank: int, customer: Customer) -> int:
+    def arrival(self, station: Station, rank: int, outlook: list[float]) -> int:
         """Note a customer who is about to come in, and return its serial number."""
         if self.surprises:
             now = station.env.now
@@ -56,28 +56,27 @@ class Recorder:
             for server in station.servers:
                 if job := server.job:
                     work[job.rank] += server.due - now + job.later_work
-            outlook = sum(self._prospects) - sum(
+            promised = sum(self._prospects) - sum(
                 load * (time - now)
                 for load, time in zip(self._loads, self.next_arrivals, strict=True)
                 if time < math.inf
             )
             found = sum(work[:rank]), work[rank], sum(work[rank + 1 :])
-            self._logs[2].append([rank, *found, outlook, *customer.surprises[:PROSPECT]])
-            self._prospects[rank] = customer.surprises[PROSPECT]
-        self.next_arrivals[rank] = customer.following
+            _, *surprises, self._prospects[rank] = outlook
+            self._logs[ARRIVALS].extend([rank, *found, promised, *surprises])
+        self.next_arrivals[rank] = outlook[0]
         self.arrived[rank] += 1
         self.arrivals += 1
         return self.arrivals - 1
 
     def cut(self, *, forced: bool) -> None:
-        self._cuts.append([*map(len, self._logs), forced])
+        self._cuts.append([*map(floordiv, map(len, self._logs), self._fields), forced])
 
     def flush(self, clock: float) -> Chunk:
         self.cut(forced=False)
-        fields = EXIT_FIELDS, class_row(NUMBER, len(self.arrived)), ARRIVAL_FIELDS
         exits, states, arrivals = (
             np.array(log, dtype=float).reshape(-1, rows).T.copy()
-            for log, rows in zip(self._logs, fields, strict=True)
+            for log, rows in zip(self._logs, self._fields, strict=True)
         )
         chunk = Chunk(exits, states, arrivals, np.array(self._cuts, dtype=np.int64), clock)
         self._logs, self._cuts = ([], [], []), []

@@ -1,6 +1,6 @@
 """The SimPy model of a station: arrivals, service, vacations, switchovers and patience."""
 
-from collections.abc import Iterator
+from itertools import compress, count
 from typing import Any
 
 import simpy
@@ -9,10 +9,10 @@ from simpy.events import ProcessGenerator
 from ...model.distributions import Stages
 from ..log import ABANDONED, LOST, NEVER, SERVED
 from ..streams import Purpose
-from .clock import Clock, Turn
+from .clock import ARRIVAL, END, PATIENCE, VACATION_END, Clock
 from .parts import Job, Line, Server
 from .recorder import Recorder
-from .supply import Customer, Supply
+from .supply import Supply
 
 
 class Station:
@@ -25,15 +25,17 @@ class Station:
         self.supply, self.recorder = supply, recorder
         self.scenario = supply.scenario
         self.discipline: Any = self.scenario.discipline
-        self.env = Clock()
+        self.env = env = Clock(self._settle)
         self.lines = [Line() for _ in self.scenario.classes]
-        self.servers = [Server() for _ in range(self.scenario.server.count)]
+        self.servers = [Server(env.event()) for _ in range(self.scenario.server.count)]
         self.numbers = [0] * len(self.lines)
         self.on_vacation = False
-        self._assignment_due = False
+        self._takes_vacations = self.scenario.server.vacation is not None
+        self._switches = self.scenario.server.switchover is not None
+        self._mode = self.scenario.interrupted
+        self._working = {server: env.process(self._serve(server)) for server in self.servers}
         for rank in range(len(self.lines)):
-            self.env.process(self._source(rank, supply.customers(rank)))
-        self.reconsider()
+            env.process(self._source(rank))
 
     def next_class(self, ready: list[int]) -> int:
         """Which of the `ready` classes, the ranks with a job that could start now, goes next."""
@@ -45,25 +47,24 @@ class Station:
 
     def assign(self) -> None:
         """Hand out the servers. This happens once per instant, after its other events."""
-        while ready := self._ready_classes():
+        for _ in self.servers:
+            if not (ready := self._ready_classes()):
+                return
             rank = self.next_class(ready)
-            server = self._idle_server(rank) or self._free_a_server(rank)
-            if server is None:
+            if not (server := self._server_for(rank)):
                 return
             self.turn_to(server, rank)
 
     def reconsider(self) -> None:
         """Have the servers assigned anew, once all that happens at this instant has happened."""
-        if not self._assignment_due:
-            self._assignment_due = True
-            self.env.at(self.env.now, Turn.ASSIGNMENT).callbacks.append(self._settle)
+        self.env.assignment_due = True
 
     def may_serve(self, rank: int) -> bool:
         return not self.on_vacation or self.scenario.classes[rank].vacation_service is not None
 
     def turn_to(self, server: Server, rank: int) -> None:
         """Start the first job of a class, or the switchover that must come before it."""
-        must_switch = self.scenario.server.switchover and server.set_up not in (None, rank)
+        must_switch = self._switches and server.set_up not in (None, rank)
         server.set_up = rank
         if must_switch:
             server.switching = True
@@ -81,8 +82,7 @@ class Station:
         """Send the job in service back to the head of its class."""
         job = self._take_off(server)
         job.preemptions += 1
-        mode = self.scenario.interrupted
-        if mode != "resume":
+        if (mode := self._mode) != "resume":
             redraw = Purpose.VACATION_REDRAW if job.regular_pieces else Purpose.REDRAW
             pieces = (
                 job.pieces if mode == "repeat-identical" else self.supply.draw(redraw, job.rank)
@@ -99,51 +99,54 @@ class Station:
         service = customers.vacation_service if job.regular_pieces else customers.service
         return isinstance(service, Stages)
 
-    def _source(self, rank: int, customers: Iterator[Customer]) -> ProcessGenerator:
+    def _source(self, rank: int) -> ProcessGenerator:
         capacity = self.scenario.classes[rank].capacity
-        for customer in customers:
-            yield self.env.at(customer.time, Turn.ARRIVAL + rank)
-            serial = self.recorder.arrival(self, rank, customer)
-            job = Job(rank, serial, self.env.now, customer.pieces, customer.pieces[0])
+        for time, pieces, patience, outlook in self.supply.customers(rank):
+            yield self.env.at(time, ARRIVAL + rank)
+            serial = self.recorder.arrival(self, rank, outlook)
+            job = Job(rank, serial, self.env.now, pieces, pieces[0])
             if self.numbers[rank] == capacity:
                 self.recorder.exit(self, job, LOST)
             else:
                 self.numbers[rank] += 1
                 self.lines[rank].join(job)
-                if customer.patience is not None:
-                    self.env.process(self._lose_patience(job, customer.patience))
+                if patience is not None:
+                    self.env.process(self._lose_patience(job, patience))
             self.reconsider()
 
-    def _serve(self, server: Server, job: Job) -> ProcessGenerator:
-        try:
-            yield self.env.at(server.due, Turn.END)
-            while job.piece + 1 < len(job.pieces):
-                job.piece += 1
-                job.attained += self.env.now - server.since
-                server.since = server.last_break = self.env.now
-                server.due = self.env.now + job.pieces[job.piece]
-                self.reconsider()
-                yield self.env.at(server.due, Turn.END)
-        except simpy.Interrupt:
-            return
-        server.job = None
-        self._leave(job, SERVED)
+    def _serve(self, server: Server) -> ProcessGenerator:
+        while True:
+            try:
+                yield server.piece_done
+            except simpy.Interrupt:
+                continue
+            job, server.job, server.piece_done = server.job, None, self.env.event()
+            assert job is not None
+            if job.piece + 1 == len(job.pieces):
+                self._leave(job, SERVED)
+                continue
+            job.piece += 1
+            job.remaining = job.pieces[job.piece]
+            job.attained += self.env.now - server.since
+            self._begin(server, job)
+            server.last_break = self.env.now
+            self.reconsider()
 
     def _switch(self, server: Server, duration: float) -> ProcessGenerator:
-        yield self.env.at(self.env.now + duration, Turn.END)
+        yield self.env.at(self.env.now + duration, END)
         server.switching = False
         self.reconsider()
 
     def _lose_patience(self, job: Job, patience: float) -> ProcessGenerator:
-        yield self.env.at(job.arrival + patience, Turn.END)
+        yield self.env.at(job.arrival + patience, END)
         if not job.started:
             self.reconsider()
-            yield self.env.at(self.env.now, Turn.PATIENCE)
+            yield self.env.at(self.env.now, PATIENCE)
             if not job.started:
                 self._leave(self.lines[job.rank].leave(job), ABANDONED)
 
     def _vacation(self, duration: float) -> ProcessGenerator:
-        yield self.env.at(self.env.now + duration, Turn.VACATION_END)
+        yield self.env.at(self.env.now + duration, VACATION_END)
         self.on_vacation = False
         # Unfinished jobs lose their progress, and get the regular service that they came with.
         for line in self.lines:
@@ -160,53 +163,52 @@ class Station:
             self._begin(server, job)
         self.reconsider()
 
-    def _settle(self, _: simpy.Event) -> None:
-        self._assignment_due = False
-        if self.scenario.server.vacation and not self.on_vacation and not any(self.numbers):
+    def _settle(self) -> None:
+        if self._takes_vacations and not self.on_vacation and not any(self.numbers):
             self.on_vacation = True
             self.env.process(self._vacation(self.supply.draw(Purpose.VACATION)[0]))
         self.assign()
 
     def _ready_classes(self) -> list[int]:
-        ready = [rank for rank, line in enumerate(self.lines) if line and self.may_serve(rank)]
-        if not self.scenario.server.switchover:
+        ready = list(compress(count(), self.lines))
+        if self.on_vacation:
+            ready = list(filter(self.may_serve, ready))
+        if not self._switches:
             return ready
         # A server on its way to a class has a job in mind, so no other need turn for that job.
         coming = [server.set_up for server in self.servers if server.switching]
         at_hand = [server.set_up for server in self.servers if server.idle]
         return [k for k in ready if len(self.lines[k]) > coming.count(k) or k in at_hand]
 
-    def _idle_server(self, rank: int) -> Server | None:
-        idle = [server for server in self.servers if server.idle]
-        if len(idle) > 1:
-            idle.sort(key=lambda server: (server.set_up != rank, server.set_up is not None))
-        return idle[0] if idle else None
-
-    def _free_a_server(self, rank: int) -> Server | None:
-        """Preempt the lowest class that yields, and of that class the latest arrival."""
-        yielding = {
-            (job.rank, job.serial): server
-            for server in self.servers
-            if (job := server.job) and self.preempts(rank, job, server)
-        }
-        if not yielding:
-            return None
-        self.preempt(server := yielding[max(yielding)])
-        return server
+    def _server_for(self, rank: int) -> Server | None:
+        """An idle server; or else preempt the lowest class that yields, latest arrival first."""
+        idle, yielding = [], {}
+        for server in self.servers:
+            if job := server.job:
+                if self.preempts(rank, job, server):
+                    yielding[job.rank, job.serial] = server
+            elif not server.switching:
+                if server.set_up == rank or not self._switches:
+                    return server
+                idle.append(server)
+        if idle:
+            return min(idle, key=lambda server: server.set_up is not None)
+        if yielding:
+            self.preempt(server := yielding[max(yielding)])
+            return server
+        return None
 
     def _begin(self, server: Server, job: Job) -> None:
         server.job, server.since, server.due = job, self.env.now, self.env.now + job.remaining
         server.last_break = NEVER
-        server.process = self.env.process(self._serve(server, job))
+        self.env.at(server.due, END, server.piece_done)
 
     def _take_off(self, server: Server) -> Job:
-        job, process = server.job, server.process
+        job, server.job, server.piece_done = server.job, None, self.env.event()
         assert job is not None
-        assert process is not None
-        process.interrupt()
+        self._working[server].interrupt()
         job.remaining = server.due - self.env.now
         job.attained += self.env.now - server.since
-        server.job = None
         return job
 
     def _leave(self, job: Job, outcome: int) -> None:

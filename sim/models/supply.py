@@ -1,23 +1,22 @@
 """The random streams, one value at a time."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
-from typing import NamedTuple
+from itertools import repeat
 
 import numpy as np
 
+from ...model.description import Array
 from ..streams import FIRST_PIECE, FIRST_SURPRISE, FOLLOWING, PATIENCE, Purpose, Streams
 from ..variates import UNUSED, Sampler
 
 BLOCK = 512
 
 
-class Customer(NamedTuple):
-    time: float
-    pieces: list[float]
-    patience: float | None
-    following: float  # when the next of its class comes
-    surprises: list[float]
+# When it comes, its pieces of service, its patience, and its outlook: when the next of its class
+# comes, and then its surprises.
+Customer = tuple[float, list[float], float | None, list[float]]
 
 
 class Supply:
@@ -28,16 +27,19 @@ class Supply:
     def customers(self, rank: int) -> Iterator[Customer]:
         stream = self.streams.customers[rank]
         impatient = self.scenario.classes[rank].patience is not None
+        outlook = [FOLLOWING, *range(FIRST_SURPRISE, FIRST_PIECE if self.streams.surprises else 0)]
         time, block = stream.first_arrival, np.zeros((FIRST_PIECE + self.streams.width, BLOCK))
         while time < math.inf:
             stream.fill(block)
-            for row in block.T.tolist():
-                pieces, patience = _used(row[FIRST_PIECE:]), row[PATIENCE] if impatient else None
-                yield Customer(
-                    time, pieces, patience, row[FOLLOWING], row[FIRST_SURPRISE:FIRST_PIECE]
-                )
-                if (time := row[FOLLOWING]) == math.inf:
-                    return
+            times = [time, *block[FOLLOWING].tolist()]
+            time = times.pop()
+            yield from zip(
+                times[: bisect_left(times, math.inf)],
+                _by_job(block[FIRST_PIECE:]),
+                block[PATIENCE].tolist() if impatient else repeat(None),
+                block[outlook].T.tolist(),
+                strict=False,
+            )
 
     def draw(self, purpose: Purpose, rank: int = 0) -> list[float]:
         """The pieces of the next draw for this purpose."""
@@ -46,8 +48,8 @@ class Supply:
 
 def _one_by_one(sampler: Sampler) -> Iterator[list[float]]:
     while True:
-        yield from map(_used, sampler(BLOCK).T.tolist())
+        yield from _by_job(sampler(BLOCK))
 
 
-def _used(pieces: list[float]) -> list[float]:
-    return pieces[: pieces.index(UNUSED)] if pieces[-1] == UNUSED else pieces
+def _by_job(pieces: Array) -> list[list[float]]:
+    return [row[: row.index(UNUSED)] if row[-1] == UNUSED else row for row in pieces.T.tolist()]
