@@ -55,6 +55,8 @@ class _Range(Description):
             numbers = self.start + self.step * np.arange(self.size)
         else:
             numbers = (np.geomspace if self.log else np.linspace)(self.start, self.stop, self.size)
+        if not self.log:
+            numbers[np.abs(numbers) < 1e-12 * (self.stop - self.start)] = 0  # -0.3 + 3 × 0.1
         return [_tidy(round(number) if self.whole else number, 12) for number in numbers.tolist()]
 
     def at(self, share: float) -> float:

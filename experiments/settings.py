@@ -31,6 +31,8 @@ def apply(scenario: Scenario, setting: Setting, origin: FilePath = "grid") -> Sc
     data: dict[str, Any] = dict(scenario) | {"claims": {}}
     for path in sorted(setting, key=lambda path: (path.count("."), not path.endswith(".kind"))):
         try:
+            if path.endswith(".mean") and f"{path.removesuffix('mean')}rate" in setting:
+                raise ValueError("give either 'rate' or 'mean', not both")
             data = data if path == "load" else _with(data, path, setting[path])
         except ValueError as error:
             raise InputError(f"{origin}: {path}: {error}") from None

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri, stdtr
 
+from ...model.description import Array
+
 if TYPE_CHECKING:
     from .results import Cell
 
@@ -18,6 +20,9 @@ LEVEL = 0.01
 FEWEST_CELLS = 5
 FREEDOM = 100  # a standard error rests on 256 batches or more, less warm-up and controls
 EXACT = 1e-5  # a relative standard error below this is rounding, and no sampling error
+# A skewed estimate, and a run that stops when it has a verdict, move the gaps of right values a
+# little. Thousands of cells would show that, so the test allows this much in mean and in scale.
+SHIFT, STRETCH = 0.15, 1.1
 CAP = 4.0  # a wider gap is Holm's to find; it must not pass for a bias of all cells
 
 
@@ -92,12 +97,15 @@ def spread_of(gaps: Sequence[Gap]) -> Spread | None:
     series = {m: np.array([*s.values()]) for m, s in scores.items() if len(s) >= FEWEST_CELLS}
     if not series:
         return None
-    chances = {
-        metric: min(2 * ndtr(-abs(z.sum()) / math.sqrt(len(z))), chdtrc(len(z), z @ z))
-        for metric, z in series.items()
-    }
+    chances = {metric: _chance(z) for metric, z in series.items()}
     metric = min(chances, key=chances.__getitem__)
-    p = min(float(2 * len(chances) * chances[metric]), 1.0)
+    p = min(2 * len(chances) * chances[metric], 1.0)
     pooled = np.concatenate([*series.values()])
     cells = len({cell for name in series for cell in scores[name]})
     return Spread(cells, float(pooled.mean()), math.sqrt(np.mean(pooled**2)), p, metric, p < LEVEL)
+
+
+def _chance(scores: Array) -> float:
+    """The smaller p-value of two: that the scores lean to one side, and that they are too wide."""
+    leaning = 2 * ndtr((SHIFT - abs(scores.mean())) * math.sqrt(len(scores)))
+    return float(min(leaning, chdtrc(len(scores), scores @ scores / STRETCH**2)))

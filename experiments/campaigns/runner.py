@@ -81,9 +81,17 @@ def campaign(
                 file, out=str(out), seed=seed, engine=engine, solver=solver, policy=policy
             ),
         )
-        with replacing(folder / "results.csv") as draft:
-            write_csv(result, draft)
+        _write_files(result, folder)
     return table_of(result)
+
+
+def _write_files(result: CampaignResult, folder: Path) -> None:
+    with replacing(folder / "results.csv") as draft:
+        write_csv(result, draft)
+    from .report import write_report  # matplotlib is not needed before
+
+    with replacing(folder / "report.html") as draft:
+        write_report(result, draft)
 
 
 def _seed(given: int | None, folder: Path) -> int:

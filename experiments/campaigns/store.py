@@ -64,8 +64,9 @@ class Store:
 
     @seed.setter
     def seed(self, seed: int) -> None:
-        with self._database:
-            self._database.execute("REPLACE INTO campaign (rowid, seed) VALUES (1, ?)", [str(seed)])
+        if seed != self.seed:
+            with self._database as database:
+                database.execute("REPLACE INTO campaign (rowid, seed) VALUES (1, ?)", [str(seed)])
 
     def finished(self, job: Job) -> Outcome | None:
         """The job's outcome, unless it has none or failed: a failure may not come again."""
