@@ -1,0 +1,64 @@
+"""The scenarios that the benchmarks share."""
+
+from queuecheck.model import load
+
+MEANS = ["high.sojourn.mean", "low.sojourn.mean"]
+LOW_MEAN = "low.sojourn.mean"
+
+
+def poisson(rate):
+    return {"kind": "poisson", "rate": rate}
+
+
+def exponential(mean=1.0):
+    return {"kind": "exponential", "mean": mean}
+
+
+def erlang(phases, mean=1.0):
+    return {"kind": "erlang", "phases": phases, "mean": mean}
+
+
+def geometric(p):
+    return {"kind": "geometric", "p": p}
+
+
+def two_classes(kind="preemptive", *, high=(), low=(), rule=(), **top):
+    """W1, with the keys in `high`, `low`, `rule` and `top` put over its own."""
+    classes = [
+        {"name": "high", "arrivals": poisson(0.3), "service": exponential(), **dict(high)},
+        {"name": "low", "arrivals": poisson(0.5), "service": exponential(), **dict(low)},
+    ]
+    return load({"classes": classes, "discipline": {"kind": kind, **dict(rule)}, **top})
+
+
+def repeating(mode):
+    """Erlang-4 low service, which lost work takes from a nominal load of 0.75 to 0.85 or so."""
+    return two_classes(
+        low={"arrivals": poisson(0.45), "service": erlang(4)}, rule={"interrupted": mode}
+    )
+
+
+W1 = two_classes()
+W2 = two_classes(low={"arrivals": poisson(0.65)})
+HYPEREXPONENTIAL = two_classes(
+    low={"service": {"kind": "hyperexponential", "probs": [0.9, 0.1], "rates": [2.0, 2 / 11]}}
+)
+BURSTS = {"kind": "mmpp", "generator": [[-0.03, 0.03], [0.01, -0.01]], "rates": [0.9, 0.1]}
+BURSTY = two_classes(high={"arrivals": BURSTS})
+SLOTTED_THRESHOLD = two_classes(
+    "threshold",
+    high={
+        "arrivals": {"kind": "bernoulli", "p": 0.12},
+        "service": geometric(0.6),
+        "vacation_service": geometric(0.1),
+        "capacity": 8,
+    },
+    low={
+        "arrivals": {"kind": "bernoulli", "p": 0.18},
+        "service": geometric(0.3),
+        "vacation_service": geometric(0.05),
+    },
+    rule={"upper": 6, "lower": 3},
+    server={"vacation": geometric(0.3)},
+    time="slotted",
+)

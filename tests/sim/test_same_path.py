@@ -1,0 +1,93 @@
+"""The two engines against each other, and against the bookkeeping that any queue obeys."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from queuecheck.sim import IDLE, log
+from queuecheck.sim.engines import start_engine
+from queuecheck.sim.models.engine import MODELS
+from queuecheck.sim.same_path import first_difference
+from queuecheck.sim.streams import FIRST_PIECE, Streams
+from support.scenarios import scenarios
+
+SEEDS = st.integers(0, 1000)
+
+
+def logs(engine, scenario, seed, arrivals):
+    started = start_engine(engine, Streams(scenario, seed, surprises=True), states=True)
+    parts = [
+        [chunk[which][:, : chunk.cuts[-1, which]].copy() for which in range(3)]
+        for chunk in started.run(np.array([float(arrivals)]), 0)
+    ]
+    return started, *map(np.hstack, zip(*parts, strict=True))
+
+
+@pytest.mark.parametrize("realistic", [False, True])
+@pytest.mark.parametrize("kind", MODELS)
+@settings(max_examples=25)
+@given(data=st.data(), seed=SEEDS)
+def test_both_engines_give_the_same_customers_the_same_times(kind, realistic, data, seed):
+    assert first_difference(data.draw(scenarios(kind, realistic)), seed, 250) is None
+
+
+def restless(queue):
+    """Uses every field that a policy sees, its memory, idling and reminders."""
+    queue.memory[0] += 1
+    if queue.memory[0] % 7 == 0:
+        return IDLE, 1.0
+    best, most = IDLE, -np.inf
+    for rank in range(len(queue.numbers)):
+        # The odd weights keep the scores from tying where the times do.
+        score = queue.ages[rank] * (1 + rank * 0.137) + 0.71 * queue.attained[rank] + rank / 997
+        score += queue.preemptions[rank] + (rank == queue.serving) + (rank == queue.set_up) / 3
+        if queue.numbers[rank] and score + queue.vacation * rank > most:
+            best, most = rank, score + queue.vacation * rank
+    return best, 2.0
+
+
+@settings(max_examples=40)
+@given(scenarios("custom", realistic=True), SEEDS)
+def test_a_policy_takes_the_same_path_in_both_engines(scenario, seed):
+    assert first_difference(scenario.replace(policy=restless), seed, 250) is None
+
+
+@settings(max_examples=60)
+@given(st.sampled_from(list(MODELS)).flatmap(lambda kind: scenarios(kind, True)), SEEDS)
+def test_both_engines_log_the_same_states_and_work(scenario, seed):
+    (_, _, states, found), (_, _, their_states, they_found) = (
+        logs(engine, scenario, seed, 200) for engine in ("compiled", "simpy")
+    )
+    rows = [log.ON_VACATION, log.SWITCHING]
+    for rank, customers in enumerate(scenario.classes):
+        fields = [log.NUMBER, log.IN_SERVICE] + [log.PIECES] * (customers.service.kind == "phases")
+        rows += [log.class_row(field, rank) for field in fields]
+    areas, their_areas = (s[rows] @ s[log.DURATION] for s in (states, their_states))
+    assert areas == pytest.approx(their_areas, rel=1e-9, abs=1e-9)
+    np.testing.assert_allclose(found, they_found, atol=1e-8)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+@settings(max_examples=60)
+@given(st.sampled_from(list(MODELS)).flatmap(lambda kind: scenarios(kind, True)), SEEDS)
+def test_no_customer_and_no_work_is_lost(engine, scenario, seed):
+    started, exits, states, _ = logs(engine, scenario, seed, 200)
+    assert len(set(exits[log.SERIAL])) == exits.shape[1]
+    fresh = Streams(scenario, seed)
+    for rank, customers in enumerate(scenario.classes):
+        own = exits[:, exits[log.WHO] % log.LOST == rank]
+        assert started.arrived[rank] == own.shape[1] + started.numbers[rank]
+        if customers.bounded or customers.vacation_service or not own.size:
+            continue
+        block = np.zeros((FIRST_PIECE + fresh.width, started.arrived[rank]))
+        fresh.customers[rank].fill(block)
+        brought = block[FIRST_PIECE:].clip(0).sum(axis=0)
+        done = states[log.class_row(log.IN_SERVICE, rank)] @ states[log.DURATION]
+        if scenario.interrupted == "resume":
+            assert done <= brought.sum() + 1e-8
+        if scenario.interrupted in ("resume", "repeat-identical") and not started.numbers[rank]:
+            assert done >= brought.sum() - 1e-8
+        if scenario.interrupted == "resume" and scenario.server.count == 1:
+            finished = own.shape[1]
+            assert brought[:finished].sum() - 1e-8 <= done <= brought[: finished + 1].sum() + 1e-8
