@@ -52,13 +52,7 @@ def write_report(result: CampaignResult, path: FilePath) -> None:
             "Tail distributions": tail_charts(result),
             "Gaps against their bands": gaps,
             "All rows": [_table(result, rows, "In the order of the grid.")] if listed else [],
-            "How to rerun": [
-                "This gives the same table with any number of workers. Finished cells are reused;"
-                " name a new folder to simulate them again.",
-                Code(result.command),
-                f"The run was made by version {result.version}. Every row, with its seed, is in"
-                " results.csv beside this report.",
-            ],
+            "How to rerun": _rerun(result),
         },
     ).write(path)
 
@@ -71,6 +65,15 @@ def _headline(result: CampaignResult) -> str:
         which = "every cell" if counts["agree"] == total else "every cell that could be judged"
         return f"In {which}, all values lie within their bands of the simulation."
     return f"No cell disagrees, but {total - counts.get('agree', 0):,} of {total:,} are unsettled."
+
+
+def _rerun(result: CampaignResult) -> list[Block]:
+    return [
+        "This gives the same table with any number of workers. Finished cells are reused; name a"
+        " new folder to simulate them again.",
+        Code(result.command),
+        "Every row, with its seed, is in results.csv beside this report.",
+    ]
 
 
 def _table(result: CampaignResult, rows: list[tuple[Cell, str]], caption: str) -> Table:

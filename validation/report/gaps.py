@@ -16,6 +16,7 @@ from ...model.scenario import Scenario
 from ...sim.simulation import format_interval
 from ..results import Finding
 from ..verdicts import SEVERITY, Band, Verdict
+from .curves import Simulated
 
 MOST_LABELS = 48
 LOOKS = {"agree": ("#0B7A58", "o"), "inconclusive": ("#C98500", "s"), "disagree": (ALARM, "D")}
@@ -81,7 +82,7 @@ def columns(findings: Sequence[Finding]) -> dict[str, list[str]]:
     return {heading: cells for heading, cells in table.items() if set(cells) != {"-"}}
 
 
-def format_estimate(row: Finding) -> str:
+def format_estimate(row: Simulated) -> str:
     """With as many digits as the ends of its interval have."""
     if row.estimate is None:
         return "-"

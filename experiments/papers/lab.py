@@ -1,0 +1,88 @@
+"""What the studies share: seeds, the simulation's budget, and the verdicts so far."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from ...analytic import SolverError, solve
+from ...model.scenario import Scenario
+from ...validation import Finding, Validation, validate
+from ...validation.verdicts import Verdict, worst
+from .results import Plot, Row, Sheet, Study
+
+TOLERANCE = 0.02
+FEWEST_CUSTOMERS = 5000
+
+
+@dataclass
+class Lab:
+    """Runs the simulations of one study, each with a seed of its own."""
+
+    seed: int
+    effort: float
+    workers: int | None
+    verdicts: list[Verdict] = field(default_factory=list)
+    runs: int = 0
+
+    def next_seed(self) -> int:
+        self.runs += 1
+        return 1000 * self.seed + self.runs
+
+    def customers(self, millions: float) -> int:
+        return max(int(1e6 * millions * self.effort), FEWEST_CUSTOMERS)
+
+    def check(
+        self,
+        scenario: Scenario,
+        metrics: Iterable[str],
+        millions: float,
+        claims: Mapping[str, float] | None = None,
+    ) -> Validation:
+        """Validate, with a budget of so many `millions` of customers at an effort of 1."""
+        result = validate(
+            scenario,
+            metrics,
+            claims=claims,
+            tolerance=TOLERANCE,
+            max_customers=self.customers(millions),
+            seed=self.next_seed(),
+            workers=self.workers,
+        )
+        self.verdicts += [row.verdict for row in result.values() if row.verdict]
+        self.verdicts += ["disagree"] * (result.same_path is False)
+        return result
+
+    def study(
+        self, title: str, findings: list[str], tables: dict[str, Sheet], plots: dict[str, Plot]
+    ) -> Study:
+        counts = [f"{self.verdicts.count(v)} {v}" for v in sorted(set(self.verdicts))]
+        tally = f"Our exact values against the simulation: {', '.join(counts)}."
+        if "inconclusive" in self.verdicts:
+            tally += " A higher effort settles more."
+        return Study(
+            title=title,
+            findings=[*findings, tally],
+            tables=tables,
+            plots=plots,
+            verdict=worst(self.verdicts),
+        )
+
+
+def exact(scenario: Scenario, metrics: Iterable[str]) -> list[float]:
+    solution = solve(scenario, metrics)
+    for name, row in solution.items():
+        if row.value is None:
+            raise SolverError(f"{name}: {row.note}")
+    return [row.value or 0.0 for row in solution.values()]
+
+
+def beside(found: Finding) -> Row:
+    """The columns for an exact value and its simulation."""
+    return {
+        "exact": found.claim if found.analytic is None else found.analytic,
+        **{key: getattr(found, key) for key in ("estimate", "low", "high", "verdict")},
+    }
+
+
+def rounds_to(value: float, published: Decimal) -> bool:
+    return Decimal(value).quantize(published) == published

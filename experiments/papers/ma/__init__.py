@@ -1,0 +1,5 @@
+"""Ma, Zheng, Xu and Wang: their table and figures, from their chain and under their rule."""
+
+from .table import study
+
+__all__ = ["study"]

@@ -1,0 +1,85 @@
+"""`reproduce`: run the studies, and write their report."""
+
+from importlib import import_module
+from pathlib import Path
+
+from ...model.errors import InputError, suggest
+from ...model.files import FilePath
+from ...sim.engines import chosen_seed
+from ...sim.run import Progress
+from ...validation.report.page import Block, Chart, Code, Page, require_writable
+from .lab import TOLERANCE, Lab
+from .results import Reproduction
+
+PAPERS = ("sleptchenko", "ma", "zhao", "machihara", "jaiswal-jain")
+MAX_EFFORT = 10_000
+HEADLINES = {
+    "agree": "Our exact values agree with the simulation.",
+    "inconclusive": "The simulation contradicts no exact value of ours, but leaves some open.",
+    "disagree": "The simulation contradicts some of our exact values.",
+}
+
+
+def reproduce(
+    paper: str | None = None,
+    *,
+    effort: float = 1.0,
+    seed: int | None = None,
+    workers: int | None = None,
+    out: FilePath | None = None,
+    progress: Progress | None = None,
+) -> Reproduction:
+    """Redo the study of a `paper`, or of all five.
+
+    The papers are "sleptchenko", "ma", "zhao", "machihara" and "jaiswal-jain". `effort` scales the
+    budget of every simulation. `out` names a folder for report.html, which has the figures too.
+    """
+    if paper is not None and paper not in PAPERS:
+        raise InputError(f"unknown paper {paper!r}; {suggest(str(paper), PAPERS)}")
+    if not (isinstance(effort, int | float) and 0 < effort <= MAX_EFFORT):
+        raise InputError(f"effort must be above 0 and at most {MAX_EFFORT:,}, not {effort!r}")
+    names, seed = [paper] if paper else PAPERS, chosen_seed(seed)
+    if out is not None:
+        require_writable(Path(out, "report.html"))
+    studies = {}
+    for done, name in enumerate(names):
+        if progress:
+            progress(done, len(names))
+        module = import_module(f".{name.replace('-', '_')}", __package__)
+        studies[name] = module.study(Lab(seed, effort, workers))
+    result = Reproduction(studies=studies, seed=seed, effort=effort, tolerance=TOLERANCE)
+    if out is not None:
+        _page(result, paper).write(Path(out, "report.html"))
+    return result
+
+
+def _page(result: Reproduction, paper: str | None) -> Page:
+    sections: dict[str, list[Block]] = {}
+    for study in result.values():
+        sections["Findings" if paper else study.title] = [
+            *study.findings,
+            *(Chart(plot.caption, plot.draw()) for plot in study.plots.values()),
+            *(sheet.to_table() for sheet in study.tables.values()),
+        ]
+    words = ["queuecheck reproduce", paper, f"--seed {result.seed} --effort {result.effort!r}"]
+    sections["How to rerun"] = [
+        "This gives the same numbers with any number of workers.",
+        Code(" ".join(filter(None, [*words, "--out papers"]))),
+    ]
+    return Page(
+        kind="reproduction",
+        title=result[paper].title if paper else "Five papers on priority queues",
+        verdict=result.verdict,
+        summary=[
+            HEADLINES[result.verdict],
+            "That is no verdict on the published values: the findings say which of them reproduce.",
+            "In the figures, lines are exact; markers and bars are estimates and their intervals.",
+        ],
+        facts={
+            "tolerance": f"±{100 * result.tolerance:g}%",
+            "joint confidence in each run": "95%",
+            "effort": f"{result.effort:g}",
+            "seed": str(result.seed),
+        },
+        sections=sections,
+    )
