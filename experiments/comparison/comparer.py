@@ -1,0 +1,207 @@
+"""`compare`: which contender is better, metric by metric."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import combinations
+
+from ...model.errors import InputError, NoSteadyStateError
+from ...model.files import FilePath, ScenarioLike
+from ...model.metrics import Metric
+from ...model.moments import limitation
+from ...model.scenario import Scenario
+from ...sim.engines import EngineName, chosen_seed, fraction, whole_number
+from ...sim.evidence import Evidence
+from ...sim.expectations import natural_size
+from ...sim.replay import replay
+from ...sim.run import FIRST_LOOK, Progress
+from ...sim.simulation import DEFAULT_PRECISION, NEGLIGIBLE, Estimate, estimate_from
+from ..pairing import Race, share_of_look, weighted_sum
+from .contenders import DisciplineLike, Rule, common_metrics, direction, line_up
+from .results import Comparison, Difference, Standing
+
+
+def compare(
+    scenarios: ScenarioLike | Iterable[ScenarioLike],
+    metrics: Iterable[str] | None = None,
+    *,
+    discipline: DisciplineLike | Iterable[DisciplineLike] | None = None,
+    policy: Rule | Iterable[Rule] | None = None,
+    customers: int | None = None,
+    precision: float | None = None,
+    confidence: float = 0.95,
+    max_customers: int | None = None,
+    engine: EngineName = "compiled",
+    seed: int | None = None,
+    workers: int | None = None,
+    plot: FilePath | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run the `scenarios`, under each `discipline` and `policy`, on the same customers.
+
+    A discipline is an object, a table, or text such as "threshold:upper=3,lower=1". Each run has
+    about `customers` arrivals, or grows until the half-width of every difference is the share
+    `precision` of its metric. With neither, a pair is also done once it is told apart, and
+    `precision` is 1%. `max_customers` bounds each run. `plot` names an image of the trade-off.
+
+    Traces are replayed once, and give what happened. An unstable contender is reported and left
+    out; if all are unstable, NoSteadyStateError is raised.
+    """
+    contenders = line_up(scenarios, discipline, policy)
+    names, wanted = list(contenders), common_metrics(contenders, metrics)
+    if customers is not None and precision is not None:
+        raise InputError("give either customers or precision, not both")
+    length = None if customers is None else whole_number("customers", customers)
+    precision = None if precision is None else fraction("precision", precision)
+    alpha, seed = 1 - fraction("confidence", confidence), chosen_seed(seed)
+    entries = dict(enumerate(zip(contenders.values(), wanted, strict=True)))
+    race = Race(entries, engine=engine, seed=seed, workers=workers, progress=progress)
+    if contenders[names[0]].is_replay:
+        replays = [replay(*entries[key], race.engines[key], seed) for key in entries]
+        values = zip(*(values for _, values in replays), strict=True)
+        rows = [
+            _what_happened(metric, dict(zip(names, row, strict=True)))
+            for metric, row in zip(wanted[0], values, strict=True)
+        ]
+        size = max(count for count, _ in replays)
+        remarks = ["This is what happened in one finite history; no interval applies."]
+    else:
+        with race:
+            budget = math.inf if length and max_customers is None else race.budget(max_customers)
+            rows, remarks = _run(race, names, wanted, alpha, length, precision, budget)
+        size = max(run.customers for run in race.runs.values())
+    result = Comparison(
+        metrics={metric.name: row for metric, row in zip(wanted[0], rows, strict=True)},
+        contenders=names,
+        unstable={names[key]: reason for key, reason in sorted(race.unstable.items())},
+        customers=size,
+        seed=seed,
+        engine=" and ".join(sorted(set(race.engines.values()))),
+        confidence=confidence,
+        remarks=remarks,
+        parsed=wanted[0],
+    )
+    if plot is not None:
+        from ...model.figures import save_figure
+
+        save_figure(result.plot(), plot)
+    return result
+
+
+def _run(
+    race: Race,
+    names: list[str],
+    wanted: list[list[Metric]],
+    alpha: float,
+    length: int | None,
+    precision: float | None,
+    budget: float,
+) -> tuple[list[Standing], list[str]]:
+    """Split `alpha` evenly over the differences, and over the looks as `validate` does."""
+    share = alpha / (len(wanted[0]) * max(1, math.comb(len(race.runs), 2)))
+    race.extend(length or FIRST_LOOK, budget)
+    look = 1
+    while race.runs:
+        level = share * (1 if length else share_of_look(look))
+        rows, growths, doubtful = [], [0.0], False
+        for metrics in zip(*wanted, strict=True):
+            found = {names[key]: run.evidence(metrics[key]) for key, run in race.runs.items()}
+            about = {names[key]: (run.scenario, metrics[key]) for key, run in race.runs.items()}
+            floor = NEGLIGIBLE * min(natural_size(*each) for each in about.values())
+            infinite = {name for name in about if _is_infinite(*about[name])}
+            differences = []
+            for baseline, contender in combinations(found, 2):
+                gap = _gap(found[contender], found[baseline])
+                difference = _difference(contender, baseline, gap, level)
+                beyond = (contender in infinite) - (baseline in infinite)
+                if beyond and (found[contender].interval or found[baseline].interval):
+                    difference = replace(difference, sign=beyond)
+                differences.append(difference)
+                size = max(abs(found[name].estimate or 0) for name in (contender, baseline))
+                aim = max((precision or DEFAULT_PRECISION) * size, floor)
+                growths.append(_shortfall(gap, level, aim, or_apart=precision is None))
+                doubtful |= bool(gap.doubt)
+            estimates = {name: estimate_from(e, alpha) for name, e in found.items()}
+            rows.append(_standing(metrics[0], estimates, differences))
+        done = length is not None or (max(growths) <= 1 and not doubtful)
+        if not done and race.extend(race.next_size(max(growths), doubtful=doubtful), budget):
+            look += 1
+        elif not race.check_growth():
+            return rows, [] if done else ["The budget ended before every difference was settled."]
+    reasons = "; ".join(f"{names[key]}: {reason}" for key, reason in race.unstable.items())
+    raise NoSteadyStateError(f"no contender is stable. {reasons}")
+
+
+def _is_infinite(scenario: Scenario, metric: Metric) -> bool:
+    return bool((limit := limitation(scenario, metric)) and limit.infinite)
+
+
+def _gap(contender: Evidence, baseline: Evidence) -> Evidence:
+    if contender.estimate is None or baseline.estimate is None:
+        return Evidence(None, doubt=contender.doubt or baseline.doubt)
+    return weighted_sum([(1, contender), (-1, baseline)], contender.estimate - baseline.estimate)
+
+
+def _difference(contender: str, baseline: str, gap: Evidence, alpha: float) -> Difference:
+    low, high = gap.interval(alpha) if gap.interval else (-math.inf, math.inf)
+    sign = 0 if gap.doubt else int(low > 0) - int(high < 0)
+    ends = [float(end) if math.isfinite(end) else None for end in (low, high)]
+    note = gap.note if gap.interval else None
+    return Difference(contender, baseline, gap.estimate, ends[0], ends[1], sign, gap.doubt, note)
+
+
+def _shortfall(gap: Evidence, alpha: float, aim: float, *, or_apart: bool) -> float:
+    """The factor by which the runs must grow for the half-width `aim`, or else to exclude 0."""
+    if gap.interval is None or gap.estimate is None:
+        return 0.0
+    low, high = gap.interval(alpha)
+    narrowing = (high - low) / (2 * aim)
+    if or_apart and gap.estimate and narrowing < math.inf:
+        towards_zero = gap.estimate - (low if gap.estimate > 0 else high)
+        narrowing = min(narrowing, towards_zero / gap.estimate)
+    return gap.growth(narrowing)
+
+
+def _what_happened(metric: Metric, values: Mapping[str, float | None]) -> Standing:
+    differences = []
+    for (baseline, first), (contender, second) in combinations(values.items(), 2):
+        gap, sign = None, 0
+        if first is not None and second is not None:
+            gap = 0.0 if math.isclose(first, second) else second - first
+            sign = (gap > 0) - (gap < 0)
+        differences.append(Difference(contender, baseline, gap, None, None, sign))
+    estimates = {
+        name: Estimate(value, None, None, "no customer was served" if value is None else None)
+        for name, value in values.items()
+    }
+    return _standing(metric, estimates, differences, replayed=True)
+
+
+def _standing(
+    metric: Metric,
+    estimates: dict[str, Estimate],
+    differences: list[Difference],
+    *,
+    replayed: bool = False,
+) -> Standing:
+    """Say who is ahead. Where neither more nor less is better, say who is lowest."""
+    good = direction(metric)
+    beaten = {d.baseline if d.sign == (good or -1) else d.contender for d in differences if d.sign}
+    leaders = [name for name in estimates if name not in beaten]
+    pair = len(estimates) == 2
+    word = ("better" if pair else "best") if good else ("lower" if pair else "lowest")
+    among = [d for d in differences if d.baseline in leaders and d.contender in leaders]
+    listed = " and ".join(filter(None, ["; ".join(leaders[:-1]), leaders[-1]]))
+    if len(estimates) == 1:
+        statement = f"only {listed} has a steady state"
+    elif len(leaders) == 1:
+        statement = f"{listed} {'was' if replayed else 'is'} {word}"
+    elif replayed and all(d.estimate == 0 for d in among):
+        statement = f"{listed} tied"
+    else:
+        statement = f"the run cannot tell which of {listed} is {word}"
+        ends = [end for d in among for end in (d.low, d.high)]
+        if None not in ends and not any(d.doubt for d in among):
+            statement += f"; they differ by at most {max(abs(end or 0) for end in ends):.2g}"
+    best = leaders[0] if len(leaders) == 1 and good else None
+    return Standing(estimates, differences, best, statement)

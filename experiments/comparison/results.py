@@ -1,0 +1,109 @@
+"""The result of a comparison."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING
+
+from ...model.metrics import Metric
+from ...model.results import MetricTable, format_cell
+from ...sim.simulation import Estimate, format_interval
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The value of `contender` minus that of `baseline`.
+
+    `sign` is -1 or 1 if the run shows the difference to be below or above 0, and else 0.
+    `doubt` says why the interval is not yet to be trusted.
+    """
+
+    contender: str
+    baseline: str
+    estimate: float | None
+    low: float | None
+    high: float | None
+    sign: int
+    doubt: str | None = None
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One metric: each contender's estimate, the difference of each pair, and what follows.
+
+    `best` is the contender that was shown to beat all others, if there is one.
+    """
+
+    estimates: dict[str, Estimate]
+    differences: list[Difference]
+    best: str | None
+    statement: str
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Comparison(MetricTable[Standing]):
+    """Standings by metric name.
+
+    The intervals of the differences hold jointly, over all metrics, pairs and looks at the runs, at
+    `confidence`; those of the estimates hold each on its own. `customers` is the length of each
+    run. `unstable` names the contenders that have no steady state, each with the reason.
+    """
+
+    contenders: list[str]
+    unstable: dict[str, str]
+    customers: int
+    seed: int
+    engine: str
+    confidence: float
+    remarks: list[str]
+    parsed: list[Metric] = field(repr=False)
+
+    def title(self) -> str:
+        return f"{self.customers:,} customers each, {self.engine} engine, seed {self.seed}"
+
+    def table(self) -> list[list[str]]:
+        joint = f"{100 * self.confidence:g}% joint interval"
+        table = [["metric", "contender", "estimate", "minus the first", joint]]
+        for name, standing in self.items():
+            first = next(iter(standing.estimates))
+            gaps = {d.contender: d for d in standing.differences if d.baseline == first}
+            for contender, row in standing.estimates.items():
+                cells = ["", ""]
+                if gap := gaps.get(contender):
+                    size = "-" if gap.estimate is None else f"{gap.estimate:+.4g}"
+                    cells = [size, format_interval(gap.low, gap.high)]
+                estimate = "-" if row.estimate is None else f"{row.estimate:.5g}"
+                table.append([format_cell(name) * (not gap), contender, estimate, *cells])
+        return table
+
+    def notes(self) -> list[str]:
+        about: dict[str, dict[str, None]] = {}
+        for name, standing in self.items():
+            for contender, row in standing.estimates.items():
+                about.setdefault(row.note or "", {})[f"{name} of {contender}"] = None
+            for difference in standing.differences:
+                about.setdefault(difference.note or "", {})[name] = None
+        return [
+            *(f"{', '.join(subjects)}: {note}" for note, subjects in about.items() if note),
+            *(f"{name} is unstable: {reason}." for name, reason in self.unstable.items()),
+            *self.remarks,
+            *(f"{name}: {standing.statement}." for name, standing in self.items()),
+        ]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per metric and pair of contenders."""
+        import pandas as pd
+
+        rows = [{"metric": name, **asdict(d)} for name in self for d in self[name].differences]
+        return pd.DataFrame(rows, columns=["metric", *Difference.__annotations__])
+
+    def plot(self) -> Figure:
+        """The trade-off: a metric of the first class against one of the last, by contender."""
+        from .trade_off import draw
+
+        return draw(self)

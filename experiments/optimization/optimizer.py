@@ -1,0 +1,213 @@
+"""`optimize`: the best point of a study's grid."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ...analytic import NoSolverError, SolverError, solve
+from ...analytic.solution import require_stable
+from ...model.errors import InputError, NoSteadyStateError
+from ...model.metrics import Metric
+from ...model.moments import limitation
+from ...model.scenario import Scenario
+from ...sim.engines import EngineName, chosen_seed, fraction
+from ...sim.evidence import Evidence
+from ...sim.run import Progress, Run
+from ...sim.simulation import Estimate, estimate_from
+from ..grid import describe
+from ..pairing import Race
+from .formulas import UndefinedError, Values
+from .linear import linearise
+from .results import Optimization, Outcome, Point
+from .selection import Findings, Look, Selection
+from .study import Candidate, Plan, StudyLike
+
+MAX_SIMULATED = 300  # all their runs are held in memory at once
+FRESH_SHARE = 0.25  # of the budget, which the winner's run may take on top of it
+
+
+def optimize(
+    study: StudyLike,
+    *,
+    indifference: float = 0.01,
+    confidence: float = 0.95,
+    max_customers: int | None = None,
+    simulate: bool = False,
+    engine: EngineName = "compiled",
+    seed: int | None = None,
+    workers: int | None = None,
+    policy: Callable[..., Any] | None = None,
+    progress: Progress | None = None,
+) -> Optimization:
+    """Find the point of least cost, or most benefit, among those that meet the constraints.
+
+    A point is solved if a solver has all its metrics, unless `simulate` is set. The others run on
+    common random numbers until, with a chance of at least `confidence`, the pick meets the
+    constraints and is within the share `indifference` of every point that clears them by that
+    share. `max_customers` bounds all these runs together. The pick is then run afresh, for
+    intervals free of the luck that chose it. `policy` runs the `custom` disciplines, or else all.
+    """
+    alpha, seed = 1 - fraction("confidence", confidence), chosen_seed(seed)
+    indifference, plan = fraction("indifference", indifference), Plan(study, policy)
+    solved, solvers, entries = _solve(plan, exact=not simulate)
+    if len(entries) > MAX_SIMULATED:
+        raise InputError(
+            f"{len(entries):,} scenarios would have to be simulated; the limit is {MAX_SIMULATED}."
+            " Search a coarser grid first"
+        )
+    with Race(entries, engine=engine, seed=seed, workers=workers, progress=progress) as race:
+        budget = race.budget(max_customers)
+        look = Selection(plan, solved, race, alpha, indifference).run(budget)
+    _require_some_value(plan.candidates)
+    customers, value, rows = sum(race.customers.values()), None, {}
+    remarks = [_conclusion(plan, look, bool(entries), confidence, indifference)]
+    if leader := look.leader:
+        scenario = plan.scenarios[leader.queue]
+        if leader.queue in solved:
+            found = {name: solved[leader.queue][metric] for name, metric in leader.metrics.items()}
+        else:
+            fresh = int(np.random.SeedSequence(seed).generate_state(1)[0])
+            metrics, name = list(leader.metrics.values()), race.engines[leader.queue]
+            size = race.customers[leader.queue]
+            wanted, most = size * _growth(look, alpha, indifference), FRESH_SHARE * budget
+            with Run(
+                scenario, metrics, engine=name, seed=fresh, workers=workers, progress=progress
+            ) as run:
+                found = _confirm(run, leader, max(size, min(wanted, most)), most)
+            customers += run.customers
+            remarks.append(f"The intervals are from a fresh run of {run.customers:,} customers.")
+        rows = {name: estimate_from(evidence, alpha) for name, evidence in found.items()}
+        value = _value(plan, leader, found, alpha)
+    return Optimization(
+        metrics=rows,
+        outcome=_outcome(plan, look),
+        best=leader.setting if leader else None,
+        objective="cost" if plan.sign > 0 else "benefit",
+        value=value,
+        points=[
+            Point(c.setting, c.status, c.value, c.estimates, race.customers.get(c.queue, 0), c.note)
+            for c in plan.candidates
+        ],
+        name=plan.study.name,
+        solver=" + ".join(solvers) or None,
+        customers=customers,
+        seed=seed,
+        engine=" and ".join(sorted(set(race.engines.values()))) or None,
+        confidence=confidence,
+        indifference=indifference,
+        remarks=remarks,
+    )
+
+
+def _solve(
+    plan: Plan, *, exact: bool
+) -> tuple[Findings, list[str], dict[int, tuple[Scenario, list[Metric]]]]:
+    """The exact values, the solvers that gave them, and the scenarios left to simulate."""
+    sharers: dict[int, list[Candidate]] = {}
+    for candidate in plan.candidates:
+        if candidate.status == "undecided":
+            sharers.setdefault(candidate.queue, []).append(candidate)
+    solved, solvers, entries = {}, dict[str, None](), {}
+    for queue, candidates in sharers.items():
+        scenario = plan.scenarios[queue]
+        metrics = list(dict.fromkeys(m for c in candidates for m in c.metrics.values()))
+        found: dict[Metric, Evidence] = {}
+        try:
+            require_stable(scenario)
+            with suppress(NoSolverError, SolverError):
+                if exact and metrics:
+                    solution = solve(scenario, [metric.name for metric in metrics])
+                    for metric in metrics:
+                        row, limit = solution[metric.name], limitation(scenario, metric)
+                        if row.value is not None or (limit and limit.infinite):
+                            found[metric] = _exactly(row.value, row.note)
+                    if len(found) == len(metrics):
+                        solvers |= dict.fromkeys(solution.solver.split(" + "))
+        except NoSteadyStateError as error:
+            for candidate in candidates:
+                candidate.rule_out("unstable", str(error))
+            continue
+        if len(found) == len(metrics):
+            solved[queue] = found
+        else:
+            entries[queue] = scenario, metrics
+    return solved, list(solvers), entries
+
+
+def _exactly(value: float | None, note: str | None) -> Evidence:
+    if value is None:
+        return Evidence(None, note=note)
+    return Evidence(value, lambda _: (value, value), note=note)
+
+
+def _require_some_value(candidates: list[Candidate]) -> None:
+    """Refuse a study in which no point could even be judged."""
+    judged = [c for c in candidates if c.status not in ("unstable", "undefined", "invalid")]
+    if all(candidate.queue < 0 for candidate in judged):
+        for status, error in (("undefined", InputError), ("unstable", NoSteadyStateError)):
+            for candidate in (c for c in candidates if c.status == status):
+                place = describe(candidate.setting)
+                raise error(f"no point has a value; at {place}: {candidate.note}")
+
+
+def _growth(look: Look, alpha: float, indifference: float) -> float:
+    """The factor by which the leader's run must grow to give its cost to within the zone."""
+    assert look.cost is not None
+    evidence = look.cost.evidence()
+    if not evidence.interval or not look.cost.estimate:
+        return 1.0
+    low, high = evidence.interval(alpha)
+    return evidence.growth((high - low) / (2 * indifference * abs(look.cost.estimate)))
+
+
+def _confirm(run: Run, leader: Candidate, size: float, budget: float) -> dict[str, Evidence]:
+    """The evidence of a run of a set `size`, or a longer one if its batches are in doubt."""
+    run.extend(size)
+    while True:
+        found = {name: run.evidence(metric) for name, metric in leader.metrics.items()}
+        doubtful = any(evidence.doubt for evidence in found.values())
+        if not (doubtful and run.extend(run.next_size(0, doubtful=True), budget)):
+            return found
+
+
+def _value(plan: Plan, leader: Candidate, found: dict[str, Evidence], alpha: float) -> Estimate:
+    estimates = {name: e.estimate for name, e in found.items()}
+    if any(estimates[name] is None for name in plan.objective.metrics(leader.setting)):
+        return Estimate(None, None, None, "the run saw too few customers")
+    values = Values(leader.setting | estimates, plan.scenarios[leader.queue])
+    try:
+        return estimate_from(linearise(plan.objective, values, found).evidence(), alpha)
+    except UndefinedError as error:
+        return Estimate(None, None, None, str(error))
+
+
+def _outcome(plan: Plan, look: Look) -> Outcome:
+    if look.leader and not look.unsettled:
+        return "selected"
+    in_doubt = look.unsettled or any(c.status == "borderline" for c in plan.candidates)
+    return "inconclusive" if in_doubt else "infeasible"
+
+
+def _conclusion(
+    plan: Plan, look: Look, simulated: bool, confidence: float, indifference: float
+) -> str:
+    chance = f"With a chance of at least {100 * confidence:g}%,"
+    zone, outcome = f"{100 * indifference:g}%", _outcome(plan, look)
+    if outcome == "infeasible":
+        return f"{chance + ' no' if simulated else 'No'} point meets the constraints."
+    if outcome == "selected" and not simulated:
+        return "Nothing was simulated: this is the best point of the grid."
+    if outcome == "selected" and plan.constraints:
+        return (
+            f"{chance} it meets the constraints, and is within {zone} of the best point that"
+            f" clears them by {zone}."
+        )
+    if outcome == "selected":
+        return f"{chance} it is within {zone} of the best point of the grid."
+    if not look.unsettled:
+        return f"Inconclusive: no point clears the constraints by {zone}; lower the indifference."
+    if look.growth or look.doubtful:
+        return "Inconclusive: the budget ended before the undecided points were settled."
+    return "Inconclusive: the undecided points have no intervals, however long the run."

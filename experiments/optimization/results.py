@@ -1,0 +1,152 @@
+"""The result of an optimization."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+from ...model.results import MetricTable, format_cell
+from ...sim.simulation import Estimate, format_interval
+from ..grid import Setting, describe, label
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Status = Literal[
+    "best",
+    "close",  # not shown to be worse than the best, but at most the indifference better
+    "undecided",
+    "worse",
+    "borderline",  # within the indifference of a constraint's limit, on one side or the other
+    "infeasible",
+    "undefined",
+    "unstable",
+    "invalid",
+]
+Outcome = Literal["selected", "inconclusive", "infeasible"]
+ROWS_SHOWN = 15
+
+
+@dataclass(frozen=True)
+class Point:
+    """One setting, and what became of it.
+
+    `value`, the cost or benefit, and the `metrics` are exact if `customers` is 0. Otherwise they
+    are estimates from the search, and flatter the points that came out ahead.
+    """
+
+    setting: Setting
+    status: Status
+    value: float | None
+    metrics: dict[str, float | None]
+    customers: int
+    note: str | None
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Optimization(MetricTable[Estimate]):
+    """The `best` setting, with its cost or benefit as `value` and its metrics by name.
+
+    These come from a solver, or from a run that had no part in the choice. If the `outcome` is
+    "inconclusive", `best` is only the leader so far, or None; if it is "infeasible", None.
+    `points` are in the order of the grid.
+    """
+
+    outcome: Outcome
+    best: Setting | None
+    objective: Literal["cost", "benefit"]
+    value: Estimate | None
+    points: list[Point]
+    name: str | None
+    solver: str | None
+    customers: int
+    seed: int
+    engine: str | None
+    confidence: float
+    indifference: float
+    remarks: list[str]
+
+    def title(self) -> str:
+        parts = [f"{len(self.points):,} points"]
+        parts += [f"solved by {self.solver}"] * bool(self.solver)
+        parts += [f"{self.customers:,} customers, {self.engine} engine, seed {self.seed}"] * bool(
+            self.engine
+        )
+        return (f"{self.name}: " if self.name else "") + ", ".join(parts)
+
+    def table(self) -> list[list[str]]:
+        sign = 1 if self.objective == "cost" else -1
+
+        def place(point: Point) -> tuple[int, float]:
+            return get_args(Status).index(point.status), sign * (point.value or 0)
+
+        valued = [point for point in self.points if point.value is not None]
+        shown = sorted(valued or self.points, key=place)[:ROWS_SHOWN]
+        names = [name for name in shown[0].metrics if all(name in p.metrics for p in shown[:2])]
+        header = [*shown[0].setting, self.objective, *names, "status"]
+        rows = [
+            [
+                *map(label, point.setting.values()),
+                *(_rounded(point, v) for v in (point.value, *map(point.metrics.get, names))),
+                point.status,
+            ]
+            for point in shown
+        ]
+        return [list(map(format_cell, header)), *(list(map(format_cell, row)) for row in rows)]
+
+    def notes(self) -> list[str]:
+        counts = Counter(point.status for point in self.points)
+        tally = ", ".join(f"{counts[s]:,} {s}" for s in get_args(Status) if counts[s])
+        firsts = {point.status: point for point in reversed(self.points) if point.note}
+        lines = [f"In all: {tally}."]
+        for status in filter(firsts.__contains__, get_args(Status)):
+            lines.append(
+                f"  {status}, as at {describe(firsts[status].setting)}: {firsts[status].note}"
+            )
+        if self.best is not None and self.value:
+            lines.append(
+                f"{'Best' if self.outcome == 'selected' else 'Leading'}: {describe(self.best)}"
+            )
+            for name, row in {self.objective: self.value, **self.metrics}.items():
+                text = format_cell(row.estimate)
+                if row.low != row.high:
+                    interval = format_interval(row.low, row.high)
+                    text = f"{row.estimate:.5g}, {100 * self.confidence:g}% interval {interval}"
+                lines.append(f"  {name} = {text}" + f" ({row.note})" * bool(row.note))
+        return [*lines, *self.remarks]
+
+    def to_dict(self) -> dict[str, Any]:
+        def plain(setting: Setting) -> Setting:
+            return {key: _plain(value) for key, value in setting.items()}
+
+        return super().to_dict() | {
+            "best": self.best and plain(self.best),
+            "value": self.value and asdict(self.value),
+            "points": [vars(point) | {"setting": plain(point.setting)} for point in self.points],
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per point."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            {key: label(value) for key, value in point.setting.items()}
+            | {self.objective: point.value, **point.metrics}
+            | {"status": point.status, "customers": point.customers, "note": point.note}
+            for point in self.points
+        )
+
+
+def _rounded(point: Point, value: float | None) -> str | float | None:
+    return f"{value:.4g}" if point.customers and value is not None else value
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    return value if isinstance(value, str | int | float | None) else str(value)

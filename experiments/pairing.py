@@ -1,0 +1,201 @@
+"""Runs on common random numbers, and intervals for sums and differences of what they estimate."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Self
+
+import numpy as np
+
+from ..model.description import Array
+from ..model.errors import NoSteadyStateError
+from ..model.metrics import Metric
+from ..model.scenario import Scenario
+from ..sim.batches import Spread
+from ..sim.engines import BUDGETS, usable_engine, whole_number
+from ..sim.evidence import ROUNDING, Evidence, Interval
+from ..sim.run import Progress, Run
+from ..validation.values import require_stable_rule
+
+MOST_FORKING_RUNS = 8  # each SimPy run keeps its worker processes until it is over
+FEWEST_TELLING_BATCHES = 10
+UNPAIRED = (
+    "the separate intervals were added up, which is valid but wide: quantiles, rare events and"
+    " runs that seldom differ cannot be paired"
+)
+
+Term = tuple[float, Evidence]  # a weight, and what it multiplies
+
+
+class Race(ExitStack):
+    """A run for each scenario, on one seed and with the same batches. Use it as a context manager.
+
+    Classes of one name get the same customers in all runs, whatever their ranks. A scenario that
+    shows no steady state leaves `runs`, and `unstable` says why.
+    """
+
+    def __init__(
+        self,
+        entries: Mapping[int, tuple[Scenario, Sequence[Metric]]],
+        *,
+        engine: str,
+        seed: int,
+        workers: int | None,
+        progress: Progress | None,
+    ) -> None:
+        super().__init__()
+        self.runs: dict[int, Run] = {}
+        self.unstable: dict[int, str] = {}
+        self.customers = dict.fromkeys(entries, 0)
+        self.engines = {key: usable_engine(entry[0], engine) for key, entry in entries.items()}
+        self._entries, self._seed, self._workers = entries, seed, workers
+        self._progress, self._target = progress or (lambda *_: None), 0
+        if sum(name == "simpy" for name in self.engines.values()) > MOST_FORKING_RUNS:
+            self._workers = 1
+
+    def __enter__(self) -> Self:
+        scenarios = [scenario for scenario, _ in self._entries.values()]
+        names = list(dict.fromkeys(c.name for scenario in scenarios for c in scenario.classes))
+        with ExitStack() as started:
+            for key, (scenario, metrics) in self._entries.items():
+                try:
+                    require_stable_rule(scenario)
+                    self.runs[key] = started.enter_context(
+                        Run(
+                            scenario,
+                            metrics,
+                            engine=self.engines[key],
+                            seed=self._seed,
+                            workers=self._workers,
+                            progress=self._reporter(key),
+                            identities=[names.index(c.name) for c in scenario.classes],
+                        )
+                    )
+                except NoSteadyStateError as error:
+                    self.unstable[key] = str(error)
+            self.push(started.pop_all())
+        return self
+
+    @property
+    def retired(self) -> int:
+        """The customers of the runs that have left."""
+        return sum(count for key, count in self.customers.items() if key not in self.runs)
+
+    def budget(self, max_customers: int | None) -> int:
+        """The one asked for, or else the default of the slowest engine in use."""
+        if max_customers is not None:
+            return whole_number("max_customers", max_customers)
+        return min((BUDGETS[name] for name in self.engines.values()), default=0)
+
+    def extend(self, customers: float, budget: float) -> bool:
+        """Grow each run to about `customers`, but not past `budget`. Tell whether they could."""
+        self._target = self.retired + int(min(customers, budget)) * len(self.runs)
+        grown = False
+        for key, run in list(self.runs.items()):
+            try:
+                grown |= run.extend(customers, budget)
+                self.customers[key] = run.customers
+            except NoSteadyStateError as error:
+                self.unstable[key], grown = str(error), True
+                del self.runs[key]
+        return grown
+
+    def next_size(self, growth: float, *, doubtful: bool) -> float:
+        """The next length of the runs, if the intervals so far call for this factor of growth."""
+        # An estimate at the edge of a decision asks for an endless run, and may move off it.
+        growth = min(max(growth, 1.5), 8)
+        return max(
+            run.next_size(run.customers * growth, doubtful=doubtful) for run in self.runs.values()
+        )
+
+    def check_growth(self) -> bool:
+        """Before concluding: drop the runs whose queues have kept growing. Tell if any has."""
+        before = len(self.runs)
+        for key in list(self.runs):
+            self._check_growth(key)
+        return len(self.runs) < before
+
+    def retire(self, key: int) -> None:
+        """Extend this run no further."""
+        self._check_growth(key)
+        self.runs.pop(key, None)
+
+    def _check_growth(self, key: int) -> None:
+        try:
+            self.runs[key].finish()
+        except NoSteadyStateError as error:
+            self.unstable[key] = str(error)
+            del self.runs[key]
+
+    def _reporter(self, key: int) -> Progress:
+        def report(now: int, _: int) -> None:
+            self.customers[key] = now
+            self._progress(sum(self.customers.values()), self._target)
+
+        return report
+
+
+def share_of_look(look: int) -> float:
+    """The part of the error probability for look 1, 2, …: 1/3, 1/6, 1/10, …, in all 1."""
+    return 2 / ((look + 1) * (look + 2))
+
+
+def weighted_sum(terms: Sequence[Term], estimate: float, slack: float = 0.0) -> Evidence:
+    """Evidence on a quantity that moves with the `terms`, up to ± `slack`, around its `estimate`.
+
+    Terms with pseudo-values are added batch by batch, so that their common noise cancels. The
+    others keep their own intervals, which share the error probability (Bonferroni): that holds
+    under any dependence. So do all terms, if the sums by batch fail their diagnostics.
+    """
+    merged: dict[int, Term] = {}
+    for weight, evidence in terms:
+        merged[id(evidence)] = weight + merged.get(id(evidence), (0, None))[0], evidence
+    doubt = next((evidence.doubt for _, evidence in terms if evidence.doubt), None)
+    terms = [term for term in merged.values() if term[0]]
+    for _, evidence in terms:
+        if evidence.interval is None:
+            return Evidence(estimate, doubt=doubt, note=evidence.note)
+    paired = [term for term in terms if term[1].pseudo_values is not None]
+    together = _paired_reach(paired) if len(paired) > 1 else None
+    apart = [term for term in terms if not together or term[1].pseudo_values is None]
+    reaches = [*map(_own_reach, apart), *filter(None, [together])]
+    random = max(1, sum(reach(1e-12) != reach(0.5) for reach in reaches))
+
+    def interval(alpha: float) -> Interval:
+        downs, ups = zip((slack, slack), *(reach(alpha / random) for reach in reaches), strict=True)
+        return estimate - sum(downs), estimate + sum(ups)
+
+    rare = bool(terms) and all(evidence.rare for _, evidence in terms)
+    return Evidence(estimate, interval, doubt, UNPAIRED if random > 1 else None, rare)
+
+
+def _own_reach(term: Term) -> Callable[[float], Interval]:
+    weight, evidence = term
+    centre, interval = evidence.estimate, evidence.interval
+    assert centre is not None
+    assert interval is not None
+
+    def reach(alpha: float) -> Interval:
+        low, high = sorted(weight * (end - centre) for end in interval(alpha))
+        return -low, high
+
+    return reach
+
+
+def _paired_reach(terms: Sequence[Term]) -> Callable[[float], Interval] | None:
+    """How far the interval of the sum goes down and up; None if its batches cannot tell."""
+    values = [(weight, v) for weight, e in terms if (v := e.pseudo_values) is not None]
+    sums: Array = np.zeros(max(v.shape for _, v in values))
+    # The runs end together, but may have dropped warm-ups of different lengths.
+    for weight, v in values:
+        sums[:, -v.shape[1] :] += weight * (v - v.mean()) * sums.size / v.size
+    # Half the degrees of freedom is the most that the controls can have taken.
+    spread = Spread.of(sums, controls=sums.size // 2)
+    least = ROUNDING * math.fsum(abs(weight * v.mean()) for weight, v in values)
+    if spread.doubt or spread.error <= least:
+        return None
+    # Rules that seldom part ways differ in a few batches, which say little about the next.
+    squares = (sums / np.abs(sums).max()) ** 2
+    return (
+        spread.reach if squares.sum() ** 2 > FEWEST_TELLING_BATCHES * (squares**2).sum() else None
+    )
