@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..model.errors import InputError
+from ..model.errors import InputError, QueuecheckError
 from ..model.files import FilePath, ScenarioLike, load
 from .results import Validation
 from .validator import validate
@@ -26,10 +26,13 @@ def assert_agrees(
     if given is None:  # which `validate` would take for "judge something else"
         raise InputError("there are no values to judge: give a mapping or a function, not None")
     named = isinstance(given, str) and given.rpartition(":")[2].isidentifier() and ":" in given
-    options["solver" if named or callable(given) else "claims"] = given
-    result = validate(load(scenario).replace(claims={}, metrics=()), **options)
-    own = "analytic" if named or callable(given) else "claim"
-    missing = [name for name, row in result.items() if getattr(row, own) is None]
+    keyword, column = ("solver", "analytic") if named or callable(given) else ("claims", "claim")
+    options[keyword] = given
+    try:
+        result = validate(load(scenario).replace(claims={}, metrics=()), **options)
+    except QueuecheckError as error:  # the message says it all; of the frames, keep the user's
+        raise error.with_traceback(None) from error.__cause__
+    missing = [name for name, row in result.items() if getattr(row, column) is None]
     if result.verdict == "agree" and not missing:
         return result
     if result.verdict == "agree":

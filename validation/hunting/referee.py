@@ -7,6 +7,7 @@ import numpy as np
 
 from ...model.errors import NoSteadyStateError
 from ...model.metrics import parse_metric
+from ...model.moments import limitation
 from ...model.scenario import Scenario
 from ...model.user_code import name_of
 from ...sim.engines import EngineName
@@ -17,6 +18,12 @@ from ..verdicts import ACCUSATION_RISK, Band, worst
 from .results import Trial
 
 CLEAR = 3.0  # bands; a short run confirms an error of this size
+MAX_CONFIRMED = 3  # metrics
+
+
+def nearly(error: float) -> float:
+    """The least error, in bands, that is about as easy to confirm as this one."""
+    return min(CLEAR, 1 + 0.8 * (error - 1))
 
 
 @dataclass
@@ -65,9 +72,10 @@ class Referee:
         """
         self._confirmations += 1
         risk = ACCUSATION_RISK / (self._confirmations * (self._confirmations + 1))
-        names = [
-            name for name, error in suspect.errors.items() if error >= min(CLEAR, suspect.error)
-        ]
+        scenario, errors = suspect.scenario, suspect.errors
+        names = [name for name in errors if not limitation(scenario, parse_metric(name, scenario))]
+        names = sorted(names or errors, key=lambda name: -errors[name])[:MAX_CONFIRMED]
+        names = [name for name in names if errors[name] >= nearly(errors[names[0]])]
         return self._simulate(suspect, names, max(self.confidence, 1 - risk), self.budget)
 
     def _simulate(
@@ -95,13 +103,13 @@ class Referee:
             return replace(unsettled, note=str(refusal)), None
         self.customers += run.customers
         if run.same_path is False:
-            return replace(unsettled, note=run.remarks[-1]), run
+            return replace(unsettled, note="the two engines took different paths"), run
         errors = {
             name: abs(row.estimate - trial.scenario.claims[name]) / row.band
             for name, row in run.items()
             if row.verdict == "disagree" and row.estimate is not None and row.band
         }
         verdict = worst([row.verdict or "inconclusive" for row in run.values()])
-        doubts = [f"{n}: {row.note}" for n, row in run.items() if row.verdict == "inconclusive"]
+        doubts = [f"for {n}, {row.note}" for n, row in run.items() if row.verdict == "inconclusive"]
         note = doubts[0] if verdict == "inconclusive" else None
         return replace(unsettled, verdict=verdict, errors=errors, note=note), run

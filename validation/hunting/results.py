@@ -80,7 +80,7 @@ class Hunt(Tabular):
 
     def notes(self) -> list[str]:
         unsettled = [
-            f"Scenario {number} ({_summary(trial.scenario)}) is inconclusive. {trial.note}"
+            f"Scenario {number} ({_summary(trial.scenario)}) is inconclusive: {trial.note}."
             for number, trial in enumerate(self.trials, 1)
             if trial.verdict == "inconclusive"
         ]

@@ -17,7 +17,7 @@ from ..results import Validation
 from ..values import Formula, call_formula
 from ..verdicts import worst
 from .family import Family, Kinds, Span
-from .referee import CLEAR, Referee
+from .referee import CLEAR, Referee, nearly
 from .results import Hunt, Trial
 from .shrinking import shrink
 from .sketches import Sketch
@@ -189,7 +189,7 @@ class _Search:
                     return
             outcome = f"was not confirmed: {trial.note or 'a fresh run agrees with the function'}"
         judge = "our solver" if suspect.judge == "exact" else "a first run"
-        note = f"By {judge}, {name} is {suspect.error:.3g} bands off, but that {outcome}"
+        note = f"by {judge}, {name} is {suspect.error:.3g} bands off, but that {outcome}"
         self.trials[place] = replace(suspect, verdict="inconclusive", note=note)
 
     def _as_wrong(self, scenario: Scenario, suspect: Trial) -> Trial | None:
@@ -198,4 +198,4 @@ class _Search:
         except UserCodeError as error:
             self.remarks["failure"] = f"On a simpler scenario, {error}."
             return None
-        return trial if trial.error >= min(CLEAR, suspect.error) else None
+        return trial if trial.error >= nearly(suspect.error) else None

@@ -68,12 +68,12 @@ def _rounder(_: Family, outline: Outline) -> Iterator[Outline]:
             break
         if mean:
             yield outline._replace(mean=mean, rate=rounded(outline.rate * outline.mean / mean, 3))
-    for digits in (1, 2):
-        if rounded(outline.rate, digits) == outline.rate:
+    for decimals in range(1, 6):
+        if round(outline.rate, decimals) == outline.rate:
             break
-        step = 10.0 ** (int(f"{outline.rate:e}".partition("e")[2]) - digits + 1)
-        for shift in (0, -step / 2, step / 2):
-            yield outline._replace(rate=rounded(outline.rate + shift, digits))
+        for shift in (0, -0.5, 0.5):
+            if (rate := round(outline.rate + shift / 10**decimals, decimals)) > 0:
+                yield outline._replace(rate=rate)
 
 
 def _at_load(sketch: Sketch, load: float) -> Sketch:
