@@ -20,7 +20,7 @@ from .results import CampaignResult, Cell
 __all__ = ["plot_curves", "plot_gaps", "plot_spread", "plot_tails"]
 
 MOST_CHARTS, MOST_PANELS, MOST_CURVES, MOST_POINTS, MOST_NAMES = 3, 6, 6, 40, 12
-KEY = "Lines are exact; markers and bars are the simulation's estimates and intervals."
+KEY = "Markers and bars are the simulation's estimates and intervals."
 _Item = TypeVar("_Item")
 
 
@@ -95,7 +95,8 @@ def tail_charts(result: CampaignResult) -> list[Chart]:
             panels.append(Panel(f"P({quantity} > x)", "x", curves, log=True))
     if not panels:
         return []
-    caption = f"The tails{common}. {KEY}{_choice(len(chosen), len(having), 'cells')}"
+    caption = f"The tails{common}. Lines join the exact values. {KEY}"
+    caption += _choice(len(chosen), len(having), "cells")
     return [Chart(caption, draw_panels(panels[:MOST_PANELS]))]
 
 
@@ -126,7 +127,7 @@ def _along(result: CampaignResult, key: str) -> Chart:
         panels.append(Panel(metric, key, curves, names=names, joined=bool(whole)))
     caption = (
         f"Along {key}{common}{'' if whole else ', while the other keys vary too'}."
-        f" {KEY if whole and numeric else KEY.replace('Lines', 'Dashes')}"
+        f" {'Lines join' if whole and numeric else 'Dashes are'} the exact values. {KEY}"
         f"{_choice(len(chosen), len(whole), 'curves')}{_choice(len(values), len(given), 'values')}"
     )
     return Chart(caption, draw_panels(panels))

@@ -62,7 +62,7 @@ def draw_panels(panels: Sequence[Panel], columns: int | None = None) -> Figure:
     with house_style():
         legend = _legend(curves, labels)
         widest = max((len(text) for text, _ in legend), default=1)
-        across = max(1, min(len(legend), 125 // (widest + 8)))
+        across = max(1, min(len(legend), 135 // (widest + 7)))
         height = rows * (2.7 if columns < 3 else 2.3) + 0.2 * math.ceil(len(legend) / across)
         figure = Figure(figsize=(WIDTH, height))
         for place, panel in enumerate(panels, 1):

@@ -1,5 +1,6 @@
 """How far the simulation lies from each value, measured in that value's band."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -42,10 +43,13 @@ class Offset:
 def offsets(
     name: str, found: Finding, scenario: Scenario, tolerances: tuple[float, float], place: str = ""
 ) -> Iterator[Offset]:
-    """One for the exact value and one for the claim, where they were judged."""
+    """One for the exact value and one for the claim, unless they are the same number."""
     values = {source: v for source in SOURCES if (v := getattr(found, source)) is not None}
     if found.estimate is None or found.verdict is None:
         return
+    alike = len(values) == 2 and math.isclose(*values.values(), rel_tol=1e-7)
+    if alike:
+        del values["analytic"]
     for source, value in values.items():
         reach = found.band
         if source == "analytic" and "claim" in values:
@@ -56,7 +60,8 @@ def offsets(
             verdict = found.verdict if source in found.failed else "agree"
             if verdict == "disagree" and low <= 1 and high >= -1:
                 verdict = "inconclusive"  # it is the row's other value that disagrees
-            label = place + name + f" ({SOURCES[source]})" * ("claim" in values)
+            whose = "exact and claim" if alike else SOURCES[source]
+            label = place + name + f" ({whose})" * ("claim" in values)
             yield Offset(label, estimate, low, high, verdict)
 
 
@@ -97,7 +102,7 @@ def _relative_gap(row: Finding) -> str:
     if row.estimate is None or not values:
         return "-"
     gap = 100 * max((row.estimate / value - 1 for value in values), key=abs)
-    return f"{gap:+.2f}%" if abs(gap) < 1e4 else f"{gap:+.1e}%"
+    return (f"{gap:+z.2f}%" if abs(gap) < 1e4 else f"{gap:+.1e}%").replace("-", "−")
 
 
 def draw_gaps(gaps: Sequence[Offset]) -> Figure:

@@ -34,6 +34,8 @@ def _brief(value: Any) -> str:
     if isinstance(value, Description):
         value = value.to_dict()
     if isinstance(value, Mapping):
+        if "stages" in value:
+            return ", then ".join(map(_brief, value["stages"]))
         details = ", ".join(f"{key} {_brief(each)}" for key, each in value.items() if key != "kind")
         return f"{value['kind']} ({details})" if details else str(value["kind"])
     if isinstance(value, list):

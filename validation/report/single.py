@@ -123,8 +123,9 @@ def _rerun(result: Validation, options: dict[str, Any], plain: bool) -> list[Blo
     words = [word for flag, value in options.items() for word in (f"--{flag}", str(value))]
     words += ["--plain"] * plain
     text = scenario_file(result.scenario.replace(metrics=list(result)))
-    if text is None:
+    if text is None or "solver" in options:  # a function's own metrics would join the file's
         words += [f"--metric={name}" for name in result]
+    if text is None:
         lead = "The scenario holds too much data to print. With your own file as scenario.toml, run"
     else:
         lead = "Save the file below as scenario.toml. This repeats the run, on any number of cores:"
