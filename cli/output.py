@@ -19,7 +19,7 @@ EXIT_STATUS = {"agree": 0, "disagree": 1, "inconclusive": 3}
 BAD_INPUT, INTERRUPTED = 2, 130
 STYLES = {"agree": "green", "disagree": "bold red", "inconclusive": "yellow"}
 QUIET_SECONDS = 1.0  # before a bar appears
-LINE_SECONDS = 5.0  # between lines of progress, where stderr is not a terminal
+LINE_SECONDS = 2.0  # between lines of progress, where stderr is not a terminal
 
 
 @contextmanager

@@ -63,7 +63,8 @@ class Spread:
             return cls(float(values.mean()), 0.0, 0.0, 0.0, count - 1)
         deviations /= size
         dependence = float((deviations[:, 1:] * deviations[:, :-1]).sum())
-        error = size * math.sqrt((1 + 2 * max(dependence, 0)) / (count * (count - 1)))
+        beyond_chance = max(dependence - count**-0.5, 0)
+        error = size * math.sqrt((1 + 2 * beyond_chance) / (count * (count - 1)))
         skew = float((deviations**3).sum())
         return cls(float(values.mean()), error, skew, dependence, count - 1 - controls)
 

@@ -69,6 +69,8 @@ class Estimator:
         sums = gathered.reshape(-1, 3)
         top, bottom = sums[:, 0], sums[:, 1]
         observed = np.count_nonzero(bottom)
+        if not top.max() < 1e150:
+            return Evidence(None, note="too large for floating point; use a larger unit of time")
         if observed < 3:
             return Evidence(float(value_of(sums.sum(axis=0))) if observed else None, doubt=TOO_FEW)
         if observed < 2 * FEW_BATCHES:

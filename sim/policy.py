@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 from ..model.description import Array
 from ..model.errors import UserCodeError
+from ..model.scenario import Scenario
 from ..model.user_code import describe_failure, name_of
+from .log import TOLERANCE
 
 IDLE = -1
 MEMORY = 128
@@ -55,6 +57,16 @@ def check_answer(policy: Policy, queue: Queue, choice: int, delay: float) -> Non
         raise blame(policy, queue, f"chose class {choice}, which has no customer,")
     if not delay > 0:
         raise blame(policy, queue, f"asked to be called after {delay:g}, which is not later,")
+
+
+def require_progress(scenario: Scenario, before: float, now: float, instants: int) -> None:
+    """Refuse a policy whose reminders, with nobody coming or going, all but stop the clock."""
+    shortest = min(customers.service.moment(1) for customers in scenario.classes)
+    if scenario.policy and (now - before) / instants < 1e-6 * shortest + 4 * TOLERANCE * now:
+        raise UserCodeError(
+            f"the policy {name_of(scenario.policy)} keeps asking to be called after almost no time;"
+            f" the clock is stuck at {now:.6g}"
+        )
 
 
 def blame(policy: Policy, queue: Queue, deed: str) -> UserCodeError:

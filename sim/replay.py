@@ -1,5 +1,7 @@
 """What happened in a finite history, from its first arrival to its last traced departure."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..model.description import Array
@@ -13,7 +15,11 @@ from .tally import Tally
 
 
 def replay(
-    scenario: Scenario, metrics: list[Metric], engine: str, seed: int
+    scenario: Scenario,
+    metrics: list[Metric],
+    engine: str,
+    seed: int,
+    identities: Sequence[int] | None = None,
 ) -> tuple[int, list[float | None]]:
     """The number of customers who left, and the value of each metric."""
     measures = [measure(metric, scenario) for metric in metrics]
@@ -22,8 +28,9 @@ def replay(
     times: dict[tuple[int | None, str], list[Array]] = {
         (metric.rank, metric.quantity): [] for metric in metrics if metric.statistic == "quantile"
     }
-    opening = min(stream.first_arrival for stream in Streams(scenario, seed).customers)
-    for chunk in follow(scenario, engine, seed, states=tally.needs(log.STATES)):
+    streams = Streams(scenario, seed, identities=identities)
+    opening = min(stream.first_arrival for stream in streams.customers)
+    for chunk in follow(streams, engine, states=tally.needs(log.STATES)):
         chunk.states[log.DURATION, chunk.states[log.UNTIL] <= opening] = 0
         tally.add(chunk, totals)
         customers += chunk.exits.shape[1]

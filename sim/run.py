@@ -54,7 +54,7 @@ class Run:
         self._progress = progress or (lambda *_: None)
         self._stable = require_steady_state(scenario)
         self._measures = {metric: measure(metric, scenario) for metric in metrics}
-        self._fewest = {metric: fewest_customers(scenario, metric) for metric in metrics}
+        self.fewest = {metric: fewest_customers(scenario, metric) for metric in metrics}
         self._controls = [] if plain else controls(scenario)
         measured = [term for each in self._measures.values() for term in each.sums]
         self._tally = tally = Tally([*measured, *self._controls, *CROWD])
@@ -113,7 +113,7 @@ class Run:
 
     def next_size(self, wanted: float, *, doubtful: bool) -> float:
         """The next length of the run, if the intervals so far call for `wanted` customers."""
-        least = max(self.customers * (2 if doubtful else 1.25), *self._fewest.values())
+        least = max(self.customers * (2 if doubtful else 1.25), *self.fewest.values())
         return max(
             least,
             min(1.1 * wanted, self.customers * (4 if doubtful or self.customers < 1e6 else 16)),
@@ -147,7 +147,7 @@ class Run:
             return Evidence(evidence.estimate, note=limit.note)
         highest = 1.0 if metric.is_probability else math.inf
         evidence = evidence.mapped(lambda value: min(max(value, 0.0), highest))
-        if self.customers < (fewest := self._fewest[metric]):
+        if self.customers < (fewest := self.fewest[metric]):
             return replace(
                 evidence, doubt=f"the run is short of the {fewest:,.0f} customers needed"
             )

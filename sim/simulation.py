@@ -139,8 +139,10 @@ def estimate_from(evidence: Evidence, alpha: float, remark: str | None = None) -
 
 def format_interval(low: float | None, high: float | None) -> str:
     """The two ends, with as many digits as their distance warrants."""
-    if low is None or high is None:
+    if low is None:
         return "-"
+    if high is None:
+        return f"[{low:.4g}, ∞)"
     if low == high:
         return f"[{low:g}, {high:g}]"
     digits = min(9, 3 + int(max(0, math.log10(max(-low, high) / (high - low)))))

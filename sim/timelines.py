@@ -15,6 +15,7 @@ from ..model.scenario import Scenario
 from . import log
 from .engines import EngineName, chosen_seed, usable_engine, whole_number, with_policy
 from .history import follow
+from .streams import Streams
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,7 +101,7 @@ def timeline(
     if customers is None and not scenario.is_replay:
         customers = DEFAULT_CUSTOMERS
     count = None if customers is None else whole_number("customers", customers)
-    chunks = list(follow(scenario, name, seed, count))
+    chunks = list(follow(Streams(scenario, seed), name, count))
     exits = np.hstack([chunk.exits for chunk in chunks])
     exits = exits[:, exits[log.SERIAL].argsort()][:, :count]
     visits = [_visit(scenario, entry) for entry in exits.T.tolist()]

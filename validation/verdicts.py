@@ -112,6 +112,7 @@ def judge(run: Run, bands: Sequence[Band], confidence: float, budget: int) -> Ju
             for band, ruling in rulings.items()
             if ruling.verdict == "inconclusive"
             and ruling.growth < math.inf
+            and run.fewest[band.metric] <= budget
             and (ruling.least_growth < 1.5 * room or room > 1 / LEAST_EFFORT)
         ]
         if open_bands:

@@ -4,6 +4,7 @@ The policy becomes a C function of a fixed signature, which the loop calls by it
 itself therefore stays in the cache, whatever the policy.
 """
 
+import inspect
 import re
 import warnings
 from functools import lru_cache
@@ -49,12 +50,21 @@ def queue_in(view: Array, classes: int) -> Queue:
     )
 
 
-@lru_cache(maxsize=32)
 def compile_policy(policy: Policy) -> Any:
     """A `cfunc` that writes the policy's answer into the view, or why Numba cannot make one."""
     function = getattr(policy, "py_func", policy)
     if not isinstance(function, FunctionType):
         return "it is not a plain function"
+    # Numba freezes the values that a function takes from outside, so new ones need a new build.
+    outside = inspect.getclosurevars(function)
+    values = [*outside.nonlocals.values(), *outside.globals.values()]
+    return _compile(
+        function, repr([v.tolist() if isinstance(v, np.ndarray) else v for v in values])
+    )
+
+
+@lru_cache(maxsize=32)
+def _compile(function: FunctionType, _frozen: str) -> Any:
     decide = numba.njit(function, boundscheck=True)
 
     def answer(pointer: Any, size: int, classes: int) -> None:

@@ -31,6 +31,9 @@ class CompiledEngine:
         self._advance = advance_classical if classical else advance_general
         self._station = _station(scenario)
         self._station["logs_states"], self._station["logs_arrivals"] = states, streams.surprises
+        if scenario.policy:
+            self._policy = custom.compile_policy(scenario.policy)  # kept alive while it is called
+            self._station["policy"] = self._policy.address
         self._classes = _classes(streams)
         self._station["next_arrival"] = self._classes["next_arrival"].min()
         self._servers = np.zeros(0 if classical else scenario.server.count, state.SERVER)
@@ -78,6 +81,7 @@ class CompiledEngine:
             station["exits"] = station["states"] = station["surprises"] = station["cuts"] = 0
             memory = self._station, self._classes, self._servers, self._jobs, self._durations
             supply = self._heap, self._feed, self._draws, self._cursors
+            before = station["now"], station["arrivals"]
             reason = self._advance(
                 (*memory, *supply, marks, cuts, exits, states, arrivals, self._view), rounds
             )
@@ -94,6 +98,8 @@ class CompiledEngine:
                 self._restock()
             elif reason == state.POLICY_FAILED:
                 self._blame_policy()
+            elif before[1] == station["arrivals"] and not station["exits"]:
+                policy.require_progress(self._streams.scenario, before[0], station["now"], rounds)
             if station["arrivals"] > self._clock_set_at + CLOCK_LIFE:
                 self._turn_clock_back()
 
@@ -198,8 +204,6 @@ def _station(scenario: Scenario) -> Records:
     station["servable"] = sum(1 << k for k, c in enumerate(scenario.classes) if c.vacation_service)
     station["due"] = log.NEVER
     station["vacation_end"] = np.inf  # the reminder stays at 0, which makes that an instant too
-    if scenario.policy:
-        station["policy"] = custom.compile_policy(scenario.policy).address
     return station
 
 

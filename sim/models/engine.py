@@ -7,6 +7,7 @@ from ...model.description import Array
 from ...model.errors import QueuecheckError, UserCodeError
 from ...model.user_code import describe_failure
 from ..log import Chunk
+from ..policy import require_progress
 from ..streams import Streams
 from .custom import PolicyModel
 from .fcfs import FCFSModel
@@ -52,13 +53,17 @@ class SimPyEngine:
         ahead = marks.tolist()[::-1]
         going = True
         while going:
+            before = self._station.env.now, self._recorder.arrivals, sum(self.numbers)
             try:
                 going = self._advance(ahead, grace)
             except QueuecheckError:
                 raise
             except Exception as error:
                 raise self._blame(error) from error
-            yield self._recorder.flush(self._station.env.now)
+            now = self._station.env.now
+            if going and before[1:] == (self._recorder.arrivals, sum(self.numbers)):
+                require_progress(self._station.scenario, before[0], now, INSTANTS_PER_CHUNK)
+            yield self._recorder.flush(now)
 
     def _advance(self, marks: list[float], grace: float) -> bool:
         """Run a chunk's worth of instants, and tell whether the run goes on."""

@@ -7,6 +7,7 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from ...model.distributions import Stages
+from ...model.errors import UserCodeError
 from ..log import ABANDONED, LOST, NEVER, SERVED
 from ..streams import Purpose
 from .clock import ARRIVAL, END, PATIENCE, VACATION_END, Clock
@@ -50,7 +51,11 @@ class Station:
         for _ in self.servers:
             if not (ready := self._ready_classes()):
                 return
-            rank = self.next_class(ready)
+            if (rank := self.next_class(ready)) not in ready:
+                raise UserCodeError(
+                    f"the model {type(self).__name__} chose class {rank!r} at time"
+                    f" {self.env.now:.6g}, but only {ready} had a job ready"
+                )
             if not (server := self._server_for(rank)):
                 return
             self.turn_to(server, rank)

@@ -1,0 +1,224 @@
+"""The speed and memory of the simulation, as ratios within one run.
+
+Usage: speed.py [peers] [headline] [disciplines] [scaling] [startup]
+
+Times are CPU seconds on one core, the best of a few runs, unless a table says otherwise.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+from statistics import fmean
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["NUMBA_NUM_THREADS"] = "1"
+
+import numpy as np
+import peers
+import workloads as w
+
+from queuecheck.examples.policies import exhaustive
+from queuecheck.model import load
+from queuecheck.sim import simulate
+
+W1_MEANS = (10 / 7, 50 / 7)
+W1_DEVIATIONS = (7.0, 90.0)  # of the two mean sojourns, times the root of the run's length
+STAGES = {"kind": "stages", "stages": [w.erlang(2, 0.6), w.exponential(0.4)]}
+PHASES = {"kind": "phases", "probs": [0.2, 0.3, 0.5], "rate": 2.3}
+PH = {"kind": "ph", "alpha": [0.6, 0.4], "matrix": [[-3.0, 1.0], [0.5, -1.0]]}
+DISCIPLINES = {
+    "fcfs": w.two_classes("fcfs"),
+    "non-preemptive": w.two_classes("non-preemptive"),
+    "preemptive, resume": w.W1,
+    "preemptive, repeat-identical": w.repeating("repeat-identical"),
+    "preemptive, repeat-different": w.repeating("repeat-different"),
+    "preemptive, MAP and PH": w.two_classes(high={"arrivals": w.BURSTS}, low={"service": PH}),
+    "stage-discretionary": w.two_classes("stage-discretionary", low={"service": STAGES}),
+    "time-discretionary": w.two_classes("time-discretionary", rule={"threshold": 0.5}),
+    "phase-level": w.two_classes("phase-level", low={"service": PHASES}),
+    "threshold": w.two_classes("threshold", rule={"upper": 3, "lower": 1}),
+    "threshold, slotted, vacations": w.SLOTTED_THRESHOLD,
+    "two servers, patience": w.two_classes(
+        low={"arrivals": w.poisson(1.5), "patience": w.exponential(10)}, server={"count": 2}
+    ),
+    "a policy, with switchovers": w.two_classes(
+        "custom", server={"switchover": w.exponential(0.1)}
+    ).replace(policy=exhaustive),
+}
+
+
+def table(*header):
+    print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+
+
+def row(*cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def ours(scenario, metrics=w.MEANS, **options):
+    def run(customers, seed):
+        settings = {"customers": customers, "seed": seed, "plain": True, "workers": 1} | options
+        result = simulate(scenario, metrics, **settings)
+        return result.customers, *(each.estimate for each in result.values())
+
+    return run
+
+
+def best_speed(run, customers, repeats=3, clock=time.process_time):
+    """Customers per second, and the last run's answer. A first, tiny run does the compiling."""
+    run(1000, 0)
+    speeds = []
+    for seed in range(1, repeats + 1):
+        began = clock()
+        answer = run(customers, seed)
+        speeds.append(answer[0] / (clock() - began))
+    return max(speeds), answer
+
+
+def against_peers():
+    table("W1", "million customers per second", "× plain SimPy", "mean sojourns")
+    baseline = None
+    for name, set_up, customers in [
+        ("plain SimPy", peers.plain_simpy, 100_000),
+        ("Ciw", peers.ciw, 50_000),
+        ("queuecheck, SimPy model", partial(ours, w.W1, engine="simpy"), 100_000),
+        ("cimba, callbacks", peers.cimba, 20_000_000),
+        ("queuecheck, compiled", partial(ours, w.W1), 40_000_000),
+        ("the variates alone", peers.variates_alone, 100_000_000),
+    ]:
+        try:
+            speed, (served, *means) = best_speed(set_up(), customers)
+        except ImportError:
+            row(name, "not installed", "", "")
+            continue
+        baseline, shown = baseline or speed, ""
+        if None not in means:
+            gaps = np.abs(np.subtract(means, W1_MEANS)) / W1_DEVIATIONS * served**0.5
+            shown = "{:.3f}, {:.3f}".format(*means) + (" WRONG" if gaps.max() > 4 else "")
+        row(
+            name, f"{speed / 1e6:.3g}", f"{speed / baseline:,.{int(speed < 10 * baseline)}f}", shown
+        )
+
+
+def headline():
+    """Plain SimPy's time is projected: its speed, and the variance of the plain estimator."""
+    speed, _ = best_speed(
+        lambda n, seed: (sum(map(len, peers.plain_simpy_sojourns((0.3, 0.65), n, seed))),), 100_000
+    )
+    # The variance of batch means belongs to the queue, so the quicker engine can measure it.
+    long = simulate(w.W2, [w.LOW_MEAN], customers=200_000_000, plain=True, seed=1)
+    estimate = long[w.LOW_MEAN]
+    needed = long.customers * ((estimate.high - estimate.low) / (0.02 * estimate.estimate)) ** 2
+    simulate(w.W2, [w.LOW_MEAN], seed=0)
+    began = time.process_time()
+    lengths = [
+        simulate(w.W2, [w.LOW_MEAN], seed=seed, workers=1).customers for seed in range(1, 101)
+    ]
+    seconds = (time.process_time() - began) / len(lengths)
+    table("±1% on W2's low mean sojourn", "customers", "seconds", "× plain SimPy")
+    row("plain SimPy, batch means (projected)", f"{needed:,.0f}", f"{needed / speed:,.0f}", "1")
+    ratio = needed / speed / seconds
+    row(
+        "queuecheck, mean of 100 seeds", f"{fmean(lengths):,.0f}", f"{seconds:.3f}", f"{ratio:,.0f}"
+    )
+
+
+def disciplines():
+    table(
+        "discipline", "compiled, million per second", "× its SimPy model", "the same, with controls"
+    )
+    for name, scenario in DISCIPLINES.items():
+        speeds = [
+            best_speed(ours(scenario, engine=engine, plain=plain), customers, repeats=2)[0]
+            for plain in (True, False)
+            for engine, customers in (("compiled", 6_000_000), ("simpy", 30_000))
+        ]
+        ratios = f"{speeds[0] / speeds[1]:.0f}", f"{speeds[2] / speeds[3]:.0f}"
+        row(name, f"{speeds[0] / 1e6:.1f}", *ratios)
+
+
+def command(*arguments, **environment):
+    """The wall time and peak memory, in MB, of a `queuecheck` command."""
+    began = time.perf_counter()
+    process = subprocess.Popen(
+        [Path(sys.executable).with_name("queuecheck"), *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | environment,
+    )
+    # A child's own peak would count the memory that it was forked with, so it is sampled.
+    status, peak = Path(f"/proc/{process.pid}/status"), 0
+    while process.poll() is None:
+        lines = status.read_text().splitlines() if status.exists() else []
+        peak = max([peak, *(int(line.split()[1]) for line in lines if line.startswith("VmHWM"))])
+        time.sleep(0.005 if time.perf_counter() - began < 5 else 0.1)
+    if process.returncode:
+        raise SystemExit(f"queuecheck {arguments} ended with status {process.returncode}")
+    return time.perf_counter() - began, peak / 1024
+
+
+def written(scenario, folder):
+    path = Path(folder) / "scenario.json"
+    path.write_text(json.dumps(scenario.to_dict()))
+    return path
+
+
+def scaling():
+    one, two = (
+        best_speed(ours(w.W1, workers=n), 100_000_000, clock=time.perf_counter)[0] for n in (1, 2)
+    )
+    print(f"\nTwo cores run W1 {two / one:.2f} times as fast as one, in wall time.")
+    table("classes at load 0.8", "ns per customer", "with controls")
+    for count in (2, 5, 10, 20):
+        each = {"arrivals": w.poisson(0.8 / count), "service": w.exponential()}
+        classes = [{"name": f"c{rank}", **each} for rank in range(count)]
+        scenario = load({"classes": classes, "discipline": {"kind": "preemptive"}})
+        metrics = ["c0.sojourn.mean", f"c{count - 1}.sojourn.mean"]
+        speeds = [
+            best_speed(ours(scenario, metrics, plain=p), 10_000_000)[0] for p in (True, False)
+        ]
+        row(str(count), *(f"{1e9 / speed:.0f}" for speed in speeds))
+    table("command, with a quantile", "customers", "wall seconds on all cores", "peak MB")
+    metrics = "--metric", w.LOW_MEAN, "--metric", "low.sojourn.quantile(0.99)"
+    with tempfile.TemporaryDirectory() as folder:
+        for name, scenario, powers in (
+            ("W1", w.W1, (7, 8, 9)),
+            ("slotted threshold", w.SLOTTED_THRESHOLD, (7, 9)),
+        ):
+            for power in powers:
+                file = written(scenario, folder)
+                seconds, memory = command("simulate", file, *metrics, "--customers", 10**power)
+                row(name, f"1e{power}", f"{seconds:.1f}", f"{memory:.0f}")
+
+
+def startup():
+    table("command", "wall seconds")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, scenario in (("W1", w.W1), ("a threshold queue", w.SLOTTED_THRESHOLD)):
+            file, cache = written(scenario, folder), {"NUMBA_CACHE_DIR": f"{folder}/{name}"}
+            seconds, _ = command("simulate", file, "--customers", 1000, **cache)
+            row(f"first `simulate` on {name}, which compiles", f"{seconds:.1f}")
+        file = written(w.W1, folder)
+        for arguments in (["--help"], ["solve", file], ["validate", file]):
+            seconds = min(command(*arguments)[0] for _ in range(3))
+            row(f"`{arguments[0]}`" + " on W1" * (len(arguments) > 1), f"{seconds:.2f}")
+
+
+PARTS = {
+    "peers": against_peers,
+    "headline": headline,
+    "disciplines": disciplines,
+    "scaling": scaling,
+    "startup": startup,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    for part in parser.parse_args().parts:
+        PARTS[part]()
