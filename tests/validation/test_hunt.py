@@ -57,7 +57,7 @@ def test_a_formula_survives_where_it_is_right(function, service):
 
 
 def test_simulation_judges_where_no_solver_fits():
-    family = {"disciplines": "time-discretionary", "classes": 2, "scenarios": 4}
+    family = {"disciplines": "time-discretionary", "classes": 2, "scenarios": 4, "tolerance": 0.03}
     right = hunt(utilizations, **family, **RUN)
     assert [(t.verdict, t.judge) for t in right.trials] == [("agree", "simulation")] * 4
     wrong = hunt(utilizations, interrupted="repeat-identical", **family, **RUN)

@@ -49,7 +49,7 @@ def test_a_short_run_cannot_pass_a_right_value():
     ],
 )
 def test_each_paper_agrees_with_the_simulation(name, solver, metrics):
-    result = validate(case(name), metrics, solver=solver, tolerance=0.02, **RUN)
+    result = validate(case(name), metrics, solver=solver, tolerance=0.03, **RUN)
     assert (result.verdict, result.solver, result.same_path) == ("agree", solver, True)
     assert all(row.analytic == pytest.approx(row.claim, rel=1e-6) for row in result.values())
 

@@ -90,7 +90,7 @@ class SteadyRun:
 
     def __init__(self, estimate, spread):
         self.estimate, self.spread = estimate, spread
-        self.customers, self.alphas = 0, {}
+        self.customers, self.alphas, self.fewest = 0, {}, {MEAN: 0, OTHER: 0}
 
     def extend(self, customers, budget):
         before, self.customers = self.customers, min(customers, budget)
