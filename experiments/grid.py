@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from ..model.description import Count, Description, Magnitude, Positive, checking
 from ..model.errors import InputError
+from ..model.user_code import name_of
 from .settings import Setting, apply
 
 __all__ = ["MAX_CELLS", "Setting", "apply", "describe", "expand", "label"]
@@ -156,7 +157,7 @@ def label(value: Any) -> Any:
         return f"{value['kind']}({details})" if details else value["kind"]
     if isinstance(value, Mapping | list | tuple):
         return json.dumps(value, ensure_ascii=False, default=lambda other: str(label(other)))
-    return value
+    return name_of(value) if callable(value) else value
 
 
 def describe(setting: Setting) -> str:

@@ -86,7 +86,8 @@ class _Planner:
         self._file, self._origin, self._seed = file, origin, seed
         self._solver, self._engine = solver, engine
         self._base, self._usual = base.replace(metrics=()), base.metrics or tuple(base.claims)
-        self._code = our_code(), UserCode(solver).digest, UserCode(base.policy).digest
+        self._code = our_code(), UserCode(solver).digest
+        self._policies: dict[int, str] = {}  # in Python, a grid may vary the policy too
 
     def job(self, setting: Setting) -> Job:
         file, scenario = self._file, apply(self._base, setting, self._origin)
@@ -111,7 +112,9 @@ class _Planner:
             max_customers=file.max_customers,
         )
         content = vars(job) | {"scenario": as_json(job.scenario), "solver": None}
-        return replace(job, key=digest(content, self._code))
+        if (policy := id(scenario.policy)) not in self._policies:
+            self._policies[policy] = UserCode(scenario.policy).digest
+        return replace(job, key=digest(content, self._code, self._policies[policy]))
 
 
 def _metrics(scenario: Scenario) -> tuple[str, ...]:

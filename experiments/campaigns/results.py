@@ -97,11 +97,7 @@ class CampaignResult(Tabular):
             for metric in cell.metrics:
                 found, gap = cell.findings.get(metric), gaps.get((index, metric))
                 row = {name: getattr(found, name, None) for name in ROW_COLUMNS}
-                verdict = row["verdict"] or (
-                    "no solver" if cell.status == "judged" else cell.outcome
-                )
-                if cell.verdict == "disagree" and cell.message:
-                    verdict = "disagree"  # the simulation itself is in doubt
+                verdict = cell.outcome if cell.message else row["verdict"] or "no solver"
                 extra = (gap and gap.size, gap and gap.p_holm, cell.customers, cell.seed)
                 note = cell.message or (found and found.note)
                 row |= zip(EXTRA_COLUMNS, (*extra, note), strict=True)
@@ -118,16 +114,7 @@ class CampaignResult(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        shown = (
-            "name",
-            "verdict",
-            "counts",
-            "reused",
-            "seed",
-            "tolerance",
-            "confidence",
-            "version",
-        )
+        shown = ("name", "verdict", "counts", "reused", "seed", "tolerance", "version")
         return {key: getattr(self, key) for key in shown} | {
             "cells": len(self.cells),
             "differing": sum(gap.p_holm < LEVEL for gap in self.gaps),

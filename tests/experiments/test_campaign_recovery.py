@@ -16,6 +16,7 @@ import pytest
 from queuecheck.experiments.campaigns import campaign, plan
 from queuecheck.experiments.campaigns.fingerprints import UserCode
 from queuecheck.model import InputError, QueuecheckError
+from queuecheck.sim.models import NonPreemptiveModel, PreemptiveModel
 from support import W1
 from support.campaigns import LOADS, LOW, small, stalled_workers, stored, wait_until, write_campaign
 
@@ -41,7 +42,7 @@ def is_running(pid):
 
 @contextmanager
 def stalled(folder, *arguments):
-    """A campaign in another process, with three cells done and two workers spinning."""
+    """A campaign in another process, with three cells done and two workers stalled."""
     (folder / "stall").touch()
     command = [sys.executable, *map(str, arguments)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as process:
@@ -143,6 +144,8 @@ def test_any_change_makes_a_new_cell(tmp_path, monkeypatch):
         ({}, {"solver": "zhao"}),
         ({}, {"solver": lambda _: 1}),
         ({}, {"solver": lambda _: 2}),
+        ({}, {"engine": "simpy", "policy": NonPreemptiveModel}),
+        ({"grid": {"load": 2, "policy": PreemptiveModel}}, {"engine": "simpy"}),
     ]
     for reused in (0, 1):
         for keys, options in changes:

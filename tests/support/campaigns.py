@@ -11,9 +11,10 @@ from . import W1
 LOW = "low.sojourn.mean"
 LOADS = [0.2, 0.3, 0.4, 0.5, 0.6]
 
-# Above load 0.45 it spins while the file `stall` exists, and dies once if `die` exists.
+# Above load 0.45 it waits while the file `stall` exists, and dies once if `die` exists.
 SOLVER = """
 import os
+import time
 from pathlib import Path
 
 HERE = Path({folder!r})
@@ -24,8 +25,10 @@ def sojourn(scenario):
         if (HERE / "die").exists():
             (HERE / "die").unlink()
             os.kill(os.getpid(), 9)
-        while (HERE / "stall").exists():
+        deadline = time.monotonic() + 300
+        while (HERE / "stall").exists() and time.monotonic() < deadline:
             (HERE / f"{{os.getpid()}}.pid").touch()
+            time.sleep(0.01)
     high = scenario.classes[0].load
     return {{"low.sojourn.mean": 1 / ((1 - high) * (1 - scenario.load))}}
 """
