@@ -12,10 +12,10 @@ import numpy as np
 from ..model.description import Array
 from ..model.errors import InputError
 from ..model.files import ScenarioLike, load
-from ..model.scenario import Scenario
 from ..sim import Estimate, log
 from ..sim.engines import chosen_seed, fraction, usable_engine, whole_number
 from ..sim.history import follow
+from ..sim.streams import Streams
 from ..validation.values import require_stable_rule
 
 __all__ = ["availability", "simulate_availability"]
@@ -75,8 +75,7 @@ def simulate_availability(
     kinds = _chances(len(scenario.classes), stocks, machines, installed, required)
     length = whole_number("customers", customers, least=100 * PATHS) // PATHS
     level = (1 + fraction("confidence", confidence)) / 2
-    seeds = np.random.SeedSequence(seed).generate_state(PATHS).tolist()
-    down = np.array([_share_down(scenario, kinds, length, each) for each in seeds])
+    down = np.array([_share_down(Streams(scenario, seed, n), kinds, length) for n in range(PATHS)])
     # Shortages come in rare, long spells. Until many paths have one, the mean is far from normal.
     if not down.std() or stats.skew(down) > 2:
         return Estimate(1 - float(down.mean()), None, None, "too few shortages for an interval")
@@ -126,11 +125,12 @@ def _chances(
     return [_enough(*row) for row in zip(*columns, strict=True)]
 
 
-def _share_down(scenario: Scenario, kinds: list[Chance], customers: int, seed: int) -> float:
+def _share_down(streams: Streams, kinds: list[Chance], customers: int) -> float:
     """The time average of the share of machines that are down, along one path."""
+    scenario = streams.scenario
     start = WARM_UP * customers / sum(c.arrivals.mean_rate for c in scenario.classes)
     down = elapsed = 0.0
-    for chunk in follow(scenario, usable_engine(scenario, "compiled"), seed, customers):
+    for chunk in follow(streams, usable_engine(scenario, "compiled"), customers):
         states = chunk.states
         durations = np.clip(states[log.UNTIL] - start, 0, states[log.DURATION])
         numbers = (states[log.class_row(log.NUMBER, rank)] for rank in range(len(kinds)))

@@ -19,7 +19,7 @@ from .results import CampaignResult, Cell
 
 __all__ = ["plot_curves", "plot_gaps", "plot_spread", "plot_tails"]
 
-MOST_CHARTS, MOST_PANELS, MOST_CURVES, MOST_POINTS, MOST_NAMES = 3, 6, 6, 40, 12
+MOST_CHARTS, MOST_PANELS, MOST_CURVES, MOST_POINTS, MOST_NAMES = 3, 6, 6, 30, 12
 KEY = "Markers and bars are the simulation's estimates and intervals."
 _Item = TypeVar("_Item")
 
@@ -181,7 +181,10 @@ def _labels(settings: list[dict[str, Any]]) -> tuple[list[str], str]:
     """What sets each setting apart, and a clause for what they have in common."""
     first = settings[0] if settings else {}
     common = {k: value for k, value in first.items() if all(s[k] == value for s in settings)}
-    labels = [describe({k: v for k, v in each.items() if k not in common}) for each in settings]
+    own = [{k: value for k, value in each.items() if k not in common} for each in settings]
+    values = [value for each in own for value in each.values()]
+    names_suffice = len(values) == len(own) and all(isinstance(v, str) and v for v in values)
+    labels = values if names_suffice else list(map(describe, own))
     return labels, f", with {describe(common)}" if common else ""
 
 

@@ -13,6 +13,7 @@ __all__ = ["write_report"]
 
 FEWEST_ROWS, MOST_ROWS = 6, 25  # of the worst, in the first table
 ALL_ROWS = 120  # a campaign with no more rows than this is listed in full
+MOST_CAUSES = 8  # for each outcome, so that hundreds of unstable cells cannot hide one that failed
 MOST_KEYS = 3  # that get a column each
 SPREAD = "The gaps in standard errors, against the normal law that they follow if all is right. "
 
@@ -61,6 +62,8 @@ def _headline(result: CampaignResult) -> str:
     counts, total = result.counts, len(result.cells)
     if result.verdict == "disagree":
         return f"The simulation contradicts {counts['disagree']:,} of {total:,} cells."
+    if result.verdict == "agree" and "agree" not in counts:
+        return "With no exact value or claim to judge, only the general laws were checked."
     if result.verdict == "agree":
         which = "every cell" if counts["agree"] == total else "every cell that could be judged"
         return f"In {which}, all values lie within their bands of the simulation."
@@ -99,10 +102,8 @@ def _unjudged(result: CampaignResult) -> list[Block]:
         return []
     order = ("disagree", "failed", "impossible", "unstable")
     causes = sorted(alike, key=lambda key: (*order, key[0]).index(key[0]))
-    # Each outcome gets its turn, so that hundreds of unstable cells cannot hide one that failed.
     outcomes = dict.fromkeys(outcome for outcome, _ in causes)
-    room = MOST_ROWS // len(outcomes)
-    shown = [key for each in outcomes for key in [k for k in causes if k[0] == each][:room]]
+    shown = [key for each in outcomes for key in [k for k in causes if k[0] == each][:MOST_CAUSES]]
     rows = [
         [key[0], f"{len(alike[key]):,}", describe(alike[key][0].setting) or "-", key[1][:400]]
         for key in shown

@@ -10,7 +10,6 @@ from ...validation import Finding, Validation, validate
 from ...validation.verdicts import Verdict, worst
 from .results import Plot, Row, Sheet, Study
 
-TOLERANCE = 0.02
 FEWEST_CUSTOMERS = 5000
 
 
@@ -18,6 +17,7 @@ FEWEST_CUSTOMERS = 5000
 class Lab:
     """Runs the simulations of one study, each with a seed of its own."""
 
+    tolerance: float
     seed: int
     effort: float
     workers: int | None
@@ -43,7 +43,7 @@ class Lab:
             scenario,
             metrics,
             claims=claims,
-            tolerance=TOLERANCE,
+            tolerance=self.tolerance,
             max_customers=self.customers(millions),
             seed=self.next_seed(),
             workers=self.workers,
@@ -56,7 +56,8 @@ class Lab:
         self, title: str, findings: list[str], tables: dict[str, Sheet], plots: dict[str, Plot]
     ) -> Study:
         counts = [f"{self.verdicts.count(v)} {v}" for v in sorted(set(self.verdicts))]
-        tally = f"Our exact values against the simulation: {', '.join(counts)}."
+        tally = f"Our exact values against the simulation, at a tolerance of {self.tolerance:.0%}:"
+        tally += f" {', '.join(counts)}."
         if "inconclusive" in self.verdicts:
             tally += " A higher effort settles more."
         return Study(
@@ -65,6 +66,7 @@ class Lab:
             tables=tables,
             plots=plots,
             verdict=worst(self.verdicts),
+            tolerance=self.tolerance,
         )
 
 

@@ -70,6 +70,7 @@ class Study:
     tables: dict[str, Sheet]
     plots: dict[str, Plot]
     verdict: Verdict
+    tolerance: float
 
     def figures(self) -> dict[str, Figure]:
         return {name: plot.draw() for name, plot in self.plots.items()}
@@ -78,6 +79,7 @@ class Study:
         return {
             "title": self.title,
             "verdict": self.verdict,
+            "tolerance": self.tolerance,
             "findings": self.findings,
             "tables": {name: sheet.records() for name, sheet in self.tables.items()},
         }
@@ -100,7 +102,6 @@ class Reproduction(Mapping[str, Study]):
     studies: dict[str, Study]
     seed: int
     effort: float
-    tolerance: float
 
     def __getitem__(self, name: str) -> Study:
         if name not in self.studies:
@@ -119,19 +120,17 @@ class Reproduction(Mapping[str, Study]):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        summary = {key: getattr(self, key) for key in ("verdict", "seed", "effort", "tolerance")}
+        summary = {key: getattr(self, key) for key in ("verdict", "seed", "effort")}
         return summary | {"papers": {name: study.to_dict() for name, study in self.items()}}
 
     def __repr__(self) -> str:
-        verdict = (
-            f"Verdict: {self.verdict}, for the exact values against the simulation, at a tolerance"
-            f" of {100 * self.tolerance:g}% and with seed {self.seed}."
-        )
+        verdict = f"Verdict: {self.verdict}, for our exact values, with seed {self.seed}."
         return "\n\n\n".join([*map(repr, self.values()), verdict])
 
 
 def _cells(row: Row) -> Iterator[tuple[str, str]]:
-    for key, value in row.items():
+    """The simulation's columns come last, with its verdict."""
+    for key, value in sorted(row.items(), key=lambda item: item[0] in ("estimate", "verdict")):
         if key == "estimate":
             yield "simulated", format_estimate(Estimate(value, row["low"], row["high"]))
             yield "interval", format_interval(row["low"], row["high"])

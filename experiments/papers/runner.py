@@ -8,10 +8,11 @@ from ...model.files import FilePath
 from ...sim.engines import chosen_seed
 from ...sim.run import Progress
 from ...validation.report.page import Block, Chart, Code, Page, require_writable
-from .lab import TOLERANCE, Lab
+from .lab import Lab
 from .results import Reproduction
 
-PAPERS = ("sleptchenko", "ma", "zhao", "machihara", "jaiswal-jain")
+# With each study's tolerance. Rare events and high loads get a wider one, to finish in seconds.
+PAPERS = {"sleptchenko": 0.03, "ma": 0.05, "zhao": 0.04, "machihara": 0.02, "jaiswal-jain": 0.01}
 MAX_EFFORT = 10_000
 HEADLINES = {
     "agree": "Our exact values agree with the simulation.",
@@ -38,7 +39,7 @@ def reproduce(
         raise InputError(f"unknown paper {paper!r}; {suggest(str(paper), PAPERS)}")
     if not (isinstance(effort, int | float) and 0 < effort <= MAX_EFFORT):
         raise InputError(f"effort must be above 0 and at most {MAX_EFFORT:,}, not {effort!r}")
-    names, seed = [paper] if paper else PAPERS, chosen_seed(seed)
+    names, seed = [paper] if paper else list(PAPERS), chosen_seed(seed)
     if out is not None:
         require_writable(Path(out, "report.html"))
     studies = {}
@@ -46,8 +47,8 @@ def reproduce(
         if progress:
             progress(done, len(names))
         module = import_module(f".{name.replace('-', '_')}", __package__)
-        studies[name] = module.study(Lab(seed, effort, workers))
-    result = Reproduction(studies=studies, seed=seed, effort=effort, tolerance=TOLERANCE)
+        studies[name] = module.study(Lab(PAPERS[name], seed, effort, workers))
+    result = Reproduction(studies=studies, seed=seed, effort=effort)
     if out is not None:
         _page(result, paper).write(Path(out, "report.html"))
     return result
@@ -76,8 +77,8 @@ def _page(result: Reproduction, paper: str | None) -> Page:
             "In the figures, lines are exact; markers and bars are estimates and their intervals.",
         ],
         facts={
-            "tolerance": f"±{100 * result.tolerance:g}%",
-            "joint confidence in each run": "95%",
+            "confidence": "95%",
+            **{name: f"{s.verdict}, at ±{s.tolerance:.0%}" for name, s in result.items()},
             "effort": f"{result.effort:g}",
             "seed": str(result.seed),
         },

@@ -107,7 +107,10 @@ def study(lab: Lab) -> Study:
     }
     plots = {
         "tails": Plot("Both classes' sojourn tails. The simulation follows the rule.", panels),
-        "cap": Plot("The cap on the high class against ε.", [_cap_panel(n, caps) for n in shops]),
+        "cap": Plot(
+            "The cap on the high class against ε. One below the least is no bound.",
+            [_cap_panel(n, caps) for n in shops],
+        ),
     }
     title = "Zhao et al.: stage-discretionary priority"
     return lab.study(title, _findings(rows, routes, caps, breach), tables, plots)

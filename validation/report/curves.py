@@ -62,7 +62,7 @@ def draw_panels(panels: Sequence[Panel], columns: int | None = None) -> Figure:
     with house_style():
         legend = _legend(curves, labels)
         widest = max((len(text) for text, _ in legend), default=1)
-        across = max(1, min(len(legend), 135 // (widest + 7)))
+        across = max(1, min(len(legend), 120 // (widest + 7)))
         height = rows * (2.7 if columns < 3 else 2.3) + 0.2 * math.ceil(len(legend) / across)
         figure = Figure(figsize=(WIDTH, height))
         for place, panel in enumerate(panels, 1):
@@ -108,14 +108,14 @@ def _draw_curve(axes: Axes, curve: Curve, index: int, shift: float, joined: bool
 
     plot(curve.exact, ("--" if curve.dashed else "-") if joined else "_", lw=1.2, ms=11)
     points = curve.simulated
-    bars = {x + shift: (p.low, p.high) for x, p in points.items() if None not in (p.low, p.high)}
-    if bars:
-        axes.vlines(list(bars), *np.array([*bars.values()]).T, color=colour(index), lw=1)
     estimates = {x: point.estimate for x, point in points.items()}
     plot(estimates, MARKERS[index % len(MARKERS)], ms=3.6, mfc="white", mew=0.9)
     plot(curve.claimed, "x", ms=6, mew=0.9)
     accused = {x: y for x, y in estimates.items() if _disagrees(points[x])}
     plot(accused, "o", ms=11, mfc="none", color=ALARM)
+    # One broken line for all the bars keeps an SVG small.
+    ends = np.array([(point.low, point.high, None) for point in points.values()], dtype=float)
+    axes.plot(np.repeat([*points], 3) + shift, ends.ravel(), color=colour(index), lw=1, zorder=1.9)
 
 
 def _disagrees(point: Simulated) -> bool:

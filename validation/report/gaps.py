@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
@@ -141,9 +142,12 @@ def _draw_intervals(axes: Axes, gaps: dict[int, Offset], named: bool) -> None:
         axes.hlines(places, lows, highs, color=shade, lw=1.3)
         axes.plot(estimates, places, marker, color=shade, ms=3.8)
         return
+    pale = 0.6 + 0.4 * np.array(to_rgb(shade))
     crowd = len(places) > 300  # as pixels, thousands of bars take a few kilobytes
-    axes.vlines(places, lows, highs, color=shade, lw=0.6, alpha=0.35, rasterized=crowd)
-    size = 1.6 if crowd or verdict == "agree" else 3
+    axes.vlines(
+        places, lows, highs, color=pale, lw=0.8 if crowd else 1.6, rasterized=crowd, zorder=1.5
+    )
+    size = 2 if crowd else 3.5
     axes.plot(places, estimates, marker, color=shade, ms=size, mew=0, rasterized=crowd)
 
 

@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
 
 _NUMERIC = re.compile(r"[-+−±\[\]\d.,e% ]*")
 _OUTCOMES = ("verdict", "outcome")  # the columns whose words are coloured
+_NEEDLESS = {
+    "svg|g": r' (id|xmlns\S*)="[^"]*"',  # the names of the groups would clash between figures
+    "path|use": r"(?<=\.\d\d)\d+",  # a hundredth of a point is fine enough
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -140,7 +145,10 @@ def _svg(figure: Figure) -> str:
     svg = stream.getvalue()
     svg = re.sub(r"(?s)<metadata>.*?</metadata>|<style.*?</style>", "", svg[svg.index("<svg") :])
 
-    # HTML needs no namespaces, and the names of the groups would clash between figures.
-    return re.sub(
-        r"<(svg|g) [^>]*>", lambda tag: re.sub(r' (id|xmlns\S*)="[^"]*"', "", tag[0]), svg
-    )
+    for tags, needless in _NEEDLESS.items():
+        svg = re.sub(rf"<({tags}) [^>]*>", partial(_without, needless), svg)
+    return re.sub(r">\s+<", "><", svg)
+
+
+def _without(pattern: str, tag: re.Match[str]) -> str:
+    return re.sub(pattern, "", tag[0])
