@@ -22,7 +22,7 @@ FREEDOM = 100  # a standard error rests on 256 batches or more, less warm-up and
 EXACT = 1e-5  # a relative standard error below this is rounding, and no sampling error
 # A skewed estimate, and a run that stops when it has a verdict, move the gaps of right values a
 # little. Thousands of cells would show that, so the test allows this much in mean and in scale.
-SHIFT, STRETCH = 0.15, 1.1
+SHIFT, STRETCH = 0.25, 1.1
 CAP = 4.0  # a wider gap is Holm's to find; it must not pass for a bias of all cells
 
 

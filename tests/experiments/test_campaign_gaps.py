@@ -35,7 +35,8 @@ def test_correlated_metrics_raise_no_false_alarms():
     """A test at its level fails this once in 1,000 seeds."""
     rng = np.random.default_rng(61)
     draws = rng.standard_normal((200, 10, 1)) + 0.1 * rng.standard_normal((200, 10, 12))
-    alarms = sum(spread_of(gaps_of(cells_with(gaps))).biased for gaps in draws)
+    gaps = gaps_of(cells_with(draws.reshape(-1, 12)))
+    alarms = sum(spread_of(gaps[k : k + 120]).biased for k in range(0, len(gaps), 120))
     assert stats.binomtest(alarms, len(draws), LEVEL, alternative="greater").pvalue > 0.001
 
 
