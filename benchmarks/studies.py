@@ -1,14 +1,14 @@
 """How often `compare`'s intervals cover, and `optimize` picks right, where solvers know the truth.
 
-python benchmarks/studies.py [RUNS]
+python benchmarks/studies.py
 """
 
-import sys
+from functools import cache
 from pathlib import Path
 
-from queuecheck.analytic import solve
+from queuecheck.analytic import Solution, solve
 from queuecheck.experiments.comparison import compare
-from queuecheck.experiments.optimization import optimize
+from queuecheck.experiments.optimization import Optimization, optimize
 from queuecheck.model import load
 
 W1 = load(Path(__file__).parent.parent / "examples" / "w1.toml")
@@ -31,39 +31,43 @@ STUDY = {
     "constraints": ["high.sojourn.mean < 2.13"],
 }
 INDIFFERENCE = 0.001
+RUNS, LONG_RUNS = 300, 100
 
 
-def coverage(runs: int, kinds: list[str], metrics: list[str], customers: int | None) -> float:
-    """The share of runs in which the intervals of all differences hold the truth."""
-    exact = {kind: solve(W1.replace(discipline={"kind": kind}), metrics) for kind in kinds}
-    hits = 0
-    for seed in range(runs):
-        result = compare(W1, metrics, discipline=kinds, customers=customers, seed=seed, workers=1)
-        hits += all(
-            d.low <= exact[d.contender][name].value - exact[d.baseline][name].value <= d.high
-            for name in metrics
-            for d in result[name].differences
-        )
-    return hits / runs
+def covers(seed: int, kinds: list[str], metrics: list[str], customers: int | None = None) -> bool:
+    """Whether the intervals of all differences hold the truth."""
+    result = compare(W1, metrics, discipline=kinds, customers=customers, seed=seed, workers=1)
+    return all(
+        d.low <= exact(d.contender)[name].value - exact(d.baseline)[name].value <= d.high
+        for name in metrics
+        for d in result[name].differences
+    )
 
 
-def selection(runs: int) -> None:
-    truth = optimize(STUDY)
-    print(truth)
-    picks = [
-        optimize(STUDY, simulate=True, indifference=INDIFFERENCE, seed=seed, workers=1)
-        for seed in range(runs)
-    ]
-    costs = {repr(point.setting): point.value for point in truth.points}
-    print("picked the best:", sum(pick.best == truth.best for pick in picks), "of", runs)
-    covered = sum(p.value.low <= costs[repr(p.best)] <= p.value.high for p in picks)
-    print("the winner's interval covered:", covered, "of", runs)
-    print(f"mean customers: {sum(pick.customers for pick in picks) / runs:,.0f}")
+@cache
+def exact(kind: str) -> Solution:
+    return solve(W1.replace(discipline={"kind": kind}), METRICS)
+
+
+def pick(seed: int, truth: Optimization) -> tuple[bool, bool, int]:
+    """Whether the pick is the best, whether its interval covers, and the customers taken."""
+    result = optimize(STUDY, simulate=True, indifference=INDIFFERENCE, seed=seed, workers=1)
+    (cost,) = [point.value for point in truth.points if point.setting == result.best]
+    return (
+        result.best == truth.best,
+        result.value.low <= cost <= result.value.high,
+        result.customers,
+    )
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 400
     for metric in METRICS:
-        print(f"{metric}, 100,000 customers: {coverage(count, KINDS[:2], [metric], 100_000):.1%}")
-    print(f"all, three disciplines, default length: {coverage(count, KINDS, METRICS, None):.1%}")
-    selection(count // 2)
+        hits = sum(covers(seed, KINDS[:2], [metric], 100_000) for seed in range(RUNS))
+        print(f"{metric}, 100,000 customers: covered in {hits} of {RUNS}")
+    hits = sum(covers(seed, KINDS, METRICS) for seed in range(LONG_RUNS))
+    print(f"all, three disciplines, default length: covered in {hits} of {LONG_RUNS}")
+    print(truth := optimize(STUDY))
+    picks = [pick(seed, truth) for seed in range(LONG_RUNS)]
+    right, covered, customers = map(sum, zip(*picks, strict=True))
+    print(f"of {LONG_RUNS} picks, {right} were the best; the interval covered in {covered}")
+    print(f"{customers / LONG_RUNS:,.0f} customers each")
