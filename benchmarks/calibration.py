@@ -1,6 +1,6 @@
 """Measure how often intervals cover and how often verdicts are wrong, at the moment a run stops.
 
-Usage: calibration.py [coverage] [plain] [verdicts] [variance] [--seeds N] [--workers N]
+Usage: calibration.py [variance] [coverage] [verdicts] [plain] [--seeds N] [--workers N]
 
 The truth comes from the solvers. Seeds run from --first-seed up, so every figure can be repeated.
 """
@@ -28,10 +28,19 @@ CASES = {
     "hyperexponential service": (w.HYPEREXPONENTIAL, w.LOW_MEAN, 0.02),
     "bursty MAP": (w.BURSTY, w.LOW_MEAN, 0.01),
     "repeat-identical": (w.repeating("repeat-identical"), w.LOW_MEAN, 0.02),
+    "repeat-identical, power tail": (w.POWER_TAIL, w.LOW_MEAN, 0.03),
     "slotted threshold queue": (w.SLOTTED_THRESHOLD, w.LOW_MEAN, 0.02),
     "0.99 quantile": (w.W1, "low.sojourn.quantile(0.99)", 0.05),
-    "probability of 1e-4": (w.W1, "high.sojourn.tail(13.16)", 0.5),
+    "probability of 1e-4": (w.HIGH_ALONE, "high.sojourn.tail(13.16)", 0.5),
 }
+VERDICT_CASES = [
+    "W1",
+    "W2",
+    "hyperexponential service",
+    "bursty MAP",
+    "repeat-identical",
+    "slotted threshold queue",
+]
 VARIANCE_CASES = {
     "W1": w.W1,
     "W2": w.W2,
@@ -81,7 +90,7 @@ def verdicts(pool, seeds):
     print(
         "\n| case | right value: disagree | 1.5 bands off: agree | inconclusive |\n|---|---|---|---|"
     )
-    for name in list(CASES)[:-1]:
+    for name in VERDICT_CASES:
         right, wrong = (
             Counter(pool.map(partial(judge, name, truth_of(name), off), seeds)) for off in (0, 1.5)
         )

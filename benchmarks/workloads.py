@@ -40,6 +40,13 @@ def repeating(mode):
 
 W1 = two_classes()
 W2 = two_classes(low={"arrivals": poisson(0.65)})
+HIGH_ALONE = W1.replace(classes=W1.classes[:1])
+# Repeating an exponential service gives the completion time a power tail, here of index 5.
+POWER_TAIL = two_classes(
+    high={"arrivals": poisson(0.2)},
+    low={"arrivals": poisson(0.35)},
+    rule={"interrupted": "repeat-identical"},
+)
 HYPEREXPONENTIAL = two_classes(
     low={"service": {"kind": "hyperexponential", "probs": [0.9, 0.1], "rates": [2.0, 2 / 11]}}
 )

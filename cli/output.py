@@ -7,7 +7,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -24,10 +24,13 @@ LINE_SECONDS = 2.0  # between lines of progress, where stderr is not a terminal
 
 @contextmanager
 def running(unit: str = "customers") -> Iterator[Callable[[int, int], None]]:
-    """Gives a function to report progress to. A known error becomes one line and status 2."""
+    """Gives a function to report progress to. A known error becomes one line and status 2.
+
+    What the user's own code prints goes to stderr, so that stdout holds the result alone.
+    """
     from ..model.errors import QueuecheckError
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), redirect_stdout(sys.stderr):
         warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
         try:
             with ExitStack() as stack:

@@ -143,8 +143,7 @@ def example(
         from .. import examples
 
         if name is None:
-            for key, title in examples.catalogue().items():
-                print(f"{key:28} {title}")
+            lines = [f"{key:24} {title}" for key, title in examples.catalogue().items()]
         else:
-            for path in examples.write(name, out):
-                print(f"Wrote {path}")
+            lines = [f"Wrote {path}" for path in examples.write(name, out)]
+    print("\n".join(lines))

@@ -1,7 +1,5 @@
 """The command that tests the user's own analytic code."""
 
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -49,7 +47,7 @@ def hunt(
     as_json: o.Json = False,
 ) -> None:
     """Look for a small scenario on which your function is wrong."""
-    with running("scenarios") as progress, redirect_stdout(sys.stderr):  # the function may print
+    with running("scenarios") as progress:
         from .. import validation
 
         result = validation.hunt(

@@ -18,37 +18,44 @@ class Limitation:
 
 
 def limitation(scenario: Scenario, metric: Metric) -> Limitation | None:
-    """What heavy tails do to `metric`, if anything.
+    """What heavy tails do to `metric`, if anything."""
+    index = estimator_index(scenario, metric)
+    if index > 2:
+        return None
+    rank = _rank(scenario, metric)
+    cause = min(_completion_index(scenario, rank), _stretch_index(scenario, rank))
+    tail = f"a power tail of index {cause:.3g} in the time that a job takes"
+    if index <= 1 and metric.order and scenario.policy is None:
+        return Limitation(True, f"infinite, because of {tail}")
+    return Limitation(False, f"no interval: {tail} gives the estimator an infinite variance")
 
-    If the longest stretch that a class must sit through has tail index a, its wait has index a - 1.
-    The estimator of the wait's k-th moment has a finite variance only if a > 2k + 2, since one long
-    stretch delays many customers; that of a probability needs a > 2.
+
+def estimator_index(scenario: Scenario, metric: Metric) -> float:
+    """The tail index of what one busy period adds to the metric.
+
+    The metric is infinite up to 1, and the variance of its estimator up to 2. A stretch of length x
+    that a class must sit through delays about x customers by about x each. If it has tail index a,
+    the k-th moment of a delay so has a / (k + 1), and a probability has a.
     """
-    rank = len(scenario.classes) - 1 if metric.rank is None else metric.rank
-    customers, order = scenario.classes[rank], metric.order
-    own, stretch = _completion_index(scenario, rank), _stretch_index(scenario, rank)
+    rank = _rank(scenario, metric)
+    customers, order, stretch = scenario.classes[rank], metric.order, _stretch_index(scenario, rank)
     # A long job holds up one server only; the queue builds up once all spare servers are held.
     spare = max(1, math.ceil(scenario.server.count * (1 - min(scenario.load, 1))))
-    delay = spare * (stretch - 1)
-    if metric.quantity == "completion" and order:
-        index, needed = own, 2 * order
-    elif metric.quantity == "preemptions" or not order:
-        index, needed, order = delay, 1, 0
-    elif metric.quantity in TIMES and customers.bounded:
-        patience = customers.patience.tail_index if customers.patience else 0
-        index, needed = max(stretch, patience), 2 * order
-    elif customers.bounded:
-        index, needed, order = delay, 1, 0
-    else:
-        index, needed = delay, 2 * order + 1
-    if metric.quantity == "sojourn" and order and own <= min(index, 2 * order):
-        index, needed = own, max(needed * (own == index), 2 * order)
-    tail = f"a power tail of index {min(own, stretch):.3g} in the time that a job takes"
-    if index <= order and scenario.policy is None:
-        return Limitation(True, f"infinite, because of {tail}")
-    if index <= needed:
-        return Limitation(False, f"no interval: {tail} gives the estimator an infinite variance")
-    return None
+    pile_up = spare * (stretch - 1) + 1
+    if not order or metric.quantity == "preemptions":
+        return pile_up
+    if metric.quantity not in TIMES:
+        return pile_up if customers.bounded else pile_up / (order + 1)
+    wait = pile_up / (order + 1)
+    if customers.bounded:
+        wait = max(stretch, customers.patience.tail_index if customers.patience else 0) / order
+    completion = _completion_index(scenario, rank) / order
+    return {"wait": wait, "completion": completion}.get(metric.quantity, min(wait, completion))
+
+
+def _rank(scenario: Scenario, metric: Metric) -> int:
+    """A metric of the whole system has the tails of the lowest class."""
+    return len(scenario.classes) - 1 if metric.rank is None else metric.rank
 
 
 def _completion_index(scenario: Scenario, rank: int) -> float:

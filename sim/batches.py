@@ -68,15 +68,17 @@ class Spread:
         skew = float((deviations**3).sum())
         return cls(float(values.mean()), error, skew, dependence, count - 1 - controls)
 
-    def reach(self, alpha: float) -> tuple[float, float]:
+    def reach(self, alpha: float, hidden_skew: float = 0.0) -> tuple[float, float]:
         """How far an interval of level 1 - alpha goes down and up.
 
         A skewed estimator is most often short on its long side, and that side is lengthened by the
-        first Cornish-Fisher term. The other side is not shortened.
+        first Cornish-Fisher term. The other side is not shortened. The upper side is lengthened at
+        least as for a `hidden_skew`.
         """
         t = -float(stdtrit(self.freedom, alpha / 2))
-        extra = self.skew * (2 * t**2 + 1) / 6
-        return (t + max(-extra, 0)) * self.error, (t + max(extra, 0)) * self.error
+        skews = max(-self.skew, 0), max(self.skew, hidden_skew)
+        down, up = ((t + skew * (2 * t**2 + 1) / 6) * self.error for skew in skews)
+        return down, up
 
     @property
     def doubt(self) -> str | None:

@@ -64,8 +64,14 @@ class Estimator:
         self._plain = Regression(flat[:, :0])
         self._controlled = Regression(flat) if 0 < flat.shape[1] <= len(flat) / 2 else None
 
-    def ratio(self, gathered: Array, unit: float, *, share: bool, counted: bool) -> Evidence:
-        """For a metric of size `unit`: at most 1 if a `share`, per customer if `counted`."""
+    def ratio(
+        self, gathered: Array, unit: float, tail_index: float, *, share: bool, counted: bool
+    ) -> Evidence:
+        """For a metric of size `unit`: at most 1 if a `share`, per customer if `counted`.
+
+        Most runs never meet the largest terms of a power tail, so their batches look less skewed
+        than they are. A skew is then presumed, which grows as the `tail_index` falls from 4 to 2.
+        """
         sums = gathered.reshape(-1, 3)
         top, bottom = sums[:, 0], sums[:, 1]
         observed = np.count_nonzero(bottom)
@@ -81,7 +87,7 @@ class Estimator:
         rest = np.where(bottom - top > 1e-9 * bottom, bottom - top, 0)
         if share and np.count_nonzero(rest) < FEW_BATCHES:
             return _rare(rest, bottom.sum(), clump, "its opposite was ").mapped(lambda p: 1 - p)
-        return self._regular(sums, unit)
+        return self._regular(sums, unit, hidden_skew=max(4 - tail_index, 0) / 3)
 
     def quantile(self, p: float, coarse: Array, pooled: Pooled) -> Evidence:
         """Invert the interval for the tail probability at the quantile (Woodruff).
@@ -114,7 +120,7 @@ class Estimator:
         doubt = "too few customers lie beyond the quantile" if sparse else level.doubt
         return Evidence(float(least + through * (most - least)), interval, doubt)
 
-    def _regular(self, sums: Array, unit: float) -> Evidence:
+    def _regular(self, sums: Array, unit: float, hidden_skew: float = 0.0) -> Evidence:
         values = self._plain.jackknife(sums, value_of).reshape(self._shape)
         spread = Spread.of(values)
         if self._controlled and np.count_nonzero(sums[:, 1]) > len(sums) / 2:
@@ -125,7 +131,7 @@ class Estimator:
         least = ROUNDING * max(abs(spread.mean), unit / 100)
 
         def interval(alpha: float) -> Interval:
-            down, up = spread.reach(alpha)
+            down, up = spread.reach(alpha, hidden_skew)
             return spread.mean - max(down, least), spread.mean + max(up, least)
 
         # What is left of an all but exact estimate is a few edge effects, skewed and harmless.

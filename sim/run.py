@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..model.metrics import Metric
-from ..model.moments import limitation
+from ..model.moments import estimator_index, limitation
 from ..model.scenario import Scenario
 from ..model.stability import require_steady_state
 from . import log
@@ -141,8 +141,9 @@ class Run:
             evidence = Evidence(float(value_of(totals)))
         else:
             counted = self._measures[metric].bottom[0].log != log.STATES
+            index = estimator_index(scenario, metric)
             unit, share = natural_size(scenario, metric), metric.is_probability
-            evidence = self._estimator.ratio(gathered, unit, share=share, counted=counted)
+            evidence = self._estimator.ratio(gathered, unit, index, share=share, counted=counted)
         if limit:
             return Evidence(evidence.estimate, note=limit.note)
         highest = 1.0 if metric.is_probability else math.inf

@@ -42,6 +42,7 @@ class Validation(MetricTable[Finding]):
 
     verdict: Verdict
     solver: str | None
+    users_solver: bool
     customers: int
     customers_needed: int | None
     seed: int
@@ -60,9 +61,10 @@ class Validation(MetricTable[Finding]):
 
     def table(self) -> list[list[str]]:
         rows = self.metrics | self.checks
+        source = "expected" if self.checks else "yours" if self.users_solver else "exact"
         columns = {
             "claim": [row.claim for row in rows.values()],
-            "expected" if self.checks else "exact": [row.analytic for row in rows.values()],
+            source: [row.analytic for row in rows.values()],
         }
         shown = {title: cells for title, cells in columns.items() if set(cells) != {None}}
         table = [["metric", *shown, f"{100 * self.confidence:g}% joint interval", "verdict"]]

@@ -83,6 +83,10 @@ def validate(
         )
     if claims is not None:
         scenario = with_claims(scenario, claims)
+    if report is not None:
+        from .report import require_writable
+
+        require_writable(report)
     require_stable_rule(scenario)
     wanted, solver_name, analytic, remarks = _analytic_values(scenario, metrics, solver)
     claimed = {parse_metric(key, scenario): value for key, value in scenario.claims.items()}
@@ -121,6 +125,7 @@ def validate(
         metrics=rows,
         verdict="disagree" if paths_agree is False else worst(verdicts),
         solver=solver_name,
+        users_solver=formula_in(solver) is not None,
         customers=run.customers,
         customers_needed=max(filter(None, needs), default=None),
         seed=seed,
@@ -152,6 +157,8 @@ def _analytic_values(
         values = {parse_metric(name, scenario): Value(value) for name, value in given.items()}
         if values.keys().isdisjoint(wanted):
             raise InputError(f"your function {name_of(formula)} gave none of the metrics asked for")
+        lacking = Value(None, note="your function gave no value")
+        values = {metric: values.get(metric, lacking) for metric in wanted}
         return wanted, name_of(formula), values, [f"Values: your function {name_of(formula)}."]
     wanted = select_metrics(scenario, metrics)
     name, values, refusal = exact_values(
