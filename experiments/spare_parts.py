@@ -23,6 +23,7 @@ __all__ = ["availability", "simulate_availability"]
 PerKind = int | Sequence[int]  # one number for every kind of part, or one for each, in class order
 Chance = Callable[[np.ndarray], Array]
 PATHS = 32
+RESAMPLES = 20_000
 WARM_UP = 0.1  # the share of each path that is dropped
 
 
@@ -64,23 +65,31 @@ def simulate_availability(
 ) -> Estimate:
     """The same by simulation, for a shop with any arrivals, service and discipline.
 
-    The interval is Student's, over independent paths that share the `customers`.
+    The interval is a bootstrap-t, over independent paths that share the `customers`.
     """
-    from scipy import stats
-
     scenario, seed = load(shop), chosen_seed(seed)
     if scenario.is_replay or not scenario.load:
         raise InputError("availability needs parts that keep failing: no trace, and a rate above 0")
     require_stable_rule(scenario)
     kinds = _chances(len(scenario.classes), stocks, machines, installed, required)
     length = whole_number("customers", customers, least=100 * PATHS) // PATHS
-    level = (1 + fraction("confidence", confidence)) / 2
+    fraction("confidence", confidence)
     down = np.array([_share_down(Streams(scenario, seed, n), kinds, length) for n in range(PATHS)])
-    # Shortages come in rare, long spells. Until many paths have one, the mean is far from normal.
-    if not down.std() or stats.skew(down) > 2:
-        return Estimate(1 - float(down.mean()), None, None, "too few shortages for an interval")
-    estimate, reach = 1 - down.mean(), stats.t.ppf(level, PATHS - 1) * stats.sem(down)
-    return Estimate(*np.clip([estimate, estimate - reach, estimate + reach], 0, 1).tolist())
+    estimate = 1 - float(down.mean())
+    if np.count_nonzero(down > 1e-12) < PATHS / 2:
+        return Estimate(estimate, None, None, "too few shortages for an interval")
+    least, most = _bootstrap_t(down, confidence, np.random.default_rng(seed))
+    return Estimate(estimate, max(1 - most, 0.0), min(1 - least, 1.0))
+
+
+def _bootstrap_t(values: Array, confidence: float, rng: np.random.Generator) -> tuple[float, float]:
+    """An interval for the mean. Shortages come in rare, long spells, too skewed for Student's."""
+    again = rng.choice(values, (RESAMPLES, len(values)))
+    scores = (again.mean(axis=1) - values.mean()) / again.std(axis=1).clip(1e-300)
+    low, high = values.mean() - values.std() * np.quantile(
+        scores, [(1 + confidence) / 2, (1 - confidence) / 2]
+    )
+    return float(low), float(high)
 
 
 def _enough(stock: int, machines: int, installed: int, required: int) -> Chance:

@@ -67,7 +67,9 @@ def _headline(result: CampaignResult) -> str:
     if result.verdict == "agree":
         which = "every cell" if counts["agree"] == total else "every cell that could be judged"
         return f"In {which}, all values lie within their bands of the simulation."
-    return f"No cell disagrees, but {total - counts.get('agree', 0):,} of {total:,} are unsettled."
+    return (
+        f"No cell disagrees, but only {counts.get('agree', 0):,} of {total:,} are known to agree."
+    )
 
 
 def _rerun(result: CampaignResult) -> list[Block]:

@@ -86,7 +86,7 @@ def _findings(means: list[Row], shares: list[Row]) -> list[str]:
     return [
         f"{sum(row['reproduces'] for row in shares)} of the {len(shares)} availabilities reproduce"
         f" to the last digit. The exact one lies in {covered} of {len(bounded)} simulated 95%"
-        " intervals.",
+        " intervals, which rare shortages make somewhat too narrow.",
         f"{len(gaps)} of the {len(means)} means do not reproduce to the last digit:"
         f" {sum(gap < 0 for gap in gaps)} of those are too low, as sums over a truncated state"
         f" space would be, by at most {max(map(abs, gaps), default=0):.4f}. That is too little for"

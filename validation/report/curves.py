@@ -63,7 +63,10 @@ def draw_panels(panels: Sequence[Panel], columns: int | None = None) -> Figure:
         legend = _legend(curves, labels)
         widest = max((len(text) for text, _ in legend), default=1)
         across = max(1, min(len(legend), 120 // (widest + 7)))
-        height = rows * (2.7 if columns < 3 else 2.3) + 0.2 * math.ceil(len(legend) / across)
+        named = any(panel.names for panel in panels)  # names may have to be tilted
+        height = rows * ((2.7 if columns < 3 else 2.3) + 0.5 * named) + 0.2 * math.ceil(
+            len(legend) / across
+        )
         figure = Figure(figsize=(WIDTH, height))
         for place, panel in enumerate(panels, 1):
             _draw_panel(figure.add_subplot(rows, columns, place), panel, labels, 105 // columns)

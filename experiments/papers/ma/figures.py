@@ -18,7 +18,7 @@ from ..results import Plot, Row, Sheet
 from .queue import HIGH_SHARE, LOW_SERVICE, Setting
 
 RATES = [round(0.03 * step, 2) for step in range(2, 17)]
-SIMULATED_RATES = (0.21, 0.27)
+SIMULATED_RATES = (0.27,)
 METRICS = ("low.number.mean", "high.number.mean", "threshold.p1")
 CHAINS: dict[Chain, str] = {"rule": "the rule", "as-printed": "the printed chain"}
 REWARD, COST = 15, 1.2  # R₁ and C₁; R₂, C₂ and C_p are not given, and taken to be the same
