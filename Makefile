@@ -2,10 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := model sim analytic validation experiments cli examples
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench calibrate
 
 demo: .venv/installed
-	$(BIN)/queuecheck validate examples/spare-parts.toml
+	$(BIN)/queuecheck validate examples/spare-parts.toml --seed 1
+	$(BIN)/queuecheck campaign examples/demo.toml --out build/demo
+	@echo "The report is build/demo/report.html"
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2
@@ -17,6 +19,12 @@ lint: .venv/installed-dev
 	mkdir -p build/lint/queuecheck
 	for package in $(PACKAGES); do ln -sfn ../../../$$package build/lint/queuecheck/$$package; done
 	MYPYPATH=build/lint $(BIN)/mypy -p queuecheck
+
+bench: .venv/installed-bench
+	$(BIN)/python benchmarks/speed.py $(PARTS)
+
+calibrate: .venv/installed
+	$(BIN)/python benchmarks/calibration.py $(PARTS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

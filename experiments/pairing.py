@@ -54,8 +54,6 @@ class Race(ExitStack):
             self._workers = 1
 
     def __enter__(self) -> Self:
-        scenarios = [scenario for scenario, _ in self._entries.values()]
-        names = list(dict.fromkeys(c.name for scenario in scenarios for c in scenario.classes))
         with ExitStack() as started:
             for key, (scenario, metrics) in self._entries.items():
                 try:
@@ -68,13 +66,19 @@ class Race(ExitStack):
                             seed=self._seed,
                             workers=self._workers,
                             progress=self._reporter(key),
-                            identities=[names.index(c.name) for c in scenario.classes],
+                            identities=self.identities(key),
                         )
                     )
                 except NoSteadyStateError as error:
                     self.unstable[key] = str(error)
             self.push(started.pop_all())
         return self
+
+    def identities(self, key: int) -> list[int]:
+        """The numbers of one scenario's random streams, which go by the classes' names."""
+        scenarios = [scenario for scenario, _ in self._entries.values()]
+        names = list(dict.fromkeys(c.name for scenario in scenarios for c in scenario.classes))
+        return [names.index(customers.name) for customers in self._entries[key][0].classes]
 
     @property
     def retired(self) -> int:
@@ -133,11 +137,6 @@ class Race(ExitStack):
             self._progress(sum(self.customers.values()), self._target)
 
         return report
-
-
-def share_of_look(look: int) -> float:
-    """The part of the error probability for look 1, 2, …: 1/3, 1/6, 1/10, …, in all 1."""
-    return 2 / ((look + 1) * (look + 2))
 
 
 def weighted_sum(terms: Sequence[Term], estimate: float, slack: float = 0.0) -> Evidence:

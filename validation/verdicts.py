@@ -92,17 +92,21 @@ class Judgement:
     rulings: dict[Band, Ruling]
 
 
+def share_of_look(look: int) -> float:
+    """The part of the error probability for look 1, 2, …: 1/3, 1/6, 1/10, …, in all 1."""
+    return 2 / ((look + 1) * (look + 2))
+
+
 def judge(run: Run, bands: Sequence[Band], confidence: float, budget: int) -> Judgement:
     """Extend the run until every band has a verdict, or the budget cannot bring any more.
 
-    The error probability is split evenly over the metrics, and over the looks in the shares 1/3,
-    1/6, 1/10, …, which add up to 1.
+    The error probability is split over the looks, and evenly over the metrics.
     """
     metrics = {band.metric for band in bands}
     run.extend(FIRST_LOOK, budget)
     look = 1
     while True:
-        share = 2 / ((look + 1) * (look + 2) * len(metrics))
+        share = share_of_look(look) / len(metrics)
         alpha, strict = (1 - confidence) * share, min(1 - confidence, ACCUSATION_RISK) * share
         found = {metric: run.evidence(metric) for metric in metrics}
         rulings = {band: rule(band, found[band.metric], alpha, strict) for band in bands}

@@ -16,7 +16,8 @@ from ...sim.expectations import natural_size
 from ...sim.replay import replay
 from ...sim.run import FIRST_LOOK, Progress
 from ...sim.simulation import DEFAULT_PRECISION, NEGLIGIBLE, Estimate, estimate_from
-from ..pairing import Race, share_of_look, weighted_sum
+from ...validation.verdicts import share_of_look
+from ..pairing import Race, weighted_sum
 from .contenders import DisciplineLike, Rule, common_metrics, direction, line_up
 from .results import Comparison, Difference, Standing
 
@@ -57,7 +58,9 @@ def compare(
     entries = dict(enumerate(zip(contenders.values(), wanted, strict=True)))
     race = Race(entries, engine=engine, seed=seed, workers=workers, progress=progress)
     if contenders[names[0]].is_replay:
-        replays = [replay(*entries[key], race.engines[key], seed) for key in entries]
+        replays = [
+            replay(*entries[key], race.engines[key], seed, race.identities(key)) for key in entries
+        ]
         values = zip(*(values for _, values in replays), strict=True)
         rows = [
             _what_happened(metric, dict(zip(names, row, strict=True)))
@@ -67,7 +70,9 @@ def compare(
         remarks = ["This is what happened in one finite history; no interval applies."]
     else:
         with race:
-            budget = math.inf if length and max_customers is None else race.budget(max_customers)
+            budget = (
+                1.1 * length if length and max_customers is None else race.budget(max_customers)
+            )
             rows, remarks = _run(race, names, wanted, alpha, length, precision, budget)
         size = max(run.customers for run in race.runs.values())
     result = Comparison(

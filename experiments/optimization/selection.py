@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from ...model.metrics import Metric
 from ...sim.evidence import Evidence, Interval
 from ...sim.run import FIRST_LOOK
-from ..pairing import Race, share_of_look
+from ...validation.verdicts import share_of_look
+from ..pairing import Race
 from .formulas import UndefinedError, Values
 from .linear import Linear, linearise
 from .study import Candidate, Plan
