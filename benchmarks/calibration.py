@@ -87,9 +87,8 @@ def coverage(pool, seeds, plain=False):
 
 
 def verdicts(pool, seeds):
-    print(
-        "\n| case | right value: disagree | 1.5 bands off: agree | inconclusive |\n|---|---|---|---|"
-    )
+    print("\n| case | right value: disagree | 1.5 bands off: agree | inconclusive |")
+    print("|---|---|---|---|")
     for name in VERDICT_CASES:
         right, wrong = (
             Counter(pool.map(partial(judge, name, truth_of(name), off), seeds)) for off in (0, 1.5)

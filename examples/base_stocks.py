@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from queuecheck.analytic import joint_distribution
-from queuecheck.experiments import Study, Values, optimize
-from queuecheck.experiments import availability
+from queuecheck.experiments import Study, Values, availability, optimize
 
 PARTS = ("sku1", "sku2", "sku3")
 IN_REPAIR: dict[tuple[str, ...], np.ndarray] = {}  # by priorities; the stocks play no part

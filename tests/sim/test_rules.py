@@ -141,7 +141,8 @@ def test_a_last_departure_with_an_arrival_starts_no_vacation(engine):
 
 
 def test_a_higher_class_that_arrives_in_a_switchover_is_turned_to_when_it_ends(engine):
-    assert history(engine, "preemptive", high(0, 2), low(0.5, service=1), server={"switchover": fixed(2)}) == [
+    server = {"switchover": fixed(2)}
+    assert history(engine, "preemptive", high(0, 2), low(0.5, service=1), server=server) == [
         ("H", 0, 1, 0), ("L", 8, 9, 0), ("H", 5, 6, 0),
     ]  # fmt: skip
 
