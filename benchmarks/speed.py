@@ -86,8 +86,9 @@ def against_peers():
     for name, set_up, customers in [
         ("plain SimPy", peers.plain_simpy, 100_000),
         ("Ciw", peers.ciw, 50_000),
-        ("queuecheck, SimPy model", partial(ours, w.W1, engine="simpy"), 100_000),
+        # cimba fails to compile once anything else in the process has used Numba.
         ("cimba, callbacks", peers.cimba, 20_000_000),
+        ("queuecheck, SimPy model", partial(ours, w.W1, engine="simpy"), 100_000),
         ("queuecheck, compiled", partial(ours, w.W1), 40_000_000),
         ("the variates alone", peers.variates_alone, 100_000_000),
     ]:
