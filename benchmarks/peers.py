@@ -12,7 +12,7 @@ import simpy
 RATES = (0.3, 0.5)
 
 
-def plain_simpy_sojourns(rates, customers, seed):
+def _simpy_sojourns(rates, customers, seed):
     """A process per customer on a `PreemptiveResource`, as a textbook would have it."""
     draw, env = random.Random(seed).expovariate, simpy.Environment()
     server, sojourns = simpy.PreemptiveResource(env), ([], [])
@@ -44,8 +44,8 @@ def _summary(high, low):
     return len(high) + len(low), fmean(high), fmean(low)
 
 
-def plain_simpy():
-    return lambda customers, seed: _summary(*plain_simpy_sojourns(RATES, customers, seed))
+def plain_simpy(rates=RATES):
+    return lambda customers, seed: _summary(*_simpy_sojourns(rates, customers, seed))
 
 
 def ciw():
@@ -164,6 +164,6 @@ def variates_alone():
         rng, block = np.random.Generator(np.random.SFC64(seed)), np.empty(1 << 15)
         for _ in range(2 * customers // len(block)):
             np.log(rng.random(out=block), out=block)
-        return customers, None, None
+        return (customers,)
 
     return run

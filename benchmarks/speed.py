@@ -1,18 +1,19 @@
 """The speed and memory of the simulation, as ratios within one run.
 
-Usage: speed.py [peers] [headline] [disciplines] [scaling] [startup]
+Usage: speed.py [peers] [profile] [headline] [disciplines] [scaling] [startup]
 
 Times are CPU seconds on one core, the best of a few runs, unless a table says otherwise.
 """
 
 import argparse
+import cProfile
 import json
 import os
+import pstats
 import subprocess
 import sys
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
 from statistics import fmean
 
@@ -69,48 +70,58 @@ def ours(scenario, metrics=w.MEANS, **options):
     return run
 
 
-def best_speed(run, customers, repeats=3, clock=time.process_time):
-    """Customers per second, and the last run's answer. A first, tiny run does the compiling."""
-    run(1000, 0)
-    speeds = []
-    for seed in range(1, repeats + 1):
-        began = clock()
-        answer = run(customers, seed)
-        speeds.append(answer[0] / (clock() - began))
-    return max(speeds), answer
+def race(*entrants, rounds=7, clock=time.process_time):
+    """The best speed of each (run, customers), in customers per second, and its last answer.
+
+    They take turns, so that a slow spell of the machine hits all. A tiny run does the compiling.
+    """
+    for run, _ in entrants:
+        run(1000, 0)
+    speeds, answers = [0.0] * len(entrants), [None] * len(entrants)
+    for seed in range(1, rounds + 1):
+        for place, (run, customers) in enumerate(entrants):
+            began = clock()
+            answers[place] = run(customers, seed)
+            speeds[place] = max(speeds[place], answers[place][0] / (clock() - began))
+    return speeds, answers
 
 
 def against_peers():
-    table("W1", "million customers per second", "× plain SimPy", "mean sojourns")
-    baseline = None
-    for name, set_up, customers in [
-        ("plain SimPy", peers.plain_simpy, 100_000),
-        ("Ciw", peers.ciw, 50_000),
-        # cimba fails to compile once anything else in the process has used Numba.
-        ("cimba, callbacks", peers.cimba, 20_000_000),
-        ("queuecheck, SimPy model", partial(ours, w.W1, engine="simpy"), 100_000),
-        ("queuecheck, compiled", partial(ours, w.W1), 40_000_000),
-        ("the variates alone", peers.variates_alone, 100_000_000),
-    ]:
+    entrants = {"plain SimPy": (peers.plain_simpy(), 100_000)}
+    # cimba goes before our engines: it fails to compile once anything else has used Numba.
+    for name, set_up, customers in (("Ciw", peers.ciw, 40_000), ("cimba", peers.cimba, 10**7)):
         try:
-            speed, (served, *means) = best_speed(set_up(), customers)
+            entrants[name] = set_up(), customers
         except ImportError:
-            row(name, "not installed", "", "")
-            continue
-        baseline, shown = baseline or speed, ""
-        if None not in means:
+            print(f"{name} is not installed.")
+    entrants["queuecheck, SimPy model"] = ours(w.W1, engine="simpy"), 100_000
+    entrants["queuecheck, compiled"] = ours(w.W1), 30_000_000
+    entrants["the variates alone"] = peers.variates_alone(), 100_000_000
+    speeds, answers = race(*entrants.values())
+    table("W1", "million customers per second", "× plain SimPy", "mean sojourns")
+    for name, speed, (served, *means) in zip(entrants, speeds, answers, strict=True):
+        ratio, shown = speed / speeds[0], ""
+        if means:
             gaps = np.abs(np.subtract(means, W1_MEANS)) / W1_DEVIATIONS * served**0.5
             shown = "{:.3f}, {:.3f}".format(*means) + (" WRONG" if gaps.max() > 4 else "")
-        row(
-            name, f"{speed / 1e6:.3g}", f"{speed / baseline:,.{int(speed < 10 * baseline)}f}", shown
-        )
+        row(name, f"{speed / 1e6:.3g}", f"{ratio:,.{int(ratio < 10)}f}", shown)
+
+
+def profile():
+    """Where the time of W1 goes, by the functions that take the most."""
+    run, profiler = ours(w.W1), cProfile.Profile()
+    run(1000, 0)
+    profiler.runcall(run, 30_000_000, 1)
+    functions = pstats.Stats(profiler).stats
+    times = sorted(((own, key[-1]) for key, (_, _, own, *_) in functions.items()), reverse=True)
+    table("function", "share of the time")
+    for seconds, name in [*times[:4], (sum(own for own, _ in times[4:]), "all others")]:
+        row(name, f"{seconds / sum(own for own, _ in times):.0%}")
 
 
 def headline():
     """Plain SimPy's time is projected: its speed, and the variance of the plain estimator."""
-    speed, _ = best_speed(
-        lambda n, seed: (sum(map(len, peers.plain_simpy_sojourns((0.3, 0.65), n, seed))),), 100_000
-    )
+    (speed,), _ = race((peers.plain_simpy(rates=(0.3, 0.65)), 100_000), rounds=3)
     # The variance of batch means belongs to the queue, so the quicker engine can measure it.
     long = simulate(w.W2, [w.LOW_MEAN], customers=200_000_000, plain=True, seed=1)
     estimate = long[w.LOW_MEAN]
@@ -134,11 +145,12 @@ def disciplines():
         "discipline", "compiled, million per second", "× its SimPy model", "the same, with controls"
     )
     for name, scenario in DISCIPLINES.items():
-        speeds = [
-            best_speed(ours(scenario, engine=engine, plain=plain), customers, repeats=2)[0]
+        entrants = [
+            (ours(scenario, engine=engine, plain=plain), customers)
             for plain in (True, False)
-            for engine, customers in (("compiled", 6_000_000), ("simpy", 30_000))
+            for engine, customers in (("compiled", 5_000_000), ("simpy", 30_000))
         ]
+        speeds, _ = race(*entrants, rounds=4)
         ratios = f"{speeds[0] / speeds[1]:.0f}", f"{speeds[2] / speeds[3]:.0f}"
         row(name, f"{speeds[0] / 1e6:.1f}", *ratios)
 
@@ -170,9 +182,8 @@ def written(scenario, folder):
 
 
 def scaling():
-    one, two = (
-        best_speed(ours(w.W1, workers=n), 100_000_000, clock=time.perf_counter)[0] for n in (1, 2)
-    )
+    entrants = [(ours(w.W1, workers=count), 50_000_000) for count in (1, 2)]
+    (one, two), _ = race(*entrants, clock=time.perf_counter)
     print(f"\nTwo cores run W1 {two / one:.2f} times as fast as one, in wall time.")
     table("classes at load 0.8", "ns per customer", "with controls")
     for count in (2, 5, 10, 20):
@@ -180,9 +191,8 @@ def scaling():
         classes = [{"name": f"c{rank}", **each} for rank in range(count)]
         scenario = load({"classes": classes, "discipline": {"kind": "preemptive"}})
         metrics = ["c0.sojourn.mean", f"c{count - 1}.sojourn.mean"]
-        speeds = [
-            best_speed(ours(scenario, metrics, plain=p), 10_000_000)[0] for p in (True, False)
-        ]
+        entrants = [(ours(scenario, metrics, plain=plain), 10_000_000) for plain in (True, False)]
+        speeds, _ = race(*entrants, rounds=3)
         row(str(count), *(f"{1e9 / speed:.0f}" for speed in speeds))
     table("command, with a quantile", "customers", "wall seconds on all cores", "peak MB")
     metrics = "--metric", w.LOW_MEAN, "--metric", "low.sojourn.quantile(0.99)"
@@ -212,6 +222,7 @@ def startup():
 
 PARTS = {
     "peers": against_peers,
+    "profile": profile,
     "headline": headline,
     "disciplines": disciplines,
     "scaling": scaling,

@@ -11,7 +11,7 @@ from ..model.scenario import Scenario
 from ..model.user_code import name_of
 from .compiled.custom import compile_policy
 from .compiled.engine import CompiledEngine
-from .log import Engine
+from .log import DEPARTURE, Engine
 from .models import Station
 from .models.engine import SimPyEngine
 from .streams import Streams
@@ -20,11 +20,13 @@ EngineName = Literal["compiled", "simpy"]
 BUDGETS = {"compiled": 2_000_000_000, "simpy": 10_000_000}
 
 
-def start_engine(name: str, streams: Streams, *, states: bool, history: bool = True) -> Engine:
-    """`states` keeps the log that time averages need, and `history` the exits' rows from SERIAL."""
+def start_engine(
+    name: str, streams: Streams, *, states: bool, last_field: int = DEPARTURE
+) -> Engine:
+    """`states` keeps the log that time averages need. Exits are logged up to `last_field`."""
     if name == "simpy":
         return SimPyEngine(streams, states=states)
-    return CompiledEngine(streams, states=states, history=history)
+    return CompiledEngine(streams, states=states, last_field=last_field)
 
 
 def with_policy(source: ScenarioLike, policy: Callable[..., Any] | None) -> Scenario:

@@ -16,7 +16,9 @@ from .surprises import SURPRISES
 TOLERANCE = 1e-13
 
 # An entry for each customer who leaves. WHO is the class's rank plus one of the three outcomes.
-WHO, SOJOURN, WAIT, COMPLETION, PREEMPTIONS, LEFT_BEHIND, PRESENT = range(7)
+# An engine may leave out the later groups of fields, if nobody reads them.
+WHO, SOJOURN, PRESENT = range(3)
+WAIT, COMPLETION, PREEMPTIONS, LEFT_BEHIND = range(3, 7)
 SERIAL, ARRIVAL, START, DEPARTURE = range(7, 11)
 EXIT_FIELDS = 11
 SERVED, LOST, ABANDONED = 0, 100, 200

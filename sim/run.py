@@ -64,11 +64,12 @@ class Run:
         self._histograms = list(dict.fromkeys(quantiles))
         self._ledger, self._batch_size = Ledger(tally), 0.0
         self._ledger.empties_often = self._stable and scenario.load * scenario.server.count < 1
+        last = max([tally.last_field(log.EXITS), *(each.row for each in self._histograms)])
 
         def replication(number: int) -> Replication:
             surprises, limit = tally.needs(log.ARRIVALS), BACKLOG_LIMITS[self._stable]
             streams = Streams(scenario, seed, number, surprises=surprises, identities=identities)
-            started = start_engine(engine, streams, states=tally.needs(log.STATES), history=False)
+            started = start_engine(engine, streams, states=tally.needs(log.STATES), last_field=last)
             return Replication(scenario, started, tally, self._histograms, limit)
 
         replications = list(map(replication, range(REPLICATIONS)))

@@ -58,6 +58,9 @@ class Tally:
     def needs(self, log: int) -> bool:
         return any(step.log == log for step in self.columns)
 
+    def last_field(self, log: int) -> int:
+        return max(step.factors[-1].row for step in self.columns if step.log == log)
+
     def add(self, chunk: Chunk, batches: Array) -> None:
         """Add a chunk to `batches`, whose first row is the batch that was open at its start."""
         products = np.empty((self._depth + 1, TILE))

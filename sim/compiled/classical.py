@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..jit import kernel
+from ..jit import inlined, kernel
 from ..log import IN_SERVICE, SERVED
 from ..streams import FIRST_PIECE
-from .records import end_batches, record_cut, record_exit, record_state
+from .records import end_batches, record_arrival, record_cut, record_exit, record_state
 from .source import next_customer, next_to_arrive
 from .state import DONE, FCFS, OUT_OF_CUSTOMERS, OUT_OF_JOBS, PAUSED, PREEMPTIVE, State
 
@@ -22,6 +22,14 @@ from .state import DONE, FCFS, OUT_OF_CUSTOMERS, OUT_OF_JOBS, PAUSED, PREEMPTIVE
 def advance_classical(memory: Any, events: int) -> int:
     """Run at most `events` events, and tell why it stopped."""
     s = State(*memory)
+    # Each call is compiled apart, so a run that logs only exits has a loop with nothing else in it.
+    if s.station[0].logs_states or s.station[0].logs_arrivals:
+        return _serve(s, events, more_logs=True)
+    return _serve(s, events, more_logs=False)
+
+
+@inlined
+def _serve(s: State, events: int, more_logs: bool) -> int:
     station, classes, jobs = s.station[0], s.classes, s.jobs
     # Under FCFS all wait in the first line. With nobody there, the server works on the job that
     # closes that line, which never ends.
@@ -34,10 +42,10 @@ def advance_classical(memory: Any, events: int) -> int:
             break
         job, arrives = jobs[current], station.next_arrival < due
         now = min(station.next_arrival, due)
-        if station.logs_states:
+        if more_logs and station.logs_states:
             record_state(s, now)
             s.states[IN_SERVICE + 3 * job.rank, station.states - 1] = occupied != 0
-        if station.logs_arrivals:
+        if more_logs and station.logs_arrivals:
             classes[job.rank].work -= (now - station.now) * (occupied != 0)
         station.now = now
         if arrives:
@@ -45,6 +53,8 @@ def advance_classical(memory: Any, events: int) -> int:
             if classes[rank].cursor == classes[rank].end or station.free == 0:
                 reason = OUT_OF_JOBS if station.free == 0 else OUT_OF_CUSTOMERS
                 break
+            if more_logs and station.logs_arrivals:
+                record_arrival(s, rank)
             index, customer = next_customer(s, rank)
             lane, service = np.uint32(rank * lanes), s.feed[FIRST_PIECE, customer]
             last = jobs[lane].before

@@ -23,9 +23,11 @@ CLOCK_LIFE = 1 << 22  # arrivals after which the clock is set back
 class CompiledEngine:
     """See `Engine`, and `start_engine` for the options."""
 
-    def __init__(self, streams: Streams, *, states: bool, history: bool) -> None:
+    def __init__(self, streams: Streams, *, states: bool, last_field: int) -> None:
         self._streams, scenario = streams, streams.scenario
-        self._exit_fields = log.EXIT_FIELDS if history else log.SERIAL
+        self._exit_fields = min(
+            n for n in (log.WAIT, log.SERIAL, log.EXIT_FIELDS) if n > last_field
+        )
         count = len(scenario.classes)
         classical = _is_classical(scenario)
         self._advance = advance_classical if classical else advance_general

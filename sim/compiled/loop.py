@@ -9,7 +9,7 @@ from ..log import ABANDONED, LOST, TOLERANCE
 from ..streams import FIRST_PIECE, PATIENCE
 from .custom import assign_by_policy
 from .lines import join, leave, next_deadline, watch_deadline
-from .records import end_batches, record_cut, record_exit, record_state
+from .records import end_batches, record_arrival, record_cut, record_exit, record_state
 from .rules import assign
 from .service import finish, start_over, update_vacation
 from .source import next_customer, next_to_arrive
@@ -109,6 +109,8 @@ def _move_clock(s: State, time: float) -> None:
 @inlined
 def _admit(s: State, rank: Index) -> None:
     station, line = s.station[0], s.classes[rank]
+    if station.logs_arrivals:
+        record_arrival(s, rank)
     index, customer = next_customer(s, rank)
     if line.number == line.capacity:
         record_exit(s, index, LOST)

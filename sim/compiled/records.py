@@ -17,11 +17,12 @@ def record_exit(s: State, index: int, outcome: int) -> None:
     entry, now, arrival, start = np.uint32(station.exits), station.now, job.arrival, job.start
     exits[log.WHO, entry] = job.rank + outcome
     exits[log.SOJOURN, entry] = now - arrival
-    exits[log.WAIT, entry] = start - arrival
-    exits[log.COMPLETION, entry] = now - start
-    exits[log.PREEMPTIONS, entry] = job.preemptions
-    exits[log.LEFT_BEHIND, entry] = s.classes[job.rank].number
     exits[log.PRESENT, entry] = station.present
+    if len(exits) > log.WAIT:
+        exits[log.WAIT, entry] = start - arrival
+        exits[log.COMPLETION, entry] = now - start
+        exits[log.PREEMPTIONS, entry] = job.preemptions
+        exits[log.LEFT_BEHIND, entry] = s.classes[job.rank].number
     if len(exits) > log.SERIAL:
         exits[log.SERIAL, entry] = job.serial
         exits[log.ARRIVAL, entry] = arrival
@@ -55,9 +56,9 @@ def record_state(s: State, until: float) -> None:
 
 
 @inlined
-def record_arrival(s: State, rank: int, customer: int) -> None:
-    """Log what an arrival finds, before it is let in."""
-    station, arrivals = s.station[0], s.arrivals
+def record_arrival(s: State, rank: int) -> None:
+    """Log what the class's next customer finds, before it is taken from the feed."""
+    station, arrivals, customer = s.station[0], s.arrivals, s.classes[rank].cursor
     entry, now = np.uint32(station.surprises), station.now
     higher = own = total = outlook = 0.0
     # Products with 0 or 1 stand in for branches, which no processor could predict.

@@ -5,7 +5,6 @@ import numpy as np
 from ..jit import inlined
 from ..log import NEVER
 from ..streams import FOLLOWING
-from .records import record_arrival
 from .state import Index, State
 
 
@@ -24,8 +23,6 @@ def next_customer(s: State, rank: Index) -> tuple[Index, Index]:
     """A new job, not yet in the system, and the column of the feed that has its draws."""
     station, line = s.station[0], s.classes[rank]
     customer, index = line.cursor, station.free
-    if station.logs_arrivals:
-        record_arrival(s, rank, customer)
     line.cursor += 1
     line.arrived += 1
     line.next_arrival = soonest = s.feed[FOLLOWING, customer]

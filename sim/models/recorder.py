@@ -32,8 +32,9 @@ class Recorder:
         now, numbers = station.env.now, station.numbers
         rank, arrival, start = job.rank, job.arrival, job.start
         exits = self._logs[EXITS]
-        exits += rank + outcome, now - arrival, start - arrival, now - start, job.preemptions
-        exits += numbers[rank], sum(numbers), job.serial, arrival, start, now
+        exits += rank + outcome, now - arrival, sum(numbers)
+        exits += start - arrival, now - start, job.preemptions, numbers[rank]
+        exits += job.serial, arrival, start, now
 
     def state(self, station: Station, until: float) -> None:
         """The station stays as it is from now `until` the next instant."""
