@@ -8,9 +8,10 @@ from .solver import NoSolverError, SolverError, Value
 
 if TYPE_CHECKING:
     from .jaiswal_jain import phase_generating_function
-    from .machihara import effective_load
-    from .sleptchenko import joint_distribution, joint_distribution_by_recursion
-    from .zhao import high_cap, paper_cap, rectangle_tails
+    from .machihara.solver import effective_load
+    from .sleptchenko.solver import joint_distribution, joint_distribution_by_recursion
+    from .zhao.cap import high_cap, paper_cap
+    from .zhao.rectangle import rectangle_tails
 
 __all__ = [
     "NoSolverError",
@@ -28,13 +29,13 @@ __all__ = [
 ]
 
 _MODULES = {
-    "effective_load": "machihara",
-    "high_cap": "zhao",
-    "joint_distribution": "sleptchenko",
-    "joint_distribution_by_recursion": "sleptchenko",
-    "paper_cap": "zhao",
+    "effective_load": "machihara.solver",
+    "high_cap": "zhao.cap",
+    "joint_distribution": "sleptchenko.solver",
+    "joint_distribution_by_recursion": "sleptchenko.solver",
+    "paper_cap": "zhao.cap",
     "phase_generating_function": "jaiswal_jain",
-    "rectangle_tails": "zhao",
+    "rectangle_tails": "zhao.rectangle",
 }
 
 if not TYPE_CHECKING:  # which would let any misspelt name pass

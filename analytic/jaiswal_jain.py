@@ -17,7 +17,7 @@ from .mg1.solver import MG1, poisson_misfit
 from .mg1.work import Duration, Work
 from .solution import require_fit
 from .solver import NoSolverError
-from .toolbox.inversion import ComplexArray
+from .toolbox.floats import ComplexArray
 from .toolbox.series import Argument
 
 

@@ -17,12 +17,12 @@ from .solver import NoSolverError, Solver, SolverError, Value
 
 # In order of preference. Modules are imported on demand, so a closed form does not wait for SciPy.
 SOLVERS = {
-    "mg1": "mg1:MG1",
-    "sleptchenko": "sleptchenko:Sleptchenko",
+    "mg1": "mg1.solver:MG1",
+    "sleptchenko": "sleptchenko.solver:Sleptchenko",
     "jaiswal-jain": "jaiswal_jain:JaiswalJain",
-    "ma": "ma:Ma",
-    "machihara": "machihara:Machihara",
-    "zhao": "zhao:Zhao",
+    "ma": "ma.solver:Ma",
+    "machihara": "machihara.solver:Machihara",
+    "zhao": "zhao.solver:Zhao",
 }
 
 

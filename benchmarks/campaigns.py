@@ -60,7 +60,7 @@ def scaling(small: int, large: int) -> None:
 
 def false_alarms(cells: int) -> None:
     """Right values in short runs, where skew and early stopping matter most, cut into campaigns."""
-    from queuecheck.experiments.campaigns import campaign
+    from queuecheck.experiments import campaign
     from queuecheck.experiments.campaigns.gaps import LEVEL
 
     metrics = [*METRICS, "low.number.mean", "low.number.tail(3)", "low.wait.moment(2)"]

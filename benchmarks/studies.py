@@ -7,8 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from queuecheck.analytic import Solution, solve
-from queuecheck.experiments.comparison import compare
-from queuecheck.experiments.optimization import Optimization, optimize
+from queuecheck.experiments import Optimization, compare, optimize
 from queuecheck.model import load
 
 W1 = load(Path(__file__).parent.parent / "examples" / "w1.toml")

@@ -5,7 +5,11 @@ import sys
 
 import typer
 
-from . import campaign_commands, paper_commands, scenario_commands, study_commands, testing_commands
+from .campaign_commands import campaign
+from .paper_commands import reproduce
+from .scenario_commands import example, simulate, solve, timeline, validate
+from .study_commands import compare, optimize
+from .testing_commands import hunt
 
 # Plain help needs no rich, and so appears at once.
 app = typer.Typer(
@@ -17,15 +21,19 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for module in (
-    scenario_commands,
-    testing_commands,
-    campaign_commands,
-    study_commands,
-    paper_commands,
+for command in (
+    validate,
+    solve,
+    simulate,
+    timeline,
+    example,
+    hunt,
+    campaign,
+    compare,
+    optimize,
+    reproduce,
 ):
-    for name in module.__all__:
-        app.command()(getattr(module, name))
+    app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -8,8 +8,6 @@ import typer
 from . import options as o
 from .output import BAD_INPUT, EXIT_STATUS, running, show
 
-__all__ = ["campaign"]
-
 
 def campaign(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A campaign in TOML or JSON.")],
@@ -24,9 +22,9 @@ def campaign(
 ) -> None:
     """Validate a grid of scenarios. If it is stopped, the same command goes on."""
     with running("cells") as progress:
-        from ..experiments import campaigns
+        from .. import experiments
 
-        result = campaigns.campaign(
+        result = experiments.campaign(
             file,
             out,
             solver=solver,

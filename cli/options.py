@@ -1,6 +1,5 @@
 """The arguments and flags that several commands share."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,12 +14,6 @@ def count(text: str) -> int:
     except ValueError:
         pass
     raise typer.BadParameter(f"{text!r} is not a whole number")
-
-
-def function(name: str | None) -> Callable[..., Any] | None:
-    from ..model.user_code import import_function
-
-    return None if name is None else import_function(name)
 
 
 def flag(metavar: str, text: str, *names: str, **settings: Any) -> Any:

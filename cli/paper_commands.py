@@ -8,8 +8,6 @@ import typer
 from . import options as o
 from .output import EXIT_STATUS, complain, running, show
 
-__all__ = ["reproduce"]
-
 
 def reproduce(
     paper: Annotated[
@@ -27,9 +25,9 @@ def reproduce(
     The status is 1 only if the simulation contradicts one of our own exact values.
     """
     with running("papers") as progress:
-        from ..experiments import papers
+        from .. import experiments
 
-        result = papers.reproduce(
+        result = experiments.reproduce(
             paper, effort=effort, seed=seed, workers=workers, out=out, progress=progress
         )
     show(result, as_json)

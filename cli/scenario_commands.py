@@ -8,8 +8,6 @@ import typer
 from . import options as o
 from .output import EXIT_STATUS, running, show
 
-__all__ = ["example", "simulate", "solve", "timeline", "validate"]
-
 
 def validate(
     file: o.File,
@@ -47,7 +45,7 @@ def validate(
             engine=engine,
             seed=seed,
             workers=workers,
-            policy=o.function(policy),
+            policy=policy,
             report=report,
             progress=progress,
         )
@@ -100,7 +98,7 @@ def simulate(
             engine=engine,
             seed=seed,
             workers=workers,
-            policy=o.function(policy),
+            policy=policy,
             progress=progress,
         )
     show(result, as_json)
@@ -129,7 +127,7 @@ def timeline(
             engine=engine,
             seed=seed,
             workers=workers,
-            policy=o.function(policy),
+            policy=policy,
         )
     show(result, as_json)
 

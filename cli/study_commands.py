@@ -8,8 +8,6 @@ import typer
 from . import options as o
 from .output import running, show
 
-__all__ = ["compare", "optimize"]
-
 EXIT_STATUS = {"selected": 0, "infeasible": 1, "inconclusive": 3}
 
 
@@ -41,14 +39,13 @@ def compare(
 ) -> None:
     """Tell which scenario or discipline is better, on the same customers."""
     with running() as progress:
-        from ..experiments import comparison
-        from ..model.user_code import import_function
+        from .. import experiments
 
-        result = comparison.compare(
+        result = experiments.compare(
             files,
             metric,
             discipline=discipline,
-            policy=map(import_function, policy or ()),
+            policy=policy,
             customers=customers,
             precision=precision,
             confidence=confidence,
@@ -80,9 +77,9 @@ def optimize(
 ) -> None:
     """Find the best point of a grid, under constraints."""
     with running() as progress:
-        from ..experiments import optimization
+        from .. import experiments
 
-        result = optimization.optimize(
+        result = experiments.optimize(
             file,
             indifference=indifference,
             confidence=confidence,
@@ -91,7 +88,7 @@ def optimize(
             engine=engine,
             seed=seed,
             workers=workers,
-            policy=o.function(policy),
+            policy=policy,
             progress=progress,
         )
     show(result, as_json)

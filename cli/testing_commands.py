@@ -8,8 +8,6 @@ import typer
 from . import options as o
 from .output import EXIT_STATUS, running, show
 
-__all__ = ["hunt"]
-
 
 def hunt(
     solver: Annotated[

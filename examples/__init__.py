@@ -5,8 +5,6 @@ from pathlib import Path
 
 from ..model.errors import InputError, suggest
 
-__all__ = ["catalogue", "write"]
-
 FOLDER = Path(__file__).parent
 
 

@@ -1,9 +1,16 @@
 """Work on many scenarios: campaigns, comparisons, optimisation and the papers' studies."""
 
-from .campaigns import CampaignResult, CampaignTable, campaign
-from .comparison import Comparison, compare
-from .optimization import Optimization, Study, Values, optimize
-from .papers import Reproduction, reproduce
+from .campaigns.results import CampaignResult
+from .campaigns.runner import campaign
+from .campaigns.tables import CampaignTable
+from .comparison.comparer import compare
+from .comparison.results import Comparison
+from .optimization.formulas import Values
+from .optimization.optimizer import optimize
+from .optimization.results import Optimization
+from .optimization.study import Study
+from .papers.results import Reproduction
+from .papers.runner import reproduce
 from .spare_parts import availability, simulate_availability
 
 __all__ = [

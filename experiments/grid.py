@@ -12,9 +12,7 @@ from pydantic import Field, model_validator
 from ..model.description import Count, Description, Magnitude, Positive, checking
 from ..model.errors import InputError
 from ..model.user_code import name_of
-from .settings import Setting, apply
-
-__all__ = ["MAX_CELLS", "Setting", "apply", "describe", "expand", "label"]
+from .settings import Setting
 
 MAX_CELLS = 100_000
 MAX_KEYS = 100

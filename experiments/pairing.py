@@ -12,7 +12,7 @@ from ..model.errors import NoSteadyStateError
 from ..model.metrics import Metric
 from ..model.scenario import Scenario
 from ..sim.batches import Spread
-from ..sim.engines import BUDGETS, usable_engine, whole_number
+from ..sim.engines import BUDGETS, budget_of, usable_engine
 from ..sim.evidence import ROUNDING, Evidence, Interval
 from ..sim.run import Progress, Run
 from ..validation.values import require_stable_rule
@@ -87,9 +87,8 @@ class Race(ExitStack):
 
     def budget(self, max_customers: int | None) -> int:
         """The one asked for, or else the default of the slowest engine in use."""
-        if max_customers is not None:
-            return whole_number("max_customers", max_customers)
-        return min((BUDGETS[name] for name in self.engines.values()), default=0)
+        least = min((BUDGETS[name] for name in self.engines.values()), default=0)
+        return budget_of(max_customers, least)
 
     def extend(self, customers: float, budget: float) -> bool:
         """Grow each run to about `customers`, but not past `budget`. Tell whether they could."""

@@ -10,9 +10,9 @@ import numpy as np
 from .. import model
 from ..model.description import Description
 from ..model.errors import InputError, suggest
-from ..model.files import FilePath, from_dict
+from ..model.files import from_dict
 from ..model.scenario import Scenario
-from ..model.text import composed
+from ..model.text import FilePath, composed
 
 Setting = dict[str, Any]  # values by dotted path
 

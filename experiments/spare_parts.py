@@ -18,8 +18,6 @@ from ..sim.history import follow
 from ..sim.streams import Streams
 from ..validation.values import require_stable_rule
 
-__all__ = ["availability", "simulate_availability"]
-
 PerKind = int | Sequence[int]  # one number for every kind of part, or one for each, in class order
 Chance = Callable[[np.ndarray], Array]
 PATHS = 32

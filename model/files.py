@@ -1,18 +1,15 @@
-"""The one place that reads input: scenarios, other TOML and JSON documents, and claims."""
+"""Scenarios from files and from plain data."""
 
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .claims import read_claims
 from .description import checking
 from .documents import read_document
 from .errors import InputError
 from .scenario import Scenario
 from .text import FilePath
-
-__all__ = ["FilePath", "ScenarioLike", "from_dict", "load", "read_claims", "read_document"]
 
 ScenarioLike = Scenario | Mapping[str, Any] | FilePath
 

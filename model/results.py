@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -25,6 +26,26 @@ def format_cell(value: object) -> str:
     if value is None:
         return "-"
     return f"{value:.7g}" if isinstance(value, float) else printable(str(value))
+
+
+def format_interval(low: float | None, high: float | None) -> str:
+    if low is None:
+        return "-"
+    if high is None:
+        return f"[{low:.4g}, ∞)"
+    if low == high:
+        return f"[{low:g}, {high:g}]"
+    return f"[{format_within(low, low, high)}, {format_within(high, low, high)}]"
+
+
+def format_within(value: float | None, low: float | None, high: float | None) -> str:
+    """`value` with as many digits as the width of its interval warrants."""
+    if value is None:
+        return "-"
+    if not value or low is None or high is None or low == high:
+        return f"{value:.4g}"
+    digits = min(9, 3 + int(max(0, math.log10(max(-low, high) / (high - low)))))
+    return f"{value:#.{digits}g}".rstrip(".")
 
 
 class Tabular:

@@ -7,7 +7,7 @@ from .disciplines import PhaseLevel, Preemptive, StageDiscretionary, Threshold, 
 from .distributions import Distribution, Exponential, Phases, stages_of
 from .errors import NoSteadyStateError
 from .matrices import ROUNDING
-from .scenario import Scenario
+from .scenario import CustomerClass, Scenario
 
 
 def require_steady_state(scenario: Scenario) -> bool:
@@ -31,13 +31,17 @@ def require_steady_state(scenario: Scenario) -> bool:
         if total >= 1 - ROUNDING:
             repeated = " with repeated work" if load > customers.load * (1 + ROUNDING) else ""
             together = f", {total:.4g} together with the classes above it" if total > load else ""
-            raise NoSteadyStateError(
-                f"class {customers.name!r} has no steady state: its load{repeated} is"
-                f" {load:.4g}{together}; a steady state needs less than 1"
-            )
+            raise overload(customers, f"its load{repeated} is {load:.4g}{together}")
     classes = scenario.classes
     bounded_load = sum(c.load for c in classes if c.bounded) / scenario.server.count
     return all(c.bounded for c in classes) or (certain and total + bounded_load < 1)
+
+
+def overload(customers: CustomerClass, cause: str) -> NoSteadyStateError:
+    """The refusal of a class whose load, which `cause` states, is too high."""
+    return NoSteadyStateError(
+        f"class {customers.name!r} has no steady state: {cause}; a steady state needs less than 1"
+    )
 
 
 def can_be_preempted(scenario: Scenario, rank: int) -> bool:

@@ -10,6 +10,12 @@ from typing import Any
 
 from .errors import InputError, UserCodeError, suggest
 
+PolicyLike = Callable[..., Any] | str  # a policy function or a SimPy model, or the name of one
+
+
+def function_from(given: Callable[..., Any] | str) -> Callable[..., Any]:
+    return import_function(given) if isinstance(given, str) else given
+
 
 def import_function(name: str) -> Callable[..., Any]:
     """The function or class named as `module:function` or as `path/to/file.py:function`."""

@@ -2,13 +2,12 @@
 
 import logging
 import secrets
-from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 from ..model.errors import InputError, suggest
 from ..model.files import ScenarioLike, load
 from ..model.scenario import Scenario
-from ..model.user_code import name_of
+from ..model.user_code import PolicyLike, function_from, name_of
 from .compiled.custom import compile_policy
 from .compiled.engine import CompiledEngine
 from .log import DEPARTURE, Engine
@@ -29,15 +28,23 @@ def start_engine(
     return CompiledEngine(streams, states=states, last_field=last_field)
 
 
-def with_policy(source: ScenarioLike, policy: Callable[..., Any] | None) -> Scenario:
+def with_policy(source: ScenarioLike, policy: PolicyLike | None) -> Scenario:
     scenario = load(source)
-    return scenario.replace(policy=policy) if policy else scenario
+    return scenario.replace(policy=function_from(policy)) if policy else scenario
+
+
+def require_known_engine(engine: str) -> None:
+    if engine not in BUDGETS:
+        raise InputError(f"unknown engine {engine!r}; {suggest(str(engine), BUDGETS)}")
+
+
+def budget_of(max_customers: int | None, default: int) -> int:
+    return default if max_customers is None else whole_number("max_customers", max_customers)
 
 
 def usable_engine(scenario: Scenario, engine: str) -> str:
     """The engine asked for, or SimPy if the user's rule runs there only."""
-    if engine not in BUDGETS:
-        raise InputError(f"unknown engine {engine!r}; {suggest(str(engine), BUDGETS)}")
+    require_known_engine(engine)
     policy = scenario.policy
     if policy is None:
         if scenario.discipline.kind == "custom":

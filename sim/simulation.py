@@ -1,17 +1,18 @@
 """`simulate`: estimates with confidence intervals."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 from ..model.errors import InputError
 from ..model.files import ScenarioLike
 from ..model.metrics import Metric, select_metrics
-from ..model.results import MetricTable, format_cell
+from ..model.results import MetricTable, format_cell, format_interval
+from ..model.user_code import PolicyLike
 from .engines import (
     BUDGETS,
     EngineName,
+    budget_of,
     chosen_seed,
     fraction,
     usable_engine,
@@ -69,7 +70,7 @@ def simulate(
     engine: EngineName = "compiled",
     seed: int | None = None,
     workers: int | None = None,
-    policy: Callable[..., Any] | None = None,
+    policy: PolicyLike | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
     """Estimate steady-state `metrics`, each with a confidence interval.
@@ -89,9 +90,7 @@ def simulate(
     alpha, seed = 1 - fraction("confidence", confidence), chosen_seed(seed)
     name = usable_engine(scenario, engine)
     length = None if customers is None else whole_number("customers", customers)
-    budget = (
-        BUDGETS[name] if max_customers is None else whole_number("max_customers", max_customers)
-    )
+    budget = budget_of(max_customers, BUDGETS[name])
     if scenario.is_replay:
         arrivals, values = replay(scenario, wanted, name, seed)
         note = "what happened in one finite history; no interval applies"
@@ -135,20 +134,6 @@ def estimate_from(evidence: Evidence, alpha: float, remark: str | None = None) -
     doubt = evidence.doubt and f"not to be trusted yet: {evidence.doubt}"
     note = "; ".join(filter(None, [evidence.note, doubt, remark])) or None
     return Estimate(evidence.estimate, low, None if high == math.inf else high, note)
-
-
-def format_interval(low: float | None, high: float | None) -> str:
-    """The two ends, with as many digits as their distance warrants."""
-    if low is None:
-        return "-"
-    if high is None:
-        return f"[{low:.4g}, ∞)"
-    if low == high:
-        return f"[{low:g}, {high:g}]"
-    digits = min(9, 3 + int(max(0, math.log10(max(-low, high) / (high - low)))))
-    return "[{}, {}]".format(
-        *(f"{end:#.{digits}g}".rstrip(".") if end else 0 for end in (low, high))
-    )
 
 
 def _shortfall(evidence: Evidence, alpha: float, precision: float, floor: float) -> float:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import astuple, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..model.description import Array
-from ..model.files import FilePath, ScenarioLike
+from ..model.files import ScenarioLike
 from ..model.results import Tabular, format_cell
 from ..model.scenario import Scenario
+from ..model.text import FilePath
+from ..model.user_code import PolicyLike
 from . import log
 from .engines import EngineName, chosen_seed, usable_engine, whole_number, with_policy
 from .history import follow
@@ -88,7 +90,7 @@ def timeline(
     engine: EngineName = "compiled",
     seed: int | None = None,
     workers: int | None = None,
-    policy: Callable[..., Any] | None = None,
+    policy: PolicyLike | None = None,
 ) -> Timeline:
     """Follow the first `customers` (default 20, or a whole trace) from an empty start.
 

@@ -22,6 +22,7 @@ from queuecheck.model import load
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+FOLDERS = ("model", "sim", "analytic", "validation", "experiments", "cli", "examples")
 COMMANDS = get_command(app).commands
 
 
@@ -74,6 +75,12 @@ def test_the_references_name_every_flag_and_every_public_name():
     )
     assert not [flag for name in COMMANDS for flag in [name, *flags(name)] if flag not in commands]
     packages = re.findall(r"^## `(queuecheck[\w.]+)`", api, re.MULTILINE)
-    assert len(packages) >= 5
+    exporting = [
+        ".".join(["queuecheck", *path.relative_to(ROOT).with_suffix("").parts])
+        for folder in FOLDERS
+        for path in (ROOT / folder).rglob("*.py")
+        if "__all__" in path.read_text("utf-8")
+    ]
+    assert sorted(packages) == sorted(name.removesuffix(".__init__") for name in exporting)
     names = [name for package in packages for name in import_module(package).__all__]
     assert not [name for name in names if not re.search(rf"`{name}\b", api)]

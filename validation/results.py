@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from ..model.results import MetricTable, format_cell
+from ..model.results import MetricTable, format_cell, format_interval
 from ..model.scenario import Scenario
-from ..sim.simulation import format_interval
 from .verdicts import Verdict
 
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..model.errors import InputError, QueuecheckError
-from ..model.files import FilePath, ScenarioLike, load
+from ..model.files import ScenarioLike, load
+from ..model.text import FilePath
 from .results import Validation
 from .validator import validate
 from .values import Formula

@@ -1,25 +1,25 @@
 """`validate`: hold exact values and claims against the simulation."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 from ..analytic import Value
 from ..model.errors import InputError
-from ..model.files import FilePath, ScenarioLike
+from ..model.files import ScenarioLike
 from ..model.metrics import Metric, parse_metric, select_metrics
 from ..model.moments import limitation
 from ..model.scenario import Scenario
-from ..model.user_code import name_of
+from ..model.text import FilePath
+from ..model.user_code import PolicyLike, name_of
 from ..sim import same_path
 from ..sim.engines import (
     BUDGETS,
     EngineName,
+    budget_of,
     chosen_seed,
     fraction,
     runs_compiled,
     usable_engine,
-    whole_number,
     with_policy,
 )
 from ..sim.run import Progress, Run
@@ -53,7 +53,7 @@ def validate(
     engine: EngineName = "compiled",
     seed: int | None = None,
     workers: int | None = None,
-    policy: Callable[..., Any] | None = None,
+    policy: PolicyLike | None = None,
     report: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Validation:
@@ -74,9 +74,7 @@ def validate(
     )
     fraction("confidence", confidence)
     name = usable_engine(scenario, engine)
-    budget = (
-        BUDGETS[name] if max_customers is None else whole_number("max_customers", max_customers)
-    )
+    budget = budget_of(max_customers, BUDGETS[name])
     if scenario.is_replay:
         raise InputError(
             "a trace is one finite history, with no steady state to validate; simulate it"
@@ -84,7 +82,7 @@ def validate(
     if claims is not None:
         scenario = with_claims(scenario, claims)
     if report is not None:
-        from .report import require_writable
+        from .report.page import require_writable
 
         require_writable(report)
     require_stable_rule(scenario)
@@ -139,9 +137,9 @@ def validate(
         scenario=scenario,
     )
     if report is not None:
-        from .report import write_report
+        from .report.single import write_report
 
-        write_report(result, report)
+        write_report(result, report, solver=solver, max_customers=max_customers, plain=plain)
     return result
 
 

@@ -9,11 +9,12 @@ from typing import Any
 
 from ..analytic import NoSolverError, SolverError, Value, solve
 from ..analytic.solution import require_stable
+from ..model.claims import read_claims
 from ..model.errors import InputError, UserCodeError
-from ..model.files import FilePath, read_claims
 from ..model.metrics import Metric, parse_metric
 from ..model.moments import limitation
 from ..model.scenario import Scenario
+from ..model.text import FilePath
 from ..model.user_code import describe_failure, import_function, name_of
 
 # The user's analytic code: it gets the scenario, and gives values by metric name.

@@ -11,13 +11,13 @@ import numpy as np
 
 from ...model.description import Array
 from ..solver import SolverError
+from ..toolbox.floats import MACHINE_EPSILON
 from ..toolbox.qbd import Boundary, qbd_drift, solve_qbd
 from .rule import Phase, Rule
 
 MAX_PHASES = 1_200  # of a QBD, whose blocks are dense
 MAX_FINITE_PHASES, MAX_STATES = 30_000, 150_000
 _SHIFT = 1e-12
-_EPSILON = float(np.finfo(float).eps)
 
 
 class Levels(Protocol):
@@ -142,6 +142,6 @@ class Chain:
         for _ in range(3):
             laws.append((law := factors.solve(laws[-1])) / law.sum())
         first, second = (np.abs(earlier - laws[-1]).sum() for earlier in laws[1:3])
-        error = float(second + 16 * _EPSILON * (1 + first / _SHIFT))
+        error = float(second + 16 * MACHINE_EPSILON * (1 + first / _SHIFT))
         zero, rest = np.split(laws[-1].clip(0), [len(self.phases[0])])
         return _Table(zero, rest.reshape(top, len(self.phases[1])), error)

@@ -3,19 +3,18 @@
 import math
 from functools import cached_property
 
-from ...model.errors import NoSteadyStateError
 from ...model.matrices import ROUNDING
 from ...model.metrics import TIMES, Metric
 from ...model.scenario import Scenario
-from ...model.stability import require_steady_state
+from ...model.stability import overload, require_steady_state
 from ..laws import with_error
 from ..solver import Solver, SolverError, Value
+from ..toolbox.floats import ACCEPTED_ERROR
 from .chain import Chain
 from .measures import Measures
 from .rule import Rule, misfit
 
 EPSILON = 1e-12  # the probability of the high class's cap, unless that is its capacity
-ACCEPTED_ERROR = 1e-6
 _PER_CUSTOMER = (*TIMES, "number_at_departure", "preemptions")
 
 
@@ -34,7 +33,7 @@ class Ma(Solver):
             require_steady_state(scenario)
         load = rule.high.arrival / rule.high.service[0]
         if rule.high.capacity == math.inf and load >= 1 - ROUNDING:
-            raise self._unstable(0, f"its load is {load:.4g}")
+            raise overload(scenario.classes[0], f"its load is {load:.4g}")
         needed = math.log(EPSILON) / math.log(load) if 0 < load < 1 else math.inf
         # The rule's high queue may never come near N; the printed chain's always passes n.
         needed += rule.upper + 1 if rule.printed else min(rule.upper + 1, 8)
@@ -112,10 +111,5 @@ class Ma(Solver):
         if arriving >= served * (1 - ROUNDING):
             chain = " in the printed chain" if self._rule.printed else ""
             load = arriving / served if served else math.inf
-            raise self._unstable(-1, f"its load on the time left to it{chain} is {load:.4g}")
-
-    def _unstable(self, rank: int, cause: str) -> NoSteadyStateError:
-        name = self.scenario.classes[rank].name
-        return NoSteadyStateError(
-            f"class {name!r} has no steady state: {cause}; a steady state needs less than 1"
-        )
+            cause = f"its load on the time left to it{chain} is {load:.4g}"
+            raise overload(self.scenario.classes[-1], cause)

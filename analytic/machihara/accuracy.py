@@ -9,13 +9,13 @@ import numpy as np
 from ...model.description import Array
 from ...model.metrics import Metric
 from ..solver import SolverError, Value
+from ..toolbox.floats import ACCEPTED_ERROR
 from .expansion import Blur, Expansion, exact
 from .queue import LowQueue
 
 TRIALS = 4
 SAFETY = 5
 TARGET_ERROR = 1e-9  # relative
-ACCEPTED_ERROR = 1e-6
 SPARE_TERMS = 8
 
 

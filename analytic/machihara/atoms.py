@@ -8,8 +8,8 @@ import numpy as np
 
 from ...model.description import Array
 from ..solver import SolverError
+from ..toolbox.floats import Numbers
 from ..toolbox.inversion import NO_ATOMS, SAME_TIME, Atoms, coefficients_from_pgf
-from ..toolbox.quadrature import Numbers
 from .completion import Completion
 from .rules import exponentials, point_masses
 

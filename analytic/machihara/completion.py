@@ -24,7 +24,8 @@ from ...model.matrices import reachable, stationary
 from ...model.scenario import CustomerClass
 from ..solver import SolverError
 from ..toolbox.fixed_point import fixed_points
-from ..toolbox.quadrature import CHUNK, Numbers
+from ..toolbox.floats import Numbers
+from ..toolbox.quadrature import CHUNK
 from ..toolbox.transforms import matrix_transform
 from .rules import MAX_EXPONENT, exponentials, gauss_rule, reach
 

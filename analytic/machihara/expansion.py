@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model.description import Array
 from ..toolbox.fixed_point import fixed_points
-from ..toolbox.quadrature import Numbers
+from ..toolbox.floats import Numbers
 from ..toolbox.transforms import matrix_transform
 from .completion import Completion
 

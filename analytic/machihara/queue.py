@@ -15,8 +15,8 @@ from ...model.errors import InputError
 from ...model.matrices import stationary
 from ..solver import SolverError
 from ..toolbox.fixed_point import fixed_points
+from ..toolbox.floats import Numbers
 from ..toolbox.mg1_type import MG1TypeChain
-from ..toolbox.quadrature import Numbers
 from ..toolbox.transforms import matrix_transform
 from .completion import Completion, Stream
 from .expansion import Blur, Expansion, as_matrix, exact, last_term, product, quotient

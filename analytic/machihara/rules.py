@@ -17,7 +17,8 @@ from ...model.distributions import (
     Weibull,
 )
 from ..solver import SolverError
-from ..toolbox.quadrature import CHUNK, Numbers, log_density
+from ..toolbox.floats import Numbers
+from ..toolbox.quadrature import CHUNK, log_density
 
 Rule = tuple[Array, Array]  # nodes in rising order, and their weights
 

@@ -6,12 +6,11 @@ from functools import partial
 import numpy as np
 
 from ...model.disciplines import Preemptive
-from ...model.errors import NoSteadyStateError
 from ...model.files import ScenarioLike, load
 from ...model.matrices import ROUNDING
 from ...model.metrics import TIMES, Metric
 from ...model.scenario import Scenario
-from ...model.stability import effort_index, require_steady_state
+from ...model.stability import effort_index, overload, require_steady_state
 from ..laws import ROUNDING_ERROR, CountLaw
 from ..solver import NoSolverError, Solver, SolverError, Value
 from .accuracy import Moments, estimate
@@ -38,10 +37,8 @@ class Machihara(Solver):
             (r, q): Time(queue, q) for r, queue in enumerate(self._queues) for q in TIMES
         }
         if (load := self._queues[-1].effective_load) >= 1 - ROUNDING:
-            raise NoSteadyStateError(
-                f"class {scenario.classes[-1].name!r} has no steady state: its effective load, with"
-                f" interruptions and repeated work, is {load:.4g}; a steady state needs less than 1"
-            )
+            cause = f"its effective load, with interruptions and repeated work, is {load:.4g}"
+            raise overload(scenario.classes[-1], cause)
 
     @classmethod
     def misfit(cls, scenario: Scenario) -> str | None:

@@ -13,8 +13,8 @@ from ...model.distributions import Gamma, Lognormal, Weibull, parts_of
 from ...model.metrics import Metric
 from ..laws import TimeLaw
 from ..solver import SolverError, Value
-from ..toolbox.inversion import ACCEPTED_ERROR, Atoms, tail_from_transform
-from ..toolbox.quadrature import Numbers
+from ..toolbox.floats import ACCEPTED_ERROR, Numbers
+from ..toolbox.inversion import Atoms, tail_from_transform
 from .accuracy import Moments
 from .atoms import completion_atoms
 from .expansion import Blur, exact, product

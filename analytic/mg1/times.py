@@ -16,7 +16,8 @@ from ...model.metrics import Metric
 from ...model.scenario import Scenario
 from ..laws import ROUNDING_ERROR, TimeLaw
 from ..solver import SolverError
-from ..toolbox.inversion import ACCEPTED_ERROR, SAME_TIME, TARGET_ERROR, Atoms, tail_from_transform
+from ..toolbox.floats import ACCEPTED_ERROR, MACHINE_EPSILON
+from ..toolbox.inversion import SAME_TIME, TARGET_ERROR, Atoms, tail_from_transform
 from .delays import Delays
 
 MIN_TERMS, MAX_TERMS = 200, 102_400
@@ -46,7 +47,7 @@ def time_law(scenario: Scenario, delays: Delays, metric: Metric, accuracy: float
     @cache
     def tail(x: float) -> tuple[float, float]:
         # With no series to help, 1 - LST cancels at s near 1/x, too smoothly for the sum to tell.
-        bias = np.finfo(float).eps * x * total_rate / delays.no_wait if nodes else 0.0
+        bias = MACHINE_EPSILON * x * total_rate / delays.no_wait if nodes else 0.0
         if bias > ACCEPTED_ERROR:
             raise SolverError(f"{x:.3g} is too far out in a heavy tail: rounding would swamp it")
         atoms = atoms_around(x)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...model.distributions import Distribution
 from ..solver import SolverError
-from ..toolbox.inversion import ComplexArray
+from ..toolbox.floats import ComplexArray
 from ..toolbox.series import Argument, Series
 from ..toolbox.transforms import lst
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..solver import SolverError
-from .quadrature import Numbers
+from .floats import Numbers
 
 Step = Callable[[Numbers, NDArray[np.intp]], Numbers]
 

@@ -5,20 +5,17 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...model.description import Array
 from ..solver import SolverError
+from .floats import ACCEPTED_ERROR, MACHINE_EPSILON, ComplexArray
 
-ComplexArray = NDArray[np.complex128]
 Transform = Callable[[ComplexArray], ComplexArray]
 Tail = Callable[[float], tuple[float, float]]
 
-TARGET_ERROR = 1e-9  # more terms are taken until a probability is this good,
-ACCEPTED_ERROR = 1e-6  # and it is refused if the last of them leave it worse than this
+TARGET_ERROR = 1e-9  # more terms are taken until a probability is this good
 SAME_TIME = 1e-12  # relative: a time that equals x but for rounding is not above x
 MAX_COEFFICIENTS = 2**17
-_EPSILON = float(np.finfo(float).eps)
 
 
 class Atoms(NamedTuple):
@@ -40,7 +37,7 @@ class Atoms(NamedTuple):
         positions = self.positions[order]
         starts = np.flatnonzero(np.diff(positions, prepend=-1.0) > SAME_TIME * positions)
         masses = np.add.reduceat(self.masses[order], starts)
-        kept = np.argsort(-masses)[: min(count, np.count_nonzero(masses > _EPSILON))]
+        kept = np.argsort(-masses)[: min(count, np.count_nonzero(masses > MACHINE_EPSILON))]
         return Atoms(positions[starts][kept], masses[kept])
 
     def transform(self, s: ComplexArray) -> ComplexArray:
@@ -73,7 +70,7 @@ def tail_from_transform(
     above ACCEPTED_ERROR.
     """
     if x == 0:
-        return max(0.0, 1 - float(atoms.masses[atoms.positions == 0].sum())), 4 * _EPSILON
+        return max(0.0, 1 - float(atoms.masses[atoms.positions == 0].sum())), 4 * MACHINE_EPSILON
     spread_mass = 1 - atoms.masses.sum()
 
     def tail_transform(s: ComplexArray) -> ComplexArray:
@@ -103,7 +100,7 @@ def _euler_sum(transform: Transform) -> tuple[float, float]:
     sums = math.exp(damping) * (np.cumsum(series) - series[0] / 2)
     weights = [math.comb(averaged, j) / 2**averaged for j in range(averaged + 1)]
     last = np.convolve(sums, weights, "valid")[-6:]
-    aliasing, rounding = math.exp(-2 * damping) * abs(last[-1]), math.exp(damping) * _EPSILON
+    aliasing, rounding = math.exp(-2 * damping) * abs(last[-1]), math.exp(damping) * MACHINE_EPSILON
     return float(last[-1]), float(np.ptp(last) + aliasing + rounding)
 
 
@@ -114,7 +111,7 @@ def _filtered_sums(transform: Transform, length: int, limit: int) -> Iterator[tu
     a series in 1/n, which Richardson's extrapolation removes.
     """
     damping = 7.0
-    floor = math.exp(-4 * damping) + 8 * math.exp(damping) * _EPSILON
+    floor = math.exp(-4 * damping) + 8 * math.exp(damping) * MACHINE_EPSILON
     series, previous = np.zeros(0), list[float]()
     while length <= limit:
         k = np.arange(len(series), length)
@@ -161,7 +158,7 @@ def quantile_from_tail(
         if excess(x) > known[x][1]:
             low, jumps = x, jumps[middle + 1 :]
         elif excess(x) + mass > known[x][1]:
-            return x, x * _EPSILON
+            return x, x * MACHINE_EPSILON
         else:
             high, jumps = x, jumps[:middle]
 
@@ -190,7 +187,7 @@ def coefficients_from_pgf(pgf: Transform, count: int) -> tuple[Array, float]:
     radius = folded ** (1 / points)
     values = pgf(radius * np.exp(-2j * np.pi * np.arange(points // 2 + 1) / points))
     coefficients = np.fft.irfft(values)[:count] / radius ** np.arange(count)
-    error = folded + 8 * _EPSILON / radius**count
+    error = folded + 8 * MACHINE_EPSILON / radius**count
     error = float(np.max([error, -coefficients.min(), coefficients.sum() - 1]))
     if not error <= ACCEPTED_ERROR:
         raise SolverError(f"the generating function gave probabilities that are off by {error:.0e}")

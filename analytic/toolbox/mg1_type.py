@@ -10,8 +10,6 @@ from ...model.errors import InputError, NoSteadyStateError
 from ...model.matrices import ROUNDING, reachable, stationary
 from .fixed_point import fixed_points
 
-__all__ = ["MG1TypeChain"]
-
 TOLERANCE = 1e-9  # for probabilities that were themselves computed
 
 

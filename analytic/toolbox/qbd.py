@@ -19,12 +19,9 @@ from ...model.description import Array
 from ...model.errors import InputError, NoSteadyStateError
 from ...model.matrices import ROUNDING, stationary
 from ..solver import SolverError
-
-__all__ = ["Boundary", "QBDSolution", "qbd_drift", "qbd_matrices", "solve_qbd"]
+from .floats import ACCEPTED_ERROR, MACHINE_EPSILON
 
 MAX_DOUBLINGS = 60
-ACCEPTED_ERROR = 1e-6
-_EPSILON = float(np.finfo(float).eps)
 
 
 class Boundary(NamedTuple):
@@ -106,7 +103,7 @@ def qbd_matrices(
     fall, rise = np.hsplit(np.linalg.solve(-local, np.hstack([down, up])), 2)
     passage, climbed = fall, rise
     for _ in range(MAX_DOUBLINGS):
-        if climbed.sum(axis=1).max() < _EPSILON:
+        if climbed.sum(axis=1).max() < MACHINE_EPSILON:
             passage = passage.clip(0) / passage.sum(axis=1, keepdims=True)
             return passage, np.linalg.solve(-(local + up @ passage).T, up.T).T.clip(0)
         twice = np.hstack([fall @ fall, rise @ rise])
@@ -157,7 +154,7 @@ def solve_qbd(
     leaving = -np.diag(local)
     residual = (np.abs(down + censored @ passage).sum(axis=1) / leaving).max()
     moves = np.abs(np.linalg.solve(-censored - up, leaving)).max()
-    error = float((residual + 8 * _EPSILON) * moves)
+    error = float((residual + 8 * MACHINE_EPSILON) * moves)
     if not error <= ACCEPTED_ERROR:
         raise SolverError(f"the chain is too close to instability: its error is about {error:.0e}")
     return QBDSolution(zero / total, zero @ to_one / total, rate, error)

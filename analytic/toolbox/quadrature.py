@@ -9,15 +9,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...model.distributions import Gamma, Lognormal, Pareto, Weibull
 from ..solver import SolverError
+from .floats import Numbers
 
-Numbers = NDArray[Any]
 Smooth = Gamma | Lognormal | Weibull | Pareto
 
 CHUNK = 2**20  # numbers held at a time

@@ -2,10 +2,9 @@
 
 import math
 from functools import lru_cache, reduce
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ...model.description import Array
 from ...model.distributions import (
@@ -21,11 +20,8 @@ from ...model.distributions import (
     Weibull,
 )
 from ...model.errors import InputError
+from .floats import Numbers
 from .quadrature import CHUNK, integrate_matrices, integrate_numbers
-
-__all__ = ["lst", "matrix_transform"]
-
-Numbers = NDArray[Any]  # real or complex
 
 MAX_CONDITION = 300  # of the eigenvectors, if a matrix is to be diagonalised
 BIN_TERMS = 16  # of the Taylor series of exp(x) for |x| <= 1/2

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from ...model.description import Array
-from ..toolbox.inversion import ComplexArray
-from .linear import Numbers, Sparse, factorize, kron
+from ..toolbox.floats import ComplexArray, Numbers
+from .linear import Sparse, factorize, kron
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...model.description import Array
 from ..solver import SolverError
+from ..toolbox.floats import Numbers
 from .algebra import Algebra, Points
-from .linear import Numbers
 from .stationary import Stationary
 
 LEVEL_ERROR = 1e-12  # the probability that the sum at complex points may misplace

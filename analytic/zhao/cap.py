@@ -9,8 +9,8 @@ from ...model.errors import InputError, NoSteadyStateError
 from ...model.files import ScenarioLike
 from ...model.matrices import stationary
 from ..solver import SolverError
+from ..toolbox.floats import Numbers
 from ..toolbox.qbd import Boundary, qbd_matrices, solve_qbd
-from .linear import Numbers
 from .parameters import Parameters
 
 MAX_CAP = 100_000

@@ -13,7 +13,8 @@ from scipy import sparse
 
 from ...model.description import Array
 from ..solver import SolverError
-from .linear import Numbers, Sparse, kron
+from ..toolbox.floats import Numbers
+from .linear import Sparse, kron
 from .parameters import Parameters
 
 MAX_ORDER = 200_000

@@ -4,14 +4,13 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from ...model.description import Array
+from ..toolbox.floats import Numbers
 
 Sparse: TypeAlias = Any
-Numbers = NDArray[Any]  # real or complex
 
 
 def kron(left: Sparse, right: Sparse) -> Sparse:

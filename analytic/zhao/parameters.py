@@ -7,11 +7,10 @@ import numpy as np
 
 from ...model.description import Array
 from ...model.distributions import Distribution, Stages
-from ...model.errors import NoSteadyStateError
 from ...model.files import ScenarioLike, load
 from ...model.matrices import ROUNDING
 from ...model.scenario import Scenario
-from ...model.stability import split_service
+from ...model.stability import overload, split_service
 from ..solver import NoSolverError
 
 
@@ -78,10 +77,7 @@ class Parameters:
             raise NoSolverError(f"the method of Zhao et al. {reason}")
         high, low = scenario.classes
         if high.load >= 1 - ROUNDING:
-            raise NoSteadyStateError(
-                f"class {high.name!r} has no steady state: its load is {high.load:.4g};"
-                " a steady state needs less than 1"
-            )
+            raise overload(high, f"its load is {high.load:.4g}")
         stages, rest = split_service(scenario, 1)
         exposed = PhaseType.in_series(*stages)
         memory, returns = _memory(stages, scenario.interrupted)

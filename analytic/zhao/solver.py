@@ -4,12 +4,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...model.errors import NoSteadyStateError
 from ...model.matrices import ROUNDING, stationary
 from ...model.metrics import TIMES, Metric
 from ...model.scenario import Scenario
+from ...model.stability import overload
 from ..laws import TimeLaw, with_error
 from ..solver import Solver, SolverError, Value
+from ..toolbox.floats import ACCEPTED_ERROR
 from ..toolbox.inversion import Atoms, tail_from_transform
 from . import counts
 from .backlog import LEVEL_ERROR
@@ -23,7 +24,7 @@ from .times import HighTimes, LowTimes, Times
 # The probabilities above the caps that are tried. A value comes from the second, or from a later
 # one if it needs the far tail, as a high moment does. The one before it shows what the cap costs.
 EPSILONS = (1e-9, 1e-12, 1e-16, 1e-22, 1e-30, 1e-40)
-TARGET_ERROR, ACCEPTED_ERROR = 1e-8, 1e-6
+TARGET_ERROR = 1e-8
 
 
 class Zhao(Solver):
@@ -131,11 +132,8 @@ class Zhao(Solver):
             load = self._model.low.rate * (1 - high.load) * self._saturated_spacing()
             cause = " in the printed chain" if is_printed(self.scenario) else " with repeated work"
         if high.load + load >= 1 - ROUNDING:
-            raise NoSteadyStateError(
-                f"class {low.name!r} has no steady state: its load{cause} is {load:.4g},"
-                f" {high.load + load:.4g} together with the classes above it;"
-                " a steady state needs less than 1"
-            )
+            together = f"{high.load + load:.4g} together with the classes above it"
+            raise overload(low, f"its load{cause} is {load:.4g}, {together}")
 
     def _saturated_spacing(self) -> float:
         """The mean time between low departures while the low queue never empties."""

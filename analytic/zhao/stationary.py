@@ -9,6 +9,7 @@ from scipy import sparse
 from ...model.description import Array
 from ...model.matrices import stationary
 from ..solver import SolverError
+from ..toolbox.floats import MACHINE_EPSILON
 from .chain import Blocks, Station
 from .linear import Inverse, Sylvester, kron
 from .parameters import Parameters
@@ -16,7 +17,6 @@ from .parameters import Parameters
 MAX_NEWTON_STEPS = 60
 MAX_LEVEL_WORK = 4e8  # levels times the order of a block, with 2,000 for the overhead of a step
 NEGLIGIBLE = 1e-40
-_EPSILON = float(np.finfo(float).eps)
 
 
 class Stationary:
@@ -51,7 +51,7 @@ class Stationary:
 
         moves = self._stay_or_rise.times(-blocks.local.diagonal())
         typical = self.upper @ moves / (self.upper.sum() or 1.0)
-        self.rounding = float(16 * _EPSILON * (typical + cap))
+        self.rounding = float(16 * MACHINE_EPSILON * (typical + cap))
 
     def following(self, level: Array) -> Array:
         """`level` times R."""

@@ -6,11 +6,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ...model.description import Array
-from ..toolbox.inversion import ComplexArray
+from ..toolbox.floats import ComplexArray, Numbers
 from .algebra import Algebra, Points, Powers
 from .backlog import Backlog
 from .chain import Blocks
-from .linear import Numbers, Sparse
+from .linear import Sparse
 from .parameters import PhaseType
 from .stationary import Stationary
 

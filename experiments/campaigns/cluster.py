@@ -62,7 +62,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'queuecheck[cluster]'") from None
+        raise InputError("--scheduler needs Dask: in a clone, pip install '.[cluster]'") from None
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:

@@ -9,9 +9,11 @@ from typing import Annotated, Any
 from pydantic import Field, field_validator
 
 from ...model.description import Count, Description, Listed, Number, Whole, checking
+from ...model.documents import read_document
 from ...model.errors import InputError
-from ...model.files import FilePath, from_dict, load, read_document
+from ...model.files import from_dict, load
 from ...model.scenario import Scenario
+from ...model.text import FilePath
 
 CampaignLike = Mapping[str, Any] | FilePath
 Fraction = Annotated[Number, Field(gt=0, lt=1)]

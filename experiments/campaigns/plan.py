@@ -1,18 +1,20 @@
 """From a campaign file to its jobs. Everything is checked here, before anything runs."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 from ...analytic.solution import SOLVERS
 from ...model.errors import InputError, InputWarning, suggest
 from ...model.metrics import parse_metric, select_metrics
 from ...model.scenario import Scenario
-from ...sim.engines import BUDGETS, EngineName, usable_engine, with_policy
+from ...model.user_code import PolicyLike
+from ...sim.engines import EngineName, require_known_engine, usable_engine, with_policy
 from ...validation.values import Formula, formula_in
-from ..grid import MAX_CELLS, Setting, apply, describe, expand, label
+from ..grid import MAX_CELLS, describe, expand, label
+from ..settings import Setting, apply
 from .files import CampaignFile, base_scenarios
 from .fingerprints import UserCode, as_json, digest, our_code, seed_for
 from .jobs import Job
@@ -34,7 +36,7 @@ def plan(
     seed: int,
     *,
     solver: str | Formula | None,
-    policy: Callable[..., Any] | None,
+    policy: PolicyLike | None,
     engine: EngineName,
 ) -> list[Entry]:
     """The cells in the grid's order. Raises InputError for a value or metric that fits none."""
@@ -42,8 +44,7 @@ def plan(
     if isinstance(solver, str) and solver not in SOLVERS:
         hint = f"{suggest(solver, SOLVERS)} (yours is named as module:function)"
         raise InputError(f"unknown solver {solver!r}; {hint}")
-    if engine not in BUDGETS:
-        raise InputError(f"unknown engine {engine!r}; {suggest(str(engine), BUDGETS)}")
+    require_known_engine(engine)
     try:
         settings = expand(file.grid, samples=file.samples, seed=seed)
     except InputError as error:

@@ -2,14 +2,12 @@
 
 from collections import defaultdict
 
-from ...model.files import FilePath
+from ...model.text import FilePath
 from ...validation.report.gaps import CAPTION, badness, columns
 from ...validation.report.page import Block, Chart, Code, Page, Table
 from ..grid import describe
 from .plots import curve_charts, plot_gaps, plot_spread, tail_charts
 from .results import CampaignResult, Cell
-
-__all__ = ["write_report"]
 
 FEWEST_ROWS, MOST_ROWS = 6, 25  # of the worst, in the first table
 ALL_ROWS = 120  # a campaign with no more rows than this is listed in full

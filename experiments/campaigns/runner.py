@@ -1,15 +1,15 @@
 """`campaign`: validate every cell of a grid, and keep each as it finishes."""
 
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from ...model.errors import InputError
-from ...model.files import FilePath
-from ...model.user_code import import_function, name_of
+from ...model.text import FilePath
+from ...model.user_code import PolicyLike, name_of
 from ...sim.crew import available_cores
 from ...sim.engines import EngineName, chosen_seed, whole_number
 from ...sim.run import Progress
@@ -29,7 +29,7 @@ def campaign(
     out: FilePath,
     *,
     solver: str | Formula | None = None,
-    policy: str | Callable[..., Any] | None = None,
+    policy: PolicyLike | None = None,
     engine: EngineName = "compiled",
     seed: int | None = None,
     workers: int | None = None,
@@ -50,8 +50,7 @@ def campaign(
         raise InputError("give either a number of workers or a scheduler's address")
     workers = available_cores() if workers is None else whole_number("workers", workers)
     seed = _seed(keys.seed if seed is None else seed, folder)
-    rule = import_function(policy) if isinstance(policy, str) else policy
-    entries = plan(keys, origin, seed, solver=solver, policy=rule, engine=engine)
+    entries = plan(keys, origin, seed, solver=solver, policy=policy, engine=engine)
     jobs = {entry.job.key: entry.job for entry in entries if entry.job}
     with open_store(folder) as store:
         outcomes = {key: found for key, job in jobs.items() if (found := store.finished(job))}

@@ -6,10 +6,12 @@ from dataclasses import replace
 from itertools import combinations
 
 from ...model.errors import InputError, NoSteadyStateError
-from ...model.files import FilePath, ScenarioLike
+from ...model.files import ScenarioLike
 from ...model.metrics import Metric
 from ...model.moments import limitation
 from ...model.scenario import Scenario
+from ...model.text import FilePath
+from ...model.user_code import PolicyLike
 from ...sim.engines import EngineName, chosen_seed, fraction, whole_number
 from ...sim.evidence import Evidence
 from ...sim.expectations import natural_size
@@ -18,7 +20,7 @@ from ...sim.run import FIRST_LOOK, Progress
 from ...sim.simulation import DEFAULT_PRECISION, NEGLIGIBLE, Estimate, estimate_from
 from ...validation.verdicts import share_of_look
 from ..pairing import Race, weighted_sum
-from .contenders import DisciplineLike, Rule, common_metrics, direction, line_up
+from .contenders import DisciplineLike, common_metrics, direction, line_up
 from .results import Comparison, Difference, Standing
 
 
@@ -27,7 +29,7 @@ def compare(
     metrics: Iterable[str] | None = None,
     *,
     discipline: DisciplineLike | Iterable[DisciplineLike] | None = None,
-    policy: Rule | Iterable[Rule] | None = None,
+    policy: PolicyLike | Iterable[PolicyLike] | None = None,
     customers: int | None = None,
     precision: float | None = None,
     confidence: float = 0.95,

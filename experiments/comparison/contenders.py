@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,24 +13,23 @@ from ...model.errors import InputError
 from ...model.files import ScenarioLike, load
 from ...model.metrics import Metric, parse_metric, select_metrics
 from ...model.scenario import Scenario
-from ...model.user_code import name_of
+from ...model.user_code import PolicyLike, function_from, name_of
 
 MAX_CONTENDERS = 50
 
 DisciplineLike = str | Mapping[str, Any] | Description
-Rule = Callable[..., Any]
 
 
 def line_up(
     sources: ScenarioLike | Iterable[ScenarioLike],
     disciplines: DisciplineLike | Iterable[DisciplineLike] | None,
-    policies: Rule | Iterable[Rule] | None,
+    policies: PolicyLike | Iterable[PolicyLike] | None,
 ) -> dict[str, Scenario]:
     """Each scenario under each discipline, by name.
 
     The policies run the `custom` disciplines. If there is none, each is a further contender.
     """
-    given, rules = _listed(sources), _listed(policies)
+    given, rules = _listed(sources), list(map(function_from, _listed(policies)))
     kinds = _listed(disciplines)
     entries: list[tuple[str, Scenario]] = []
     scenarios = list(map(load, given))

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
 from ...model.metrics import Metric
-from ...model.results import MetricTable, format_cell
-from ...sim.simulation import Estimate, format_interval
+from ...model.results import MetricTable, format_cell, format_interval
+from ...sim.simulation import Estimate
 
 if TYPE_CHECKING:
     import pandas as pd

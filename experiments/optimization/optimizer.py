@@ -1,8 +1,6 @@
 """`optimize`: the best point of a study's grid."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +10,7 @@ from ...model.errors import InputError, NoSteadyStateError
 from ...model.metrics import Metric
 from ...model.moments import limitation
 from ...model.scenario import Scenario
+from ...model.user_code import PolicyLike
 from ...sim.engines import EngineName, chosen_seed, fraction
 from ...sim.evidence import Evidence
 from ...sim.run import Progress, Run
@@ -38,7 +37,7 @@ def optimize(
     engine: EngineName = "compiled",
     seed: int | None = None,
     workers: int | None = None,
-    policy: Callable[..., Any] | None = None,
+    policy: PolicyLike | None = None,
     progress: Progress | None = None,
 ) -> Optimization:
     """Find the point of least cost, or most benefit, among those that meet the constraints.

@@ -6,9 +6,10 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
-from ...model.results import MetricTable, format_cell
-from ...sim.simulation import Estimate, format_interval
-from ..grid import Setting, describe, label
+from ...model.results import MetricTable, format_cell, format_interval
+from ...sim.simulation import Estimate
+from ..grid import describe, label
+from ..settings import Setting
 
 if TYPE_CHECKING:
     import pandas as pd

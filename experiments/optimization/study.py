@@ -1,6 +1,6 @@
 """A study: a scenario, the choices open, and what makes one choice better than another."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -9,11 +9,15 @@ from typing import Annotated, Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from ...model.description import Description, Listed, checking
+from ...model.documents import read_document
 from ...model.errors import InputError, suggest
-from ...model.files import FilePath, from_dict, load, read_document
+from ...model.files import from_dict, load
 from ...model.metrics import Metric, parse_metric
 from ...model.scenario import Scenario
-from ..grid import MAX_CELLS, Setting, apply, describe, expand
+from ...model.text import FilePath
+from ...model.user_code import PolicyLike, function_from
+from ..grid import MAX_CELLS, describe, expand
+from ..settings import Setting, apply
 from .formulas import Constraint, Expression, Formula, Function, Values, parse_constraints
 from .results import Status
 
@@ -97,7 +101,7 @@ class Plan:
     `sign` turns the `objective` into something to minimise.
     """
 
-    def __init__(self, source: StudyLike, policy: Callable[..., Any] | None) -> None:
+    def __init__(self, source: StudyLike, policy: PolicyLike | None) -> None:
         self.study, self._origin = study, origin = _read(source)
         given = study.benefit if study.cost is None else study.cost
         self.sign = -1 if study.cost is None else 1
@@ -112,9 +116,10 @@ class Plan:
         except InputError as error:
             raise InputError(f"{origin}: {str(error).removeprefix(f'{origin}: ')}") from None
         if policy:  # it runs the `custom` disciplines, or all if there is none
+            rule = function_from(policy)
             custom = [scenario.discipline.kind == "custom" for scenario in self.scenarios]
             self.scenarios = [
-                scenario.replace(policy=policy) if is_custom or not any(custom) else scenario
+                scenario.replace(policy=rule) if is_custom or not any(custom) else scenario
                 for scenario, is_custom in zip(self.scenarios, custom, strict=True)
             ]
 

@@ -9,10 +9,8 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from ...model.errors import suggest
-from ...model.results import format_cell
-from ...sim.simulation import Estimate, format_interval
+from ...model.results import format_cell, format_interval, format_within
 from ...validation.report.curves import Panel, draw_panels
-from ...validation.report.gaps import format_estimate
 from ...validation.report.page import Table
 from ...validation.verdicts import Verdict, worst
 
@@ -132,7 +130,7 @@ def _cells(row: Row) -> Iterator[tuple[str, str]]:
     """The simulation's columns come last, with its verdict."""
     for key, value in sorted(row.items(), key=lambda item: item[0] in ("estimate", "verdict")):
         if key == "estimate":
-            yield "simulated", format_estimate(Estimate(value, row["low"], row["high"]))
+            yield "simulated", format_within(value, row["low"], row["high"])
             yield "interval", format_interval(row["low"], row["high"])
         elif isinstance(value, bool):
             yield key, "yes" if value else "no"

@@ -4,7 +4,7 @@ from importlib import import_module
 from pathlib import Path
 
 from ...model.errors import InputError, suggest
-from ...model.files import FilePath
+from ...model.text import FilePath
 from ...sim.engines import chosen_seed
 from ...sim.run import Progress
 from ...validation.report.page import Block, Chart, Code, Page, require_writable

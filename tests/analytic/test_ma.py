@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from queuecheck.analytic import NoSolverError, SolverError, solve
-from queuecheck.analytic.ma import Ma
+from queuecheck.analytic.ma.solver import Ma
 from queuecheck.model import NoSteadyStateError
 from support import W1, case, case_names, customers, erlang, exponential, queue
 from support.chains import Chain, expectation

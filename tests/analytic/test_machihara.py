@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from scipy import integrate, linalg, stats
 
-from queuecheck.analytic import NoSolverError, SolverError, solve
-from queuecheck.analytic.machihara import effective_load
+from queuecheck.analytic import NoSolverError, SolverError, effective_load, solve
 from queuecheck.model.errors import NoSteadyStateError
 from support import case, case_names, customers, erlang, exponential, fixed, queue, stages
 from support.preemptive import MODES, pair

@@ -5,11 +5,9 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
+from hypothesis import Phase, given, settings, strategies as st
 
-from queuecheck.analytic import solve
-from queuecheck.analytic.machihara import effective_load
+from queuecheck.analytic import effective_load, solve
 from support import customers, erlang, exponential, fixed, queue, stages
 from support.chains import Chain, expectation
 from support.preemptive import MODES, pair

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import assume, given, settings, strategies as st
 
 from queuecheck.analytic import SolverError
 from queuecheck.analytic.toolbox.fixed_point import fixed_points

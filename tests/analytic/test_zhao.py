@@ -4,11 +4,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from queuecheck.analytic import NoSolverError, SolverError, solve
-from queuecheck.analytic.zhao import Zhao, high_cap, paper_cap, rectangle_tails
+from queuecheck.analytic import (
+    NoSolverError,
+    SolverError,
+    high_cap,
+    paper_cap,
+    rectangle_tails,
+    solve,
+)
+from queuecheck.analytic.zhao.solver import Zhao
 from queuecheck.model import InputError, NoSteadyStateError, load
 from queuecheck.model.metrics import parse_metric
 from support import W1, case, case_names, customers, erlang, exponential, fixed, queue, stages

@@ -9,9 +9,9 @@ import pytest
 from typer.testing import CliRunner
 
 from queuecheck.analytic import SolverError
-from queuecheck.analytic.mg1 import MG1
+from queuecheck.analytic.mg1.solver import MG1
 from queuecheck.cli.app import app
-from queuecheck.experiments.campaigns import campaign
+from queuecheck.experiments import campaign
 from queuecheck.model import InputError, InputWarning
 from queuecheck.sim.models import NonPreemptiveModel
 from queuecheck.validation import validate

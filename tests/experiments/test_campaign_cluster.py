@@ -10,7 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from queuecheck.experiments.campaigns import campaign, cluster
+from queuecheck.experiments import campaign
+from queuecheck.experiments.campaigns import cluster
 from queuecheck.model import InputError, QueuecheckError
 from support.campaigns import small, stalled_workers, stored, wait_until, write_campaign
 
@@ -88,5 +89,5 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch, silent
 
 def test_without_dask_the_extra_is_named(tmp_path, monkeypatch, silent):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"queuecheck\[cluster\]"):
+    with pytest.raises(InputError, match=r"pip install .*\[cluster\]"):
         campaign(small(), tmp_path, scheduler=silent)

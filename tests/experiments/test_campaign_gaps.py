@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from queuecheck.experiments.campaigns import Cell, campaign
+from queuecheck.experiments import campaign
 from queuecheck.experiments.campaigns.gaps import FREEDOM, LEVEL, gaps_of, spread_of
+from queuecheck.experiments.campaigns.results import Cell
 from queuecheck.validation import Finding
 from support.campaigns import LOW, small
 

@@ -13,7 +13,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from queuecheck.experiments.campaigns import campaign, plan
+from queuecheck.experiments import campaign
+from queuecheck.experiments.campaigns import plan
 from queuecheck.experiments.campaigns.fingerprints import UserCode
 from queuecheck.model import InputError, QueuecheckError
 from queuecheck.sim.models import NonPreemptiveModel, PreemptiveModel
@@ -69,7 +70,7 @@ def test_ctrl_c_stops_the_workers_and_keeps_the_cells(tmp_path):
 def test_a_script_without_a_guard_holds_the_lock_until_it_is_killed(tmp_path):
     file, solver = write_campaign(tmp_path)
     (tmp_path / "script.py").write_text(
-        "from queuecheck.experiments.campaigns import campaign\n"
+        "from queuecheck.experiments import campaign\n"
         f"campaign({str(file)!r}, {str(tmp_path / 'out')!r}, solver={solver!r}, workers=2)\n"
     )
     with stalled(tmp_path, tmp_path / "script.py") as process:

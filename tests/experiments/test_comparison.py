@@ -12,7 +12,7 @@ from queuecheck import examples
 from queuecheck.analytic import solve
 from queuecheck.cli.app import app
 from queuecheck.examples.policies import accumulating, few_preemptions
-from queuecheck.experiments.comparison import compare
+from queuecheck.experiments import compare
 from queuecheck.experiments.comparison.contenders import line_up
 from queuecheck.experiments.pairing import weighted_sum
 from queuecheck.model import InputError, NoSteadyStateError, Threshold

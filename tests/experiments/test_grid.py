@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from queuecheck.experiments.grid import apply, describe, expand
+from queuecheck.experiments.grid import describe, expand
+from queuecheck.experiments.settings import apply
 from queuecheck.model import Exponential, InputError, Preemptive, load
 from support import W1, case, customers, erlang, exponential, fixed, queue, stages
 

@@ -11,7 +11,7 @@ from queuecheck import examples
 from queuecheck.cli.app import app
 from queuecheck.examples import base_stocks
 from queuecheck.examples.policies import accumulating
-from queuecheck.experiments.optimization import optimize
+from queuecheck.experiments import optimize
 from queuecheck.experiments.spare_parts import availability
 from queuecheck.model import InputError, NoSteadyStateError, UserCodeError
 from support import W1, customers, fixed, queue

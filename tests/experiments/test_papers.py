@@ -12,7 +12,8 @@ import pytest
 from typer.testing import CliRunner
 
 from queuecheck.cli.app import app
-from queuecheck.experiments.papers import jaiswal_jain, lab, reproduce
+from queuecheck.experiments import reproduce
+from queuecheck.experiments.papers import jaiswal_jain, lab
 from queuecheck.experiments.papers.runner import PAPERS
 from queuecheck.model import InputError
 from support.pages import Page

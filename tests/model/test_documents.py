@@ -7,7 +7,7 @@ import unicodedata
 import pytest
 
 from queuecheck.model import InputError, InputWarning, load, text
-from queuecheck.model.files import read_document
+from queuecheck.model.documents import read_document
 from queuecheck.model.metrics import select_metrics
 
 TOML = """\

@@ -6,8 +6,7 @@ from datetime import datetime
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from queuecheck.model import Empirical, InputError, InputWarning, Trace, TraceArrivals, load, tables
 from support import customers, queue

@@ -188,6 +188,30 @@ def test_an_answer_that_is_no_class(answer):
         timeline(W1, policy=lambda _: answer, engine="simpy", seed=1)
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_policy_that_stops_the_clock_is_refused(engine):
+    def restless(queue):
+        return (0 if queue.numbers[0] else 1), 1e-12
+
+    with pytest.raises(UserCodeError, match=r"restless .* the clock is stuck"):
+        simulate(W1, customers=1000, policy=restless, engine=engine, seed=1, workers=1)
+
+
+def test_a_policy_is_compiled_anew_when_a_value_that_it_reads_has_changed():
+    def favour(queue):
+        return first if queue.numbers[first] else 1 - first
+
+    for first in (0, 1):
+        ordered = timeline(W1, customers=200, policy=favour, seed=3)
+        assert ordered.engine == "compiled"
+        assert {v.preemptions for v in ordered if v.class_name == W1.classes[first].name} == {0}
+
+
+def test_a_policy_may_be_given_by_name():
+    named = history(example("polling"), "queuecheck.examples.policies:exhaustive")
+    assert named == history(example("polling"), exhaustive)
+
+
 def test_a_custom_discipline_needs_its_rule():
     with pytest.raises(InputError, match="--policy"):
         simulate(example("polling"))

@@ -6,20 +6,19 @@ import tomllib
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from typer.testing import CliRunner
 
-from queuecheck.analytic.mg1 import MG1
+from queuecheck.analytic.mg1.solver import MG1
 from queuecheck.cli.app import app
 from queuecheck.examples.formulas import means_only, preemptive_resume
 from queuecheck.model import InputError, UserCodeError, load
+from queuecheck.model.writing import as_toml
 from queuecheck.validation import hunt, validate
 from queuecheck.validation.hunting import referee
 from queuecheck.validation.hunting.family import Family
 from queuecheck.validation.hunting.shrinking import shrink
 from queuecheck.validation.hunting.sketches import ARRIVALS, DISCIPLINES, SERVICE
-from queuecheck.validation.hunting.writing import as_toml
 
 RUN = {"seed": 1, "workers": 1}
 FORMULAS = "queuecheck.examples.formulas"

@@ -4,25 +4,17 @@ import os
 import shlex
 import subprocess
 import sys
-import tomllib
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from queuecheck.model import InputError, load
+from queuecheck.model import InputError
 from queuecheck.validation import validate
-from queuecheck.validation.report import (
-    plot_gaps,
-    plot_tails,
-    require_writable,
-    tails,
-    write_report,
-)
-from queuecheck.validation.report.listing import scenario_file
-from support import W1, case, case_names, customers, fixed, queue
+from queuecheck.validation.report import plot_gaps, plot_tails, tails
+from queuecheck.validation.report.page import require_writable
+from queuecheck.validation.report.single import write_report
+from support import W1, case, customers, fixed, queue
 from support.pages import ODD_NAMES, Page
 
 QUICK = {"tolerance": 0.05, "seed": 1, "workers": 1}
@@ -100,24 +92,13 @@ def test_the_printed_command_and_file_repeat_the_run(tmp_path):
         "def formula(_):\n    return {'low.wait.mean': 5.0, 'high.wait.mean': 0.43}\n"
     )
     options = {"solver": f"{tmp_path / 'mine.py'}:formula", "max_customers": 90_000, "plain": True}
-    result = validate(W1, ["low.wait.mean"], confidence=0.9, **QUICK, **options)
-    write_report(result, tmp_path / "report.html", **options)
-    command, text = Page(tmp_path / "report.html").texts["pre"]
+    report = tmp_path / "report.html"
+    result = validate(W1, ["low.wait.mean"], confidence=0.9, report=report, **QUICK, **options)
+    command, text = Page(report).texts["pre"]
     (tmp_path / "scenario.toml").write_text(text, "utf-8")
     words = [sys.executable, "-m", "queuecheck.cli", *shlex.split(command)[1:]]
     again = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
     assert again.stdout == f"{result!r}\n"
-
-
-@pytest.mark.parametrize("name", case_names())
-def test_the_printed_file_gives_the_scenario_back(name):
-    assert load(tomllib.loads(scenario_file(case(name)))) == case(name)
-
-
-@given(st.text(min_size=1))
-def test_any_name_survives_the_printed_file(name):
-    scenario = W1.replace(name=name)
-    assert load(tomllib.loads(scenario_file(scenario))) == scenario
 
 
 def test_names_stay_text(tmp_path):

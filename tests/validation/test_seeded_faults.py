@@ -10,8 +10,8 @@ import pytest
 from queuecheck.analytic import jaiswal_jain, laws, solve
 from queuecheck.analytic.ma.rule import Rule
 from queuecheck.analytic.machihara.completion import Completion
-from queuecheck.analytic.mg1 import MG1
 from queuecheck.analytic.mg1.delays import Job
+from queuecheck.analytic.mg1.solver import MG1
 from queuecheck.analytic.mg1.work import Duration, Work
 from queuecheck.analytic.sleptchenko.generating import ExponentialClasses
 from queuecheck.analytic.zhao.parameters import PhaseType

@@ -4,8 +4,7 @@ import math
 from statistics import NormalDist
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from queuecheck.model.metrics import parse_metric
 from queuecheck.sim.evidence import Evidence

@@ -4,13 +4,12 @@ from collections import Counter
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal
 
-from ...model.results import Tabular, format_cell
+from ...model.results import Tabular, format_cell, format_interval
 from ...model.scenario import Scenario
-from ...sim.simulation import format_interval
+from ...model.writing import as_toml
 from ..results import Validation
 from ..verdicts import SEVERITY, Verdict
 from .family import Family
-from .writing import as_toml
 
 MAX_LISTED = 5  # of the inconclusive trials, in print
 

@@ -7,11 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.errors import InputError, UserCodeError
-from ...model.files import FilePath
 from ...model.results import printable
 from ...model.scenario import Scenario
-from ...model.user_code import import_function, name_of
-from ...sim.engines import BUDGETS, EngineName, chosen_seed, fraction, usable_engine, whole_number
+from ...model.text import FilePath
+from ...model.user_code import function_from, name_of
+from ...model.writing import as_toml
+from ...sim.engines import (
+    BUDGETS,
+    EngineName,
+    budget_of,
+    chosen_seed,
+    fraction,
+    usable_engine,
+    whole_number,
+)
 from ...sim.run import Progress
 from ..results import Validation
 from ..values import Formula, call_formula
@@ -21,7 +30,7 @@ from .referee import CLEAR, Referee, nearly
 from .results import Hunt, Trial
 from .shrinking import shrink
 from .sketches import Sketch
-from .writing import as_toml, require_place, save
+from .writing import require_place, save
 
 BUDGET_SHARE = 20  # a run of a hunt gets this part of the budget of `validate`
 QUICK_CUSTOMERS = 2_000_000  # the most for a step of simplifying
@@ -65,7 +74,7 @@ def hunt(
     """
     family = Family.of(disciplines, interrupted, classes, arrivals, service, load)
     seed, scenarios = chosen_seed(seed), whole_number("scenarios", scenarios)
-    formula = import_function(solver) if isinstance(solver, str) else solver
+    formula = function_from(solver)
     if not callable(formula):
         raise InputError(f"a hunt needs a function, or its name, not {formula!r:.60}")
     if out is not None:
@@ -78,7 +87,7 @@ def hunt(
         fraction("tolerance", tolerance),
         fraction("absolute_tolerance", absolute_tolerance),
         1 - (1 - fraction("confidence", confidence)) / scenarios,
-        budget if max_customers is None else whole_number("max_customers", max_customers),
+        budget_of(max_customers, budget),
         engine,
         None if workers is None else whole_number("workers", workers),
         seeds,

@@ -13,12 +13,10 @@ from matplotlib.ticker import FuncFormatter
 
 from ...model.figures import ALARM, WIDTH, house_style, short
 from ...model.metrics import parse_metric
-from ...model.results import format_cell
+from ...model.results import format_cell, format_interval, format_within
 from ...model.scenario import Scenario
-from ...sim.simulation import format_interval
 from ..results import Finding
 from ..verdicts import SEVERITY, Band, Verdict
-from .curves import Simulated
 
 MOST_LABELS = 48
 LOOKS = {"agree": ("#0B7A58", "o"), "inconclusive": ("#C98500", "s"), "disagree": (ALARM, "D")}
@@ -80,22 +78,12 @@ def columns(findings: Sequence[Finding]) -> dict[str, list[str]]:
     table = {
         "claim": [format_cell(row.claim) for row in findings],
         "exact": [format_cell(row.analytic) for row in findings],
-        "simulated": [format_estimate(row) for row in findings],
+        "simulated": [format_within(row.estimate, row.low, row.high) for row in findings],
         "interval": [format_interval(row.low, row.high) for row in findings],
         "gap": [_relative_gap(row) for row in findings],
         "verdict": [format_cell(row.verdict) for row in findings],
     }
     return {heading: cells for heading, cells in table.items() if set(cells) != {"-"}}
-
-
-def format_estimate(row: Simulated) -> str:
-    """With as many digits as the ends of its interval have."""
-    if row.estimate is None:
-        return "-"
-    if not row.estimate or row.low is None or row.high is None or row.low == row.high:
-        return f"{row.estimate:.4g}"
-    digits = min(9, 3 + int(max(0, np.log10(max(-row.low, row.high) / (row.high - row.low)))))
-    return f"{row.estimate:#.{digits}g}".rstrip(".")
 
 
 def _relative_gap(row: Finding) -> str:

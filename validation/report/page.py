@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...model.errors import InputError
-from ...model.files import FilePath
 from ...model.results import Tabular, printable
+from ...model.text import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,17 +8,20 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from ...model.errors import QueuecheckError
-from ...model.files import FilePath
 from ...model.results import MetricTable
+from ...model.text import FilePath
 from ...model.user_code import name_of
+from ...model.writing import as_toml
 from ..results import Validation
 from ..values import Formula
-from .listing import scenario_file, scenario_table
+from .listing import scenario_table
 from .page import Block, Chart, Code, Page, Table
 from .tails import tail_chart
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+LONGEST_LIST = 2000  # numbers; observed data beyond this stays in the user's own file
 
 
 def write_report(
@@ -122,15 +125,16 @@ def _rerun(result: Validation, options: dict[str, Any], plain: bool) -> list[Blo
     }
     words = [word for flag, value in options.items() for word in (f"--{flag}", str(value))]
     words += ["--plain"] * plain
-    text = scenario_file(result.scenario.replace(metrics=list(result)))
-    if text is None or "solver" in options:  # a function's own metrics would join the file's
+    text = as_toml(result.scenario.replace(metrics=list(result))).rstrip()
+    too_long = text.count(",") > LONGEST_LIST
+    if too_long or "solver" in options:  # a function's own metrics would join the file's
         words += [f"--metric={name}" for name in result]
-    if text is None:
+    if too_long:
         lead = "The scenario holds too much data to print. With your own file as scenario.toml, run"
     else:
         lead = "Save the file below as scenario.toml. This repeats the run, on any number of cores:"
     command = shlex.join(["queuecheck", "validate", "scenario.toml", *words])
-    return [lead, Code(command), *([Code(text)] if text else [])]
+    return [lead, Code(command), *([] if too_long else [Code(text)])]
 
 
 def _spelt(value: Callable[..., Any] | str | int) -> str | int:
