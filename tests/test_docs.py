@@ -79,7 +79,7 @@ def test_the_references_name_every_flag_and_every_public_name():
         ".".join(["queuecheck", *path.relative_to(ROOT).with_suffix("").parts])
         for folder in FOLDERS
         for path in (ROOT / folder).rglob("*.py")
-        if "__all__" in path.read_text("utf-8")
+        if "\n__all__ = " in path.read_text("utf-8")
     ]
     assert sorted(packages) == sorted(name.removesuffix(".__init__") for name in exporting)
     names = [name for package in packages for name in import_module(package).__all__]
