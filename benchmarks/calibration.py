@@ -30,6 +30,8 @@ CASES = {
     "repeat-identical": (w.repeating("repeat-identical"), w.LOW_MEAN, 0.02),
     "repeat-identical, power tail": (w.POWER_TAIL, w.LOW_MEAN, 0.03),
     "slotted threshold queue": (w.SLOTTED_THRESHOLD, w.LOW_MEAN, 0.02),
+    "second moment": (w.W1, "low.sojourn.moment(2)", 0.03),
+    "variance in heavy traffic": (w.W2, "low.number.variance", 0.03),
     "0.99 quantile": (w.W1, "low.sojourn.quantile(0.99)", 0.05),
     "probability of 1e-4": (w.HIGH_ALONE, "high.sojourn.tail(13.16)", 0.5),
 }
@@ -40,6 +42,8 @@ VERDICT_CASES = [
     "bursty MAP",
     "repeat-identical",
     "slotted threshold queue",
+    "second moment",
+    "0.99 quantile",
 ]
 VARIANCE_CASES = {
     "W1": w.W1,
@@ -100,8 +104,8 @@ def verdicts(pool, seeds):
 
 def variance(seed):
     """The squared ratio of the intervals' widths, without and with the controls, on one path."""
-    metrics = [w.LOW_MEAN, "high.sojourn.mean"]
-    print("\n| case | low mean sojourn | high mean sojourn |\n|---|---|---|")
+    metrics = [w.LOW_MEAN, "low.sojourn.moment(2)", "low.sojourn.tail(20)", "high.sojourn.mean"]
+    print("\n| case | " + " | ".join(metrics) + " |\n" + "|---" * (1 + len(metrics)) + "|")
     for name, scenario in VARIANCE_CASES.items():
         plain, controlled = (
             simulate(scenario, metrics, customers=20_000_000, plain=plain, seed=seed)

@@ -14,10 +14,13 @@ MOST_SKEW = 0.25  # skewness of the estimator
 
 
 class Regression:
-    """Least squares of batch sums on controls of mean zero. The intercept is the adjusted mean."""
+    """Least squares of batch sums on controls of mean zero. The intercept is the adjusted mean.
 
-    def __init__(self, controls: Array) -> None:
-        count = len(controls)
+    Its standard error is multiplied by `margin`.
+    """
+
+    def __init__(self, controls: Array, margin: float = 1.0) -> None:
+        count, self._margin = len(controls), margin
         means = controls.mean(axis=0)
         centred = controls - means
         sizes = np.sqrt((centred**2).sum(axis=0))
@@ -35,14 +38,20 @@ class Regression:
         self.controls = self._basis.shape[1]
 
     def jackknife(self, sums: Array, function: Callable[[Array], Array]) -> Array:
-        """A pseudo-value per batch for a `function` of the adjusted column means of `sums`."""
+        """A pseudo-value per batch for a `function` of the adjusted column means of `sums`.
+
+        Leaving a batch out counts the error of the fitted slopes twice, which overstates the
+        variance by n/(n - controls). The pseudo-values are drawn together to undo that.
+        """
         centred = sums - sums.mean(axis=0)
         residuals = centred - self._basis @ (self._basis.T @ centred)
         intercepts = self._weights @ sums
         influence = self._weights / np.maximum(1 - self._leverages, 1e-9)
         without_each = function(intercepts - influence[:, None] * residuals)
         with np.errstate(invalid="ignore"):
-            return np.asarray(len(sums) * function(intercepts) - (len(sums) - 1) * without_each)
+            values = len(sums) * function(intercepts) - (len(sums) - 1) * without_each
+            excess = 1 - self._margin * math.sqrt(1 - self.controls / len(sums))
+            return np.asarray(values - excess * (values - values.mean()))
 
 
 @dataclass(frozen=True)

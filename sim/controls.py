@@ -2,7 +2,7 @@
 
 An arrival's draws are independent of all that came before. So each surprise has mean zero, and so
 has its product with anything known just before: the work of higher classes, of its own class and of
-lower ones, and the work that the next arrivals promise.
+all classes, and the work that the next arrivals promise.
 """
 
 import math
@@ -18,29 +18,37 @@ from .tally import Factor, Sum, within
 MOST_CONTROLS = 62  # a quarter of the fewest batches
 
 
-def controls(scenario: Scenario) -> list[Sum]:
-    """The controls of a scenario. With many classes, neighbours are pooled."""
+def controls(scenario: Scenario, *, cubic: bool = False) -> list[Sum]:
+    """The controls of a scenario. With many classes, neighbours are pooled.
+
+    A surprise moves a mean in proportion to the work present, and a second moment in proportion to
+    its square. That takes the `cubic` terms.
+    """
     active = [rank for rank, customers in enumerate(scenario.classes) if customers.load]
-    multipliers = _multipliers(scenario, active)
+    index = _least_index(scenario, active)
+    multipliers = _multipliers(scenario) if index > 4 else []  # else of infinite variance
+    cubic = cubic and min(index, *map(_gap_index, scenario.classes)) > 8
     for groups in range(len(active), 0, -1):
         sums = [
             control
             for ranks in np.array_split(active, groups)
-            for control in _group_controls(scenario, ranks.tolist(), active, multipliers)
+            for control in _group_controls(scenario, ranks.tolist(), active, multipliers, cubic)
         ]
         if len(sums) <= MOST_CONTROLS:
             break
     return sums
 
 
-def _multipliers(scenario: Scenario, active: list[int]) -> list[int]:
-    """The rows to multiply by; none if the products would have an infinite variance."""
+def _least_index(scenario: Scenario, active: list[int]) -> float:
+    """The tail index of the longest times that the server spends."""
     server = scenario.server
     indices = [effort_index(scenario, rank) for rank in active]
     indices += [law.tail_index for law in (server.vacation, server.switchover) if law]
-    if min(indices) <= 4:
-        return []
-    rows = [log.HIGHER_WORK, log.OWN_WORK, log.LOWER_WORK]
+    return min(indices)
+
+
+def _multipliers(scenario: Scenario) -> list[int]:
+    rows = [log.HIGHER_WORK, log.OWN_WORK, log.ALL_WORK]
     # Slotted classes share their slots, so one's next arrival tells something of another's.
     if all(_gap_index(c) > 4 and not isinstance(c.arrivals, Bernoulli) for c in scenario.classes):
         rows.append(log.OUTLOOK)
@@ -48,7 +56,7 @@ def _multipliers(scenario: Scenario, active: list[int]) -> list[int]:
 
 
 def _group_controls(
-    scenario: Scenario, ranks: list[int], active: list[int], multipliers: list[int]
+    scenario: Scenario, ranks: list[int], active: list[int], multipliers: list[int], cubic: bool
 ) -> list[Sum]:
     classes = [scenario.classes[rank] for rank in ranks]
     service = min(customers.service.tail_index for customers in classes)
@@ -61,12 +69,14 @@ def _group_controls(
         surprises.SERVICE_SQUARE: service > 4,
         surprises.GAP_SQUARE: gap > 4,
     }
-    absent = {log.HIGHER_WORK: ranks[-1] == active[0], log.LOWER_WORK: ranks[0] == active[-1]}
+    absent = {log.HIGHER_WORK: ranks[-1] == active[0], log.ALL_WORK: ranks[0] == active[-1]}
     group, sums = Sum(log.ARRIVALS, (within(log.RANK, ranks[0], ranks[-1]),)), []
     for surprise in filter(usable.get, usable):
         sums.append(alone := group.times(Factor(log.SURPRISE + surprise)))
         if surprise <= surprises.PHASE:
             sums += [alone.times(Factor(row)) for row in multipliers if not absent.get(row)]
+        if cubic:
+            sums.append(alone.times(*[Factor(log.ALL_WORK)] * (1 + (surprise <= surprises.PHASE))))
     return sums
 
 

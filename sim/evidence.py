@@ -14,6 +14,9 @@ from .measures import value_of
 
 FEW_BATCHES = 30  # with an event in fewer, the normal approximation is not used
 ROUNDING = 1e-7  # the least relative half-width; some estimates are exact but for rounding
+# Cubic controls are fitted on the few batches with the longest queues. The jackknife then falls
+# short of the true standard error, by up to 7% in heavy traffic, and is itself more uncertain.
+CUBIC_MARGIN = 1.15
 TOO_FEW = "too few customers of the class have left"
 
 Interval = tuple[float, float]
@@ -58,11 +61,12 @@ class Estimator:
     in a clump of that length.
     """
 
-    def __init__(self, controls: Array, memory: float) -> None:
+    def __init__(self, controls: Array, memory: float, *, cubic: bool) -> None:
         self._shape, self._memory = controls.shape[:2], memory
         flat = controls.reshape(math.prod(self._shape), -1)
         self._plain = Regression(flat[:, :0])
-        self._controlled = Regression(flat) if 0 < flat.shape[1] <= len(flat) / 2 else None
+        margin = CUBIC_MARGIN if cubic else 1.0
+        self._controlled = Regression(flat, margin) if 0 < flat.shape[1] <= len(flat) / 2 else None
 
     def ratio(
         self, gathered: Array, unit: float, tail_index: float, *, share: bool, counted: bool

@@ -29,7 +29,7 @@ DURATION, UNTIL, ON_VACATION, SWITCHING = range(4)
 NUMBER, IN_SERVICE, PIECES = range(4, 7)
 
 # An entry for each arrival: the work that it finds, the work in prospect, and then its surprises.
-RANK, HIGHER_WORK, OWN_WORK, LOWER_WORK, OUTLOOK, SURPRISE = range(6)
+RANK, HIGHER_WORK, OWN_WORK, ALL_WORK, OUTLOOK, SURPRISE = range(6)
 ARRIVAL_FIELDS = SURPRISE + SURPRISES - 1
 
 # An entry in `cuts` holds the lengths of the three logs, and whether the system was not empty.

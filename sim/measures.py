@@ -62,8 +62,7 @@ def measure(metric: Metric, scenario: Scenario) -> Measure:
     """
     if metric.quantity == "work":
         arrivals = Sum(log.ARRIVALS, (within(log.RANK, 0, np.inf),))
-        rows = log.HIGHER_WORK, log.OWN_WORK, log.LOWER_WORK
-        return Measure([arrivals.times(Factor(row)) for row in rows], [arrivals])
+        return Measure([arrivals.times(Factor(log.ALL_WORK))], [arrivals])
     if metric.rank is None:
         return Measure([TIME.times(*_conditions(metric, scenario))], [TIME])
     served, lost, abandoned = everyone = [

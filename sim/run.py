@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -55,9 +56,12 @@ class Run:
         self._stable = require_steady_state(scenario)
         self._measures = {metric: measure(metric, scenario) for metric in metrics}
         self.fewest = {metric: fewest_customers(scenario, metric) for metric in metrics}
-        self._controls = [] if plain else controls(scenario)
+        self._controls = {
+            cubic: [] if plain else controls(scenario, cubic=cubic)
+            for cubic in {metric.order > 1 for metric in metrics}
+        }
         measured = [term for each in self._measures.values() for term in each.sums]
-        self._tally = tally = Tally([*measured, *self._controls, *CROWD])
+        self._tally = tally = Tally([*measured, *chain(*self._controls.values()), *CROWD])
         quantiles = [
             self._histogram(metric) for metric in metrics if metric.statistic == "quantile"
         ]
@@ -106,8 +110,11 @@ class Run:
         )
         self.customers = sum(sum(report.arrived) for report in self._reports)
         self._ledger.append(self._reports, np.append(np.arange(done), ends - 1) // merge)
-        columns = [self._tally.columns[control] for control in self._controls]
-        self._estimator = Estimator(self._ledger.kept[..., columns], self._ledger.memory)
+        kept, memory, columns = self._ledger.kept, self._ledger.memory, self._tally.columns
+        self._estimators = {
+            cubic: Estimator(kept[..., [columns[term] for term in terms]], memory, cubic=cubic)
+            for cubic, terms in self._controls.items()
+        }
         if not self._stable and self.customers >= fewest_customers(self.scenario):
             self._refuse_growth(backlog=2000)
         return True
@@ -144,7 +151,8 @@ class Run:
             counted = self._measures[metric].bottom[0].log != log.STATES
             index = estimator_index(scenario, metric)
             unit, share = natural_size(scenario, metric), metric.is_probability
-            evidence = self._estimator.ratio(gathered, unit, index, share=share, counted=counted)
+            estimator = self._estimators[metric.order > 1]
+            evidence = estimator.ratio(gathered, unit, index, share=share, counted=counted)
         if limit:
             return Evidence(evidence.estimate, note=limit.note)
         highest = 1.0 if metric.is_probability else math.inf
@@ -162,7 +170,7 @@ class Run:
         first = len(self._tally.columns) + COARSE * place
         coarse = self._ledger.kept[..., first : first + COARSE]
         pooled = Pooled.merge([report.histograms[place] for report in self._reports])
-        return self._estimator.quantile(metric.argument, coarse, pooled)
+        return self._estimators[False].quantile(metric.argument, coarse, pooled)
 
     def _histogram(self, metric: Metric) -> Histogram:
         size = natural_size(self.scenario, metric)

@@ -76,11 +76,10 @@ def record_arrival(s: State, rank: int) -> None:
         own += work * (server.rank == rank)
         total += work
     own += s.classes[rank].work
-    lower = total - higher - own
     arrivals[log.RANK, entry] = rank
     arrivals[log.HIGHER_WORK, entry] = higher
     arrivals[log.OWN_WORK, entry] = own
-    arrivals[log.LOWER_WORK, entry] = lower
+    arrivals[log.ALL_WORK, entry] = total
     arrivals[log.OUTLOOK, entry] = outlook
     for surprise in range(PROSPECT):
         arrivals[log.SURPRISE + surprise, entry] = s.feed[FIRST_SURPRISE + surprise, customer]

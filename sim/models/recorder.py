@@ -62,7 +62,7 @@ class Recorder:
                 for load, time in zip(self._loads, self.next_arrivals, strict=True)
                 if time < math.inf
             )
-            found = sum(work[:rank]), work[rank], sum(work[rank + 1 :])
+            found = sum(work[:rank]), work[rank], sum(work)
             _, *surprises, self._prospects[rank] = outlook
             self._logs[ARRIVALS].extend([rank, *found, promised, *surprises])
         self.next_arrivals[rank] = outlook[0]

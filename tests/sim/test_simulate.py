@@ -92,6 +92,14 @@ def test_control_variates_cut_the_variance(scenario, cut):
     assert ((plain.high - plain.low) / (controlled.high - controlled.low)) ** 2 > cut
 
 
+def test_a_second_moment_has_controls_of_its_own():
+    """The M/M/1 sojourn is exponential. Without the cubic controls, the cut would be under 20."""
+    scenario, metric = queue("fcfs", customers("a", 0.9, 1.0)), "a.sojourn.moment(2)"
+    controlled = assert_covers(scenario, {metric: 2 / 0.1**2}, customers=3_000_000)[metric]
+    plain = simulate(scenario, [metric], customers=3_000_000, plain=True, seed=5)[metric]
+    assert ((plain.high - plain.low) / (controlled.high - controlled.low)) ** 2 > 100
+
+
 def test_many_classes_pool_their_controls():
     classes = [customers(f"c{k}", 0.04, 1.0) for k in range(20)]
     result = assert_covers(queue("preemptive", *classes), {"c19.sojourn.mean": 1 / (0.24 * 0.2)})

@@ -70,9 +70,7 @@ def test_surprises_and_their_products_with_work_have_mean_zero(name):
     found = np.hstack(
         [chunk.arrivals[:, : chunk.cuts[-1, log.ARRIVALS]].copy() for chunk in chunks]
     )
-    rows = [log.HIGHER_WORK, log.OWN_WORK, log.LOWER_WORK] + [log.OUTLOOK] * (
-        "threshold" not in name
-    )
+    rows = [log.HIGHER_WORK, log.OWN_WORK, log.ALL_WORK] + [log.OUTLOOK] * ("threshold" not in name)
     for multiplier in [1.0, *found[rows]]:
         terms = found[log.SURPRISE :] * multiplier
         assert (np.abs(terms.sum(axis=1)) <= 4.7 * np.sqrt((terms**2).sum(axis=1))).all()
