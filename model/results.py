@@ -112,4 +112,7 @@ class MetricTable(Tabular, Mapping[str, Row]):
         for name, row in self.metrics.items():
             if note := getattr(row, "note", None):
                 about.setdefault(note, []).append(name)
-        return [f"{', '.join(names)}: {note}" for note, names in about.items()]
+        return [
+            f"{'All metrics' if len(names) == len(self) > 2 else ', '.join(names)}: {note}"
+            for note, names in about.items()
+        ]
