@@ -6,6 +6,7 @@ import sys
 import typer
 
 from .campaign_commands import campaign
+from .interrupts import watch_for_interrupt
 from .paper_commands import reproduce
 from .scenario_commands import example, simulate, solve, timeline, validate
 from .study_commands import compare, optimize
@@ -58,4 +59,5 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    watch_for_interrupt()
     app(prog_name="queuecheck")

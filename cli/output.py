@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from .interrupts import INTERRUPTED, announce_interrupt
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
 EXIT_STATUS = {"agree": 0, "disagree": 1, "inconclusive": 3}
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT = 2
 STYLES = {"agree": "green", "disagree": "bold red", "inconclusive": "yellow"}
 QUIET_SECONDS = 1.0  # before a bar appears
 LINE_SECONDS = 2.0  # between lines of progress, where stderr is not a terminal
@@ -42,7 +44,7 @@ def running(unit: str = "customers") -> Iterator[Callable[[int, int], None]]:
             complain("error: out of memory")
             raise typer.Exit(BAD_INPUT) from None
         except KeyboardInterrupt:
-            complain("interrupted")
+            announce_interrupt()
             raise typer.Exit(INTERRUPTED) from None
 
 

@@ -59,6 +59,8 @@ class CompiledEngine:
         self._cursors = np.full(self._draws.shape[:2], stock)
         self._restock()
         self._clock_set_at = 0
+        # Compile here, where Ctrl-C is heard, and not later in a worker's thread.
+        self._step(np.empty(0), np.empty((1, 4), np.int64), *[np.empty((1, 0))] * 3, rounds=0)
 
     @property
     def numbers(self) -> list[int]:
@@ -81,12 +83,8 @@ class CompiledEngine:
         cuts = np.empty((len(marks) + 1, 4), np.int64)
         while True:
             station["exits"] = station["states"] = station["surprises"] = station["cuts"] = 0
-            memory = self._station, self._classes, self._servers, self._jobs, self._durations
-            supply = self._heap, self._feed, self._draws, self._cursors
             before = station["now"], station["arrivals"]
-            reason = self._advance(
-                (*memory, *supply, marks, cuts, exits, states, arrivals, self._view), rounds
-            )
+            reason = self._step(marks, cuts, exits, states, arrivals, rounds=rounds)
             ended = station["cuts"]
             yield log.Chunk(exits, states, arrivals, cuts[: ended + 1], station["now"])
             if reason in (state.DONE, state.DRAINED):
@@ -104,6 +102,11 @@ class CompiledEngine:
                 policy.require_progress(self._streams.scenario, before[0], station["now"], rounds)
             if station["arrivals"] > self._clock_set_at + CLOCK_LIFE:
                 self._turn_clock_back()
+
+    def _step(self, *marks_and_logs: Records, rounds: int) -> int:
+        memory = self._station, self._classes, self._servers, self._jobs, self._durations
+        supply = self._heap, self._feed, self._draws, self._cursors
+        return self._advance((*memory, *supply, *marks_and_logs, self._view), rounds)
 
     def _draw_customers(self, needed: float) -> None:
         classes = self._classes

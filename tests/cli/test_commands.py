@@ -144,6 +144,22 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c(file, engine):
     assert process.returncode == 130
 
 
+def test_ctrl_c_ends_even_code_that_does_not_hear_it(file, tmp_path):
+    (tmp_path / "deaf.py").write_text(
+        "import contextlib, time\n"
+        "def formula(_):\n"
+        "    while True:\n"
+        "        with contextlib.suppress(KeyboardInterrupt):\n"
+        "            print('busy', flush=True)\n"
+        "            time.sleep(600)\n"
+    )
+    process = start("validate", file(W1), "--solver", f"{tmp_path / 'deaf.py'}:formula")
+    assert process.stderr.readline() == "busy\n"
+    process.send_signal(signal.SIGINT)
+    assert process.communicate(timeout=60)[1].endswith("interrupted\n")
+    assert process.returncode == 130
+
+
 def test_an_example_is_written_with_the_files_that_it_needs(tmp_path):
     assert "replay" in run("example").stdout
     assert run("example", "replay", "--out", tmp_path).exit_code == 0
