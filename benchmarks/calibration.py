@@ -1,6 +1,6 @@
 """Measure how often intervals cover and how often verdicts are wrong, at the moment a run stops.
 
-Usage: calibration.py [variance] [coverage] [verdicts] [plain] [--seeds N] [--workers N]
+Usage: calibration.py [variance] [coverage] [verdicts] [--plain] [--seeds N] [--workers N]
 
 The truth comes from the solvers. Seeds run from --first-seed up, so every figure can be repeated.
 """
@@ -67,22 +67,23 @@ def cover(name, truth, plain, seed):
     return result[metric].low <= truth <= result[metric].high, result.customers
 
 
-def judge(name, truth, off, seed):
+def judge(name, truth, off, plain, seed):
     """The verdict on a value `off` bands from the truth, above it and below it by turns."""
     scenario, metric, precision = CASES[name]
-    tolerance = min(0.5, 2.5 * precision)
+    tolerance = min(0.5, (8 if plain else 2.5) * precision)
     value = truth / (1 + (-1) ** seed * off * tolerance)
     return validate(
         scenario,
         solver=lambda _: {metric: value},
         tolerance=tolerance,
         absolute_tolerance=1e-9,
+        plain=plain,
         seed=seed,
         workers=1,
     ).verdict
 
 
-def coverage(pool, seeds, plain=False):
+def coverage(pool, seeds, plain):
     print(f"\n| case | truth | coverage{', plain' * plain} | mean customers |\n|---|---|---|---|")
     for name in CASES:
         truth = truth_of(name)
@@ -90,12 +91,13 @@ def coverage(pool, seeds, plain=False):
         print(f"| {name} | {truth:.6g} | {fmean(hits):.1%} | {fmean(customers):,.0f} |", flush=True)
 
 
-def verdicts(pool, seeds):
+def verdicts(pool, seeds, plain):
     print("\n| case | right value: disagree | 1.5 bands off: agree | inconclusive |")
     print("|---|---|---|---|")
     for name in VERDICT_CASES:
         right, wrong = (
-            Counter(pool.map(partial(judge, name, truth_of(name), off), seeds)) for off in (0, 1.5)
+            Counter(pool.map(partial(judge, name, truth_of(name), off, plain), seeds))
+            for off in (0, 1.5)
         )
         undecided = right["inconclusive"] + wrong["inconclusive"]
         counts = f"{right['disagree']} of {len(seeds)} | {wrong['agree']} of {len(seeds)}"
@@ -118,6 +120,7 @@ def variance(seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=["variance", "coverage", "verdicts"])
+    parser.add_argument("--plain", action="store_true", help="without control variates")
     parser.add_argument("--seeds", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--workers", type=int)
@@ -126,9 +129,8 @@ def main():
     with ProcessPoolExecutor(args.workers) as pool:
         parts = {
             "variance": partial(variance, args.first_seed),
-            "coverage": partial(coverage, pool, seeds),
-            "plain": partial(coverage, pool, seeds, plain=True),
-            "verdicts": partial(verdicts, pool, seeds),
+            "coverage": partial(coverage, pool, seeds, args.plain),
+            "verdicts": partial(verdicts, pool, seeds, args.plain),
         }
         for part in args.parts:
             parts[part]()

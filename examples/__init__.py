@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ..model.errors import InputError, suggest
+from queuecheck.model.errors import InputError, suggest
 
 FOLDER = Path(__file__).parent
 

@@ -14,6 +14,7 @@ from ..sim.run import FIRST_LOOK, Run
 Verdict = Literal["agree", "inconclusive", "disagree"]
 SEVERITY: tuple[Verdict, ...] = ("agree", "inconclusive", "disagree")
 ACCUSATION_RISK = 0.001
+CONFIRMATION = 4  # an accusation waits for so many times the run that first passed the diagnostics
 LEAST_EFFORT = 1 / 64  # of the budget, spent on looking for a gross error before giving up
 
 
@@ -103,31 +104,41 @@ def judge(run: Run, bands: Sequence[Band], confidence: float, budget: int) -> Ju
     The error probability is split over the looks, and evenly over the metrics.
     """
     metrics = {band.metric for band in bands}
+    first_trusted: dict[Metric, int] = {}
     run.extend(FIRST_LOOK, budget)
     look = 1
     while True:
         share = share_of_look(look) / len(metrics)
         alpha, strict = (1 - confidence) * share, min(1 - confidence, ACCUSATION_RISK) * share
         found = {metric: run.evidence(metric) for metric in metrics}
+        first_trusted = {m: run.customers for m in metrics if not found[m].doubt} | first_trusted
         rulings = {band: rule(band, found[band.metric], alpha, strict) for band in bands}
-        room = budget / max(run.customers, 1)
-        open_bands = [
-            band
+        sizes = {
+            band: size
             for band, ruling in rulings.items()
-            if ruling.verdict == "inconclusive"
-            and ruling.growth < math.inf
-            and run.fewest[band.metric] <= budget
-            and (ruling.least_growth < 1.5 * room or room > 1 / LEAST_EFFORT)
-        ]
-        if open_bands:
-            sizes = [
-                budget * LEAST_EFFORT if r.least_growth > 1.5 * room else run.customers * r.growth
-                for r in map(rulings.__getitem__, open_bands)
-            ]
-            doubtful = any(found[band.metric].doubt for band in open_bands)
+            if run.fewest[band.metric] <= budget
+            and (
+                size := _size_wanted(ruling, run.customers, budget, first_trusted.get(band.metric))
+            )
+        }
+        if sizes:
+            doubtful = any(found[band.metric].doubt for band in sizes)
             # An estimate at the edge of its band asks for an endless run, and may move off it.
-            size = run.next_size(min(max(sizes), 8 * run.customers), doubtful=doubtful)
-        if not open_bands or not run.extend(size, budget):
+            size = run.next_size(min(max(sizes.values()), 8 * run.customers), doubtful=doubtful)
+        if not sizes or not run.extend(size, budget):
             run.finish()
             return Judgement(alpha, rulings)
         look += 1
+
+
+def _size_wanted(ruling: Ruling, customers: int, budget: int, trusted_at: int | None) -> float:
+    """The length of run that a band calls for; 0 if it is settled or out of reach."""
+    if ruling.verdict == "disagree":
+        # A run that has met no long queue yet can pass the diagnostics, and be far too low.
+        confirming = CONFIRMATION * (trusted_at or 0)
+        return confirming if customers < 0.9 * confirming else 0
+    if ruling.verdict == "agree" or ruling.growth == math.inf:
+        return 0
+    if ruling.least_growth * customers < 1.5 * budget:
+        return max(customers * ruling.growth, 1)
+    return budget * LEAST_EFFORT if customers < budget * LEAST_EFFORT else 0

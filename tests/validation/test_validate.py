@@ -23,6 +23,14 @@ def pareto_queue(shape):
     return queue("fcfs", customers("jobs", 0.2, {"kind": "pareto", "shape": shape, "minimum": 1}))
 
 
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_run_that_has_met_no_long_queue_yet_accuses_nobody(plain):
+    """This seed's first 65,000 customers pass the diagnostics, with a mean that is 30% too low."""
+    bursts = {"kind": "mmpp", "generator": [[-0.03, 0.03], [0.01, -0.01]], "rates": [0.9, 0.1]}
+    scenario = queue("preemptive", customers("high", bursts, 1.0), customers("low", 0.5, 1.0))
+    assert run(scenario, metrics=[LOW], tolerance=0.05, plain=plain, seed=383).verdict == "agree"
+
+
 def test_a_row_says_whether_the_claim_or_the_solver_failed():
     result = run(W1, {LOW: 8.163, "high.sojourn.mean": 1.429})
     row = result[LOW]
