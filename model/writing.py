@@ -1,4 +1,4 @@
-"""A scenario as the TOML file that one would write by hand."""
+"""A scenario as the TOML file that one would type."""
 
 import json
 import re
