@@ -152,7 +152,7 @@ def label(value: Any) -> Any:
         value = value.to_dict()
     if isinstance(value, Mapping) and "kind" in value:
         details = ", ".join(f"{key}={label(each)}" for key, each in value.items() if key != "kind")
-        return f"{value['kind']}({details})" if details else value["kind"]
+        return f"{value['kind']} ({details})" if details else value["kind"]
     if isinstance(value, Mapping | list | tuple):
         return json.dumps(value, ensure_ascii=False, default=lambda other: str(label(other)))
     return name_of(value) if callable(value) else value

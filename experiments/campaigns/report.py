@@ -1,6 +1,8 @@
 """The report of a campaign. It shows a bounded choice of the cells; results.csv has them all."""
 
+import re
 from collections import defaultdict
+from textwrap import shorten
 
 from ...model.text import FilePath
 from ...validation.report.gaps import CAPTION, badness, columns
@@ -92,6 +94,11 @@ def _table(result: CampaignResult, rows: list[tuple[Cell, str]], caption: str) -
     return Table(caption, header, list(zip(*cells, strict=True)))
 
 
+def _brief(cause: str) -> str:
+    """Each solver's own reason for not fitting stays in results.csv."""
+    return shorten(re.sub(r"(?s)^(no solver covers this scenario):.*", r"\1", cause), 400)
+
+
 def _unjudged(result: CampaignResult) -> list[Block]:
     """The cells that have a message in place of findings; those with one cause share a row."""
     alike: dict[tuple[str, str], list[Cell]] = defaultdict(list)
@@ -105,7 +112,7 @@ def _unjudged(result: CampaignResult) -> list[Block]:
     outcomes = dict.fromkeys(outcome for outcome, _ in causes)
     shown = [key for each in outcomes for key in [k for k in causes if k[0] == each][:MOST_CAUSES]]
     rows = [
-        [key[0], f"{len(alike[key]):,}", describe(alike[key][0].setting) or "-", key[1][:400]]
+        [key[0], f"{len(alike[key]):,}", describe(alike[key][0].setting) or "-", _brief(key[1])]
         for key in shown
     ]
     hidden = sum(len(alike[key]) for key in alike.keys() - shown)

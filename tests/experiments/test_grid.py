@@ -161,4 +161,4 @@ def test_a_bad_setting_is_refused(setting, message):
 
 def test_a_setting_fits_on_a_line():
     setting = {"load": 0.5, "discipline": {"kind": "threshold", "upper": 2, "lower": 0}, "x": [1]}
-    assert describe(setting) == "load = 0.5, discipline = threshold(upper=2, lower=0), x = [1]"
+    assert describe(setting) == "load = 0.5, discipline = threshold (upper=2, lower=0), x = [1]"

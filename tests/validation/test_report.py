@@ -42,7 +42,7 @@ def test_the_verdict_and_the_worst_row_come_first(accused, tmp_path):
     write_report(accused, tmp_path / "new" / "folder" / "report.html")
     page = Page(tmp_path / "new" / "folder" / "report.html")
     assert page.texts["strong"] == ["disagree"]
-    assert page.says("contradicts 1 of the 2 metrics")
+    assert page.says("contradicts 1 of 2 metrics")
     assert [(row[0], row[-1]) for row in page.rows[1:3]] == [
         ("low.sojourn.mean", "disagree"),
         ("high.sojourn.mean", "agree"),

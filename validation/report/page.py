@@ -40,11 +40,7 @@ class Table(Tabular):
         return [self.header, *self.rows]
 
     def styles(self) -> list[str]:
-        """For each column, whether it holds outcomes, numbers or text."""
-        return [
-            "outcome" if name in _OUTCOMES else "number" if _all_numbers(cells) else "text"
-            for name, *cells in zip(*self.table(), strict=True)
-        ]
+        return [_style(name, cells) for name, *cells in zip(*self.table(), strict=True)]
 
 
 @dataclass(frozen=True)
@@ -129,8 +125,13 @@ def _refusal(path: FilePath, cause: str) -> InputError:
     return InputError(f"{path}: the report cannot be written: {cause}")
 
 
-def _all_numbers(cells: Sequence[str]) -> bool:
-    return all(map(_NUMERIC.fullmatch, cells))
+def _style(heading: str, cells: Sequence[str]) -> str:
+    """A column holds outcomes, numbers or text. Long words may break, so that the table fits."""
+    if heading in _OUTCOMES:
+        return "outcome"
+    if all(map(_NUMERIC.fullmatch, cells)):
+        return "number"
+    return "text long" if any(re.search(r"[^\s-]{28}", cell) for cell in cells) else "text"
 
 
 def _svg(figure: Figure) -> str:

@@ -72,15 +72,16 @@ def plot_gaps(result: Validation) -> Figure:
 
 def _summary(result: Validation) -> list[str]:
     counts = Counter(row.verdict for row in (result.metrics | result.checks).values())
-    total, what = counts.total() - counts[None], "general laws" if result.checks else "metrics"
+    total = counts.total() - counts[None]
+    what = ("general law" if result.checks else "metric") + "s" * (total != 1)
     if result.same_path is False:
         headline = "The two simulation engines differ, so no estimate can be trusted."
     elif result.verdict == "agree":
         headline = f"Every value lies within its band of the simulation ({total} {what} judged)."
     elif result.verdict == "disagree":
-        headline = f"The simulation contradicts {counts['disagree']} of the {total} {what} judged."
+        headline = f"The simulation contradicts {counts['disagree']} of {total} {what} judged."
     else:
-        headline = f"The run could not settle {counts['inconclusive']} of the {total} {what}."
+        headline = f"The run could not settle {counts['inconclusive']} of {total} {what}."
         if result.customers_needed:
             headline += f" That would take about {result.customers_needed:,} customers."
     return [headline, " ".join(result.remarks)]

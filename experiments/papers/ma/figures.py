@@ -71,7 +71,7 @@ def figures(lab: Lab) -> tuple[list[str], dict[str, Sheet], dict[str, Plot]]:
 
     @cache
     def simulated(setting: Setting, rate: float) -> Validation:
-        return lab.check(setting.queue(rate), METRICS, millions=10)
+        return lab.check(setting.queue(rate), METRICS, millions=50)
 
     points: list[Row] = []
     optima: list[Row] = []
