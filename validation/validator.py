@@ -223,8 +223,8 @@ def _finding(
 def _customers_needed(run: Run, judgement: Judgement, band: Band) -> int | None:
     """Rounded to two digits; None if the band has its verdict, or no run would give one."""
     ruling = judgement.rulings[band]
-    if ruling.verdict != "inconclusive" or ruling.growth == math.inf:
+    if ruling.verdict != "inconclusive" or ruling.likely_growth == math.inf:
         return None
     doubtful = run.evidence(band.metric).doubt is not None
-    needed = max(run.customers * ruling.growth, run.next_size(0, doubtful=doubtful))
+    needed = max(run.customers * ruling.likely_growth, run.next_size(0, doubtful=doubtful))
     return int(float(f"{needed:.2g}"))

@@ -45,12 +45,14 @@ class Band:
 class Ruling:
     """A verdict on one band.
 
-    If it is inconclusive, `growth` is the factor by which the run would probably have to grow, and
-    `least_growth` that below which no agreement is possible and no disagreement in sight.
+    If it is inconclusive, there are three factors for the run's length. At `growth` the next look
+    may settle it, at `likely_growth` one probably would, and below `least_growth` no agreement is
+    possible and no disagreement in sight.
     """
 
     verdict: Verdict
     growth: float = 1.0
+    likely_growth: float = 1.0
     least_growth: float = 1.0
 
 
@@ -58,7 +60,7 @@ def rule(band: Band, evidence: Evidence, alpha: float, strict_alpha: float) -> R
     """Agree if the interval is inside the band; disagree if the stricter one is outside it."""
     estimate = evidence.estimate
     if evidence.interval is None or estimate is None:
-        return Ruling("inconclusive", *[4.0 if evidence.doubt else math.inf] * 2)
+        return Ruling("inconclusive", *[4.0 if evidence.doubt else math.inf] * 3)
     bottom, top = band.value - band.reach, band.value + band.reach
     low, high = evidence.interval(alpha)
     lowest, highest = evidence.interval(strict_alpha)
@@ -81,8 +83,10 @@ def rule(band: Band, evidence: Evidence, alpha: float, strict_alpha: float) -> R
         as_it_stands = growth(estimate - lowest, estimate - top)
     at_best = growth((high - low) / 2, band.reach)
     # While the interval holds the value, the gap to it is probably noise, which shrinks too.
-    likely = min(as_it_stands, 2 * at_best) if low <= band.value <= high else as_it_stands
-    return Ruling("inconclusive", likely, 1.0 if evidence.doubt else min(as_it_stands, at_best))
+    next_look = min(as_it_stands, 2 * at_best) if low <= band.value <= high else as_it_stands
+    likely = 2 * at_best if lowest <= band.value <= highest else as_it_stands
+    least = 1.0 if evidence.doubt else min(as_it_stands, at_best)
+    return Ruling("inconclusive", next_look, likely, least)
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,13 @@ def test_a_run_that_has_met_no_long_queue_yet_accuses_nobody(plain):
     assert run(scenario, metrics=[LOW], tolerance=0.05, plain=plain, seed=383).verdict == "agree"
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_in_a_short_run_does_not_promise_an_early_verdict(seed):
+    """Without controls, ±1% at 95% takes 90²·1.96²/0.0714² = 6 million customers of W1."""
+    result = run(W1, metrics=[LOW], max_customers=10_000, plain=True, seed=seed)
+    assert result.customers_needed > 1_000_000
+
+
 def test_a_row_says_whether_the_claim_or_the_solver_failed():
     result = run(W1, {LOW: 8.163, "high.sojourn.mean": 1.429})
     row = result[LOW]
