@@ -18,7 +18,6 @@ from .toolbox.inversion import (
     Transform,
     coefficients_from_pgf,
     quantile_from_tail,
-    tail_from_transform,
 )
 
 Moment = Callable[[int], float]
@@ -52,20 +51,6 @@ class TimeLaw:
     atoms: Atoms = NO_ATOMS
     accuracy: float = ROUNDING_ERROR
     scale: float | None = None
-
-    @classmethod
-    def from_transform(
-        cls,
-        moment: Moment,
-        transform: Transform,
-        atoms: Atoms = NO_ATOMS,
-        accuracy: float = ROUNDING_ERROR,
-        scale: float | None = None,
-        smooth: bool = True,
-    ) -> Self:
-        """With tails by inversion of the LST. `atoms` must hold the atom at 0, if there is one."""
-        tail = partial(tail_from_transform, transform, atoms=atoms, smooth=smooth)
-        return cls(moment, tail, atoms, accuracy, scale)
 
     def evaluate(self, metric: Metric) -> Value:
         if metric.order:

@@ -1,5 +1,7 @@
 """The list of commands, and what happens when one fails."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -60,4 +62,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     watch_for_interrupt()
+    atexit.register(gc.freeze)  # a last collection of Numba's objects would take half a second
     app(prog_name="queuecheck")
