@@ -93,10 +93,12 @@ def test_control_variates_cut_the_variance(scenario, cut):
 
 
 def test_a_second_moment_has_controls_of_its_own():
-    """The M/M/1 sojourn is exponential. Without the cubic controls, the cut would be under 20."""
+    """The M/M/1 sojourn is exponential. The cut is about 300, and 12 without cubic controls."""
     scenario, metric = queue("fcfs", customers("a", 0.9, 1.0)), "a.sojourn.moment(2)"
-    controlled = assert_covers(scenario, {metric: 2 / 0.1**2}, customers=3_000_000)[metric]
-    plain = simulate(scenario, [metric], customers=3_000_000, plain=True, seed=5)[metric]
+    plain, controlled = (
+        assert_covers(scenario, {metric: 2 / 0.1**2}, customers=3_000_000, plain=plain)[metric]
+        for plain in (True, False)
+    )
     assert ((plain.high - plain.low) / (controlled.high - controlled.low)) ** 2 > 100
 
 

@@ -199,7 +199,7 @@ def test_a_hunt_in_slotted_time():
 )
 def test_an_impossible_family_is_refused(options, message):
     with pytest.raises(InputError, match=message):
-        hunt(means_only, **options)
+        hunt(means_only, **options, seed=1)
 
 
 @pytest.mark.parametrize(

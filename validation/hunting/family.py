@@ -1,6 +1,7 @@
 """The scenarios that a function claims to cover, and random ones among them."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -99,6 +100,7 @@ class Family:
         """A random member. Its discipline is drawn once, so that a fussy one gets its share."""
         discipline = _pick(rng, self.disciplines)
         mode = _pick(rng, self.modes(discipline))
+        refusals = Counter[str]()
         for _ in range(MAX_DRAWS):
             count = 2 if discipline == "threshold" else rng.integers(*self.classes, endpoint=True)
             loads = rng.uniform(*self.load) * rng.dirichlet(np.full(count, 3.0))
@@ -106,10 +108,12 @@ class Family:
             sketch = Sketch(outlines, discipline, mode, int(rng.integers(1, 4)))
             if isinstance(member := self.member(sketch), Scenario):
                 return sketch, member
+            refusals[member] += 1
+        [(cause, times)] = refusals.most_common(1)
         rule = f"{discipline} ({mode})" if modes_of(discipline) else discipline
         raise InputError(
             f"{MAX_DRAWS} draws gave no usable scenario for {rule}; try lower loads or other"
-            f" kinds of service. The last one was refused because {member}"
+            f" kinds of service. {times} were refused because {cause}"
         )
 
     def member(self, sketch: Sketch) -> Scenario | str:
