@@ -29,6 +29,7 @@ REPLICATIONS = 8
 BATCHES = 32  # per replication at least, and at most twice as many
 PATIENT_BATCHES = 16  # how long a batch may wait for an empty moment, where those are common
 FIRST_LOOK = 65_536
+OVERRUN = 1.1  # a run of a set length may take this much to end its batches at empty moments
 BACKLOG_LIMITS = {False: 100_000, True: 1_000_000}  # by whether the queue is known to be stable
 
 # Called with the customers so far and the number at the next look.

@@ -22,7 +22,7 @@ from .engines import (
 from .evidence import Evidence
 from .expectations import natural_size
 from .replay import replay
-from .run import FIRST_LOOK, Progress, Run
+from .run import FIRST_LOOK, OVERRUN, Progress, Run
 
 DEFAULT_PRECISION = 0.01
 NEGLIGIBLE = 1e-5  # an estimate of 0 is precise enough once its interval ends below this
@@ -109,7 +109,9 @@ def simulate(
     with Run(
         scenario, wanted, engine=name, seed=seed, workers=workers, plain=plain, progress=progress
     ) as run:
-        run.extend(length or FIRST_LOOK, 1.1 * length if length and not max_customers else budget)
+        run.extend(
+            length or FIRST_LOOK, OVERRUN * length if length and not max_customers else budget
+        )
         while True:
             found = {metric: run.evidence(metric) for metric in wanted}
             growth, doubtful = max(map(shortfall, wanted)), any(e.doubt for e in found.values())

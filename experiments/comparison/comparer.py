@@ -16,7 +16,7 @@ from ...sim.engines import EngineName, chosen_seed, fraction, whole_number
 from ...sim.evidence import Evidence
 from ...sim.expectations import natural_size
 from ...sim.replay import replay
-from ...sim.run import FIRST_LOOK, Progress
+from ...sim.run import FIRST_LOOK, OVERRUN, Progress
 from ...sim.simulation import DEFAULT_PRECISION, NEGLIGIBLE, Estimate, estimate_from
 from ...validation.verdicts import share_of_look
 from ..pairing import Race, weighted_sum
@@ -73,7 +73,7 @@ def compare(
     else:
         with race:
             budget = (
-                1.1 * length if length and max_customers is None else race.budget(max_customers)
+                OVERRUN * length if length and max_customers is None else race.budget(max_customers)
             )
             rows, remarks = _run(race, names, wanted, alpha, length, precision, budget)
         size = max(run.customers for run in race.runs.values())
