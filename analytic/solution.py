@@ -1,7 +1,7 @@
 """`solve`: pick the solver that fits a scenario, and collect its values."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 
 from threadpoolctl import threadpool_limits
@@ -107,9 +107,12 @@ def require_fit(scenario: Scenario, method: type[Solver]) -> None:
 
 def _evaluate(solver: Solver, metric: Metric) -> Value | None:
     try:
-        return solver.evaluate(metric)
+        found = solver.evaluate(metric)
     except OverflowError:
         raise SolverError("the value is beyond the range of floating-point numbers") from None
+    if found and found.value is not None and found.error and found.error >= abs(found.value):
+        return replace(found, note="no digit is right: the error is as large as the value")
+    return found
 
 
 def _fitting_solvers(scenario: Scenario, choice: str | None) -> Iterator[type[Solver]]:

@@ -87,8 +87,31 @@ def slowest_decay(matrix: Array) -> float:
 
 
 def stationary(generator: Array) -> Array:
-    """The stationary vector of a generator with one closed class of states."""
-    system = generator.T / (np.abs(generator).max() or 1.0)
-    system[-1] = 1.0
-    vector = np.linalg.solve(system, np.eye(len(system))[-1]).clip(0)
+    """The π with πQ = 0 and sum 1, for a generator Q with one closed class of states.
+
+    By the elimination of Grassmann, Taksar and Heyman. The states are censored from the last one
+    down, and each pivot is the sum of the rates that are left in its row. The diagonal is never
+    read and nothing is subtracted, so every entry keeps its digits however weak a coupling is.
+
+    Raises LinAlgError if there are several closed classes.
+    """
+    rates = np.array(generator, dtype=float).clip(0)
+    outflow, first = np.zeros(len(rates)), 0
+    for k in reversed(range(1, len(rates))):
+        # Row and column k take the detours through the censored states only now, which is quicker.
+        rates[k, :k] += rates[k, k + 1 :] @ rates[k + 1 :, :k]
+        rates[:k, k] += rates[:k, k + 1 :] @ rates[k + 1 :, k]
+        outflow[k] = rates[k, :k].sum()
+        if not outflow[k]:  # the states before k are transient
+            if not reachable(generator)[:, k].all():
+                raise np.linalg.LinAlgError("the generator has several closed classes")
+            first = k
+            break
+        rates[k, :k] /= outflow[k]
+    vector = np.zeros(len(rates))
+    vector[first] = 1.0
+    for k in range(first + 1, len(rates)):
+        inflow = vector[:k] @ rates[:k, k]
+        vector[:k] *= outflow[k] / (inflow + outflow[k])  # the sum stays 1, so nothing overflows
+        vector[k] = inflow / (inflow + outflow[k])
     return np.asarray(vector / vector.sum())
