@@ -4,21 +4,42 @@ import atexit
 import gc
 import os
 import sys
+from typing import Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from .campaign_commands import campaign
 from .interrupts import watch_for_interrupt
+from .output import reporting_failures, wants_traceback
 from .paper_commands import reproduce
 from .scenario_commands import example, simulate, solve, timeline, validate
 from .study_commands import compare, optimize
 from .testing_commands import hunt
 
+TRACEBACK = "--traceback"
+
+
+class _Commands(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Let `--traceback` stand after the command's name as well."""
+        end = args.index("--") if "--" in args else len(args)
+        options = sorted(args[:end], key=lambda word: word != TRACEBACK)
+        return super().parse_args(ctx, options + args[end:])
+
+
+class _Command(TyperCommand):
+    def invoke(self, ctx: Any) -> Any:
+        with reporting_failures(with_traceback=wants_traceback(ctx)):
+            return super().invoke(ctx)
+
+
 # Plain help needs no rich, and so appears at once.
 app = typer.Typer(
+    cls=_Commands,
     help="Tell whether a queueing result is right: simulation against exact solvers.\n\n"
     "Exit status: 0 fine or all agree, 1 something disagrees, 2 bad input, no steady state or no"
-    " solver, 3 inconclusive.",
+    " solver, 3 inconclusive, 4 an unforeseen error.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -36,7 +57,7 @@ for command in (
     optimize,
     reproduce,
 ):
-    app.command()(command)
+    app.command(cls=_Command, epilog=f"With {TRACEBACK}, an error shows its traceback.")(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -52,6 +73,7 @@ def _options(
     version: bool = typer.Option(
         False, "--version", callback=_show_version, help="Show the version."
     ),
+    traceback: bool = typer.Option(False, TRACEBACK, help="Show the traceback of an error."),
 ) -> None:
     pass
 

@@ -1,15 +1,17 @@
 """The command that validates a grid of scenarios."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from . import options as o
-from .output import BAD_INPUT, EXIT_STATUS, running, show
+from .output import BAD_INPUT, EXIT_STATUS, running, show, wants_traceback
 
 
 def campaign(
+    context: typer.Context,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A campaign in TOML or JSON.")],
     out: Annotated[Path, o.flag("DIR", "The folder for the cells, results.csv and report.html.")],
     solver: o.Solver = None,
@@ -35,6 +37,9 @@ def campaign(
             scheduler=scheduler,
             progress=progress,
         ).summary
+    if wants_traceback(context):
+        for text in dict.fromkeys(cell.traceback for cell in result.cells if cell.traceback):
+            print(text, file=sys.stderr)
     show(result, as_json)
     no_steady_state = result.counts.keys() <= {"unstable", "impossible"}
     raise typer.Exit(BAD_INPUT if no_steady_state else EXIT_STATUS[result.verdict])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import sys
 import time
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 EXIT_STATUS = {"agree": 0, "disagree": 1, "inconclusive": 3}
 BAD_INPUT = 2
+UNFORESEEN = 4
 STYLES = {"agree": "green", "disagree": "bold red", "inconclusive": "yellow"}
 QUIET_SECONDS = 1.0  # before a bar appears
 LINE_SECONDS = 2.0  # between lines of progress, where stderr is not a terminal
@@ -26,26 +28,52 @@ LINE_SECONDS = 2.0  # between lines of progress, where stderr is not a terminal
 
 @contextmanager
 def running(unit: str = "customers") -> Iterator[Callable[[int, int], None]]:
-    """Gives a function to report progress to. A known error becomes one line and status 2.
+    """Gives a function to report progress to.
 
     What the user's own code prints goes to stderr, so that stdout holds the result alone.
     """
-    from ..model.errors import QueuecheckError
-
-    with warnings.catch_warnings(), redirect_stdout(sys.stderr):
+    with warnings.catch_warnings(), redirect_stdout(sys.stderr), ExitStack() as stack:
         warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
-        try:
-            with ExitStack() as stack:
-                yield _Meter(unit, stack).update
-        except (QueuecheckError, OSError) as error:
-            complain(f"error: {error}")
-            raise typer.Exit(BAD_INPUT) from None
-        except MemoryError:
-            complain("error: out of memory")
-            raise typer.Exit(BAD_INPUT) from None
-        except KeyboardInterrupt:
-            announce_interrupt()
-            raise typer.Exit(INTERRUPTED) from None
+        yield _Meter(unit, stack).update
+
+
+def wants_traceback(context: Any) -> bool:
+    return bool(context.find_root().params["traceback"])
+
+
+@contextmanager
+def reporting_failures(*, with_traceback: bool) -> Iterator[None]:
+    """Turn any exception into one line, and a status that no verdict has."""
+    try:
+        yield
+    except (typer.Exit, typer.BadParameter):
+        raise
+    except KeyboardInterrupt:
+        announce_interrupt()
+        raise typer.Exit(INTERRUPTED) from None
+    except BaseException as error:
+        if with_traceback:
+            traceback.print_exception(error)
+        raise typer.Exit(_report(error, with_traceback)) from None
+
+
+def _report(error: BaseException, with_traceback: bool) -> int:
+    """Say what went wrong, and give the exit status."""
+    if isinstance(error, MemoryError):
+        print("error: out of memory", file=sys.stderr)
+        return BAD_INPUT
+    try:
+        from ..model.errors import QueuecheckError
+        from ..model.user_code import describe_failure
+    except Exception as broken:  # Python would end with status 1
+        print(f"error: queuecheck cannot be loaded: {broken!r}", file=sys.stderr)
+        return UNFORESEEN
+    if isinstance(error, QueuecheckError | OSError):
+        complain(f"error: {error}")
+        return BAD_INPUT
+    advice = "" if with_traceback else "; --traceback shows more"
+    complain(f"error: unforeseen {' '.join(describe_failure(error).split())}{advice}")
+    return UNFORESEEN
 
 
 def complain(message: str) -> None:

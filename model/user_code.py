@@ -1,14 +1,16 @@
 """The user's own functions: finding one by name, and saying what went wrong in it."""
 
-import importlib
-import importlib.util
-import sys
+import reprlib
 import traceback
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 from .errors import InputError, UserCodeError, suggest
+from .libraries import in_library
+from .user_modules import import_file, import_module
 
 PolicyLike = Callable[..., Any] | str  # a policy function or a SimPy model, or the name of one
 
@@ -22,16 +24,16 @@ def import_function(name: str) -> Callable[..., Any]:
     location, _, attribute = name.rpartition(":")
     if not location or not attribute:
         raise InputError(f"{name!r} does not name a function; write module:function")
-    path = Path(location)
-    folder, module_name = (path.parent, path.stem) if path.suffix == ".py" else (Path(), location)
-    if str(folder.resolve()) not in sys.path:
-        sys.path.insert(0, str(folder.resolve()))
+    is_file = location.endswith(".py")
+    absent = InputError(f"{name}: there is no module {location!r}")
+    if is_file and not Path(location).is_file():
+        raise absent
     try:
-        module = importlib.import_module(module_name)
+        module = import_file(Path(location)) if is_file else import_module(location)
     except (Exception, SystemExit) as error:
         missing = isinstance(error, ModuleNotFoundError) and error.name
-        if missing and f"{module_name}.".startswith(f"{missing}."):
-            raise InputError(f"{name}: there is no module {location!r}") from None
+        if missing and missing.rpartition(".")[2] in location.split(".") and not is_file:
+            raise absent from None
         raise UserCodeError(f"importing {location} raised {describe_failure(error)}") from error
     function = getattr(module, attribute, None)
     if not callable(function):
@@ -41,12 +43,38 @@ def import_function(name: str) -> Callable[..., Any]:
 
 
 def name_of(function: Callable[..., Any]) -> str:
+    if isinstance(function, partial) and not hasattr(function, "__name__"):
+        keywords = (f"{key}={reprlib.repr(value)}" for key, value in function.keywords.items())
+        arguments = ", ".join([*map(reprlib.repr, function.args), *keywords])
+        return f"{name_of(function.func)}({arguments})"
     return getattr(function, "__name__", repr(function))
 
 
 def describe_failure(error: BaseException) -> str:
-    """An exception and the line that raised it, as in "KeyError: 'x' (mine.py, line 7)"."""
-    frames = traceback.extract_tb((error.__cause__ or error).__traceback__)
-    own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {error}{place}"
+    """An exception and the user's line that raised it, as in "KeyError: 'x' (mine.py, line 7)".
+
+    If it came from within a library, that line follows: "; in numpy: _linalg.py, line 9".
+    """
+    frames = _frames(error)
+    own = [(frame, line) for frame, line in frames if not in_library(frame.f_globals)]
+    places = [_place(*own[-1])] if own else []
+    within_import = isinstance(error, SyntaxError | ModuleNotFoundError)
+    if frames and frames[-1] not in own and not within_import:
+        frame, line = frames[-1]
+        library = str(frame.f_globals.get("__name__")).partition(".")[0]
+        places.append(f"in {library}: {_place(frame, line)}")
+    where = f" ({'; '.join(places)})" if places else ""
+    return f"{type(error).__name__}: {error}{where}"
+
+
+def _frames(error: BaseException) -> list[tuple[FrameType, int]]:
+    """From the outermost call to the line that raised."""
+    frames = list(traceback.walk_tb(error.__traceback__))
+    # SimPy raises a copy of what a process raised, with the original as its cause.
+    if error.__cause__ and type(error.__cause__) is type(error):
+        frames += _frames(error.__cause__)
+    return frames
+
+
+def _place(frame: FrameType, line: int) -> str:
+    return f"{Path(frame.f_code.co_filename).name}, line {line}"

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import time
+import traceback
 import warnings
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
@@ -109,4 +110,5 @@ def _serve(team: Team, parents_end: "Connection[Any, Any]", pipe: "Connection[An
             try:
                 pipe.send(team.work(order))
             except Exception as error:
+                error.add_note(traceback.format_exc())  # a pickle keeps no traceback
                 pipe.send(error)

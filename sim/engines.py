@@ -2,11 +2,14 @@
 
 import logging
 import secrets
-from typing import Literal
+from collections.abc import Callable
+from typing import Any, Literal
 
-from ..model.errors import InputError, suggest
+from ..model.errors import InputError, UserCodeError, suggest
 from ..model.files import ScenarioLike, load
+from ..model.fingerprint import UserCode
 from ..model.scenario import Scenario
+from ..model.user_caches import refresh_helpers
 from ..model.user_code import PolicyLike, function_from, name_of
 from .compiled.custom import compile_policy
 from .compiled.engine import CompiledEngine
@@ -20,12 +23,15 @@ BUDGETS = {"compiled": 2_000_000_000, "simpy": 10_000_000}
 
 
 def start_engine(
-    name: str, streams: Streams, *, states: bool, last_field: int = DEPARTURE
+    name: str, streams: Streams, *, states: bool, spells: bool = False, last_field: int = DEPARTURE
 ) -> Engine:
-    """`states` keeps the log that time averages need. Exits are logged up to `last_field`."""
+    """`states` keeps the log that time averages need, and `spells` adds who holds each server.
+
+    Exits are logged up to `last_field`.
+    """
     if name == "simpy":
-        return SimPyEngine(streams, states=states)
-    return CompiledEngine(streams, states=states, last_field=last_field)
+        return SimPyEngine(streams, states=states, spells=spells)
+    return CompiledEngine(streams, states=states, spells=spells, last_field=last_field)
 
 
 def with_policy(source: ScenarioLike, policy: PolicyLike | None) -> Scenario:
@@ -52,9 +58,10 @@ def usable_engine(scenario: Scenario, engine: str) -> str:
                 "the 'custom' discipline needs its rule: give --policy module:function"
             )
         return engine
+    if isinstance(policy, type) and not issubclass(policy, Station):
+        raise InputError(f"the class {policy.__name__} is not a subclass of a SimPy model")
+    _make_repeatable(policy)
     if isinstance(policy, type):
-        if not issubclass(policy, Station):
-            raise InputError(f"the class {policy.__name__} is not a subclass of a SimPy model")
         return "simpy"
     if scenario.server.count > 1:
         raise InputError("a policy function runs one server; for more, subclass a SimPy model")
@@ -65,6 +72,18 @@ def usable_engine(scenario: Scenario, engine: str) -> str:
         logging.getLogger("queuecheck").warning(message, name_of(policy), reason)
         return "simpy"
     return engine
+
+
+def _make_repeatable(policy: Callable[..., Any]) -> None:
+    """See that the rule depends on nothing but the seed and the present values of its globals."""
+    code = UserCode(policy)
+    if code.randomness:
+        draw = "self.uniform()" if isinstance(policy, type) else "queue.uniform"
+        raise UserCodeError(
+            f"the rule {name_of(policy)} uses {code.randomness}, which the run's seed does not"
+            f" control; use {draw}, a seeded draw from [0, 1)"
+        )
+    refresh_helpers(code)
 
 
 def runs_compiled(scenario: Scenario) -> bool:

@@ -15,13 +15,21 @@ STRAGGLER_LIMIT = 1_000_000  # later arrivals for which one customer may be kept
 
 
 def follow(
-    streams: Streams, engine: str, customers: int | None = None, *, states: bool = True
+    streams: Streams,
+    engine: str,
+    customers: int | None = None,
+    *,
+    states: bool = True,
+    spells: bool = False,
 ) -> Iterator[Chunk]:
     """The logs up to the instant at which the first `customers` to arrive have all left.
 
     Without a number, it follows the customers of the traces. Each chunk is a copy, cut to length.
     """
-    scenario, started = streams.scenario, start_engine(engine, streams, states=states)
+    scenario, started = (
+        streams.scenario,
+        start_engine(engine, streams, states=states, spells=spells),
+    )
     lengths = [each.trace_length for each in scenario.classes]
     traced = np.array([length is not None for length in lengths])
     remaining = total = customers or sum(filter(None, lengths))

@@ -27,6 +27,8 @@ NEVER = 1e300  # a time that does not come; unlike infinity, it vanishes when mu
 # An entry for each stretch of time between instants. Each class adds three rows: see `class_row`.
 DURATION, UNTIL, ON_VACATION, SWITCHING = range(4)
 NUMBER, IN_SERVICE, PIECES = range(4, 7)
+# With `spells`, each server adds a row after those: the serial of the customer who holds it.
+NOBODY = -1
 
 # An entry for each arrival: the work that it finds, the work in prospect, and then its surprises.
 RANK, HIGHER_WORK, OWN_WORK, ALL_WORK, OUTLOOK, SURPRISE = range(6)
@@ -38,6 +40,10 @@ EXITS, STATES, ARRIVALS, FORCED = range(4)
 
 def class_row(field: int, rank: int) -> int:
     return field + 3 * rank
+
+
+def server_row(server: int, classes: int) -> int:
+    return class_row(NUMBER, classes) + server
 
 
 class Chunk(NamedTuple):

@@ -1,9 +1,12 @@
 """What a user's own rule sees, and what it may answer."""
 
 import math
+import re
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..model.description import Array
 from ..model.errors import UserCodeError
@@ -31,16 +34,28 @@ class Queue(NamedTuple):
     vacation: bool
     parameters: Array  # from the `custom` discipline
     memory: Array  # MEMORY numbers, 0 at first, that the policy may change
+    uniform: float = 0.5  # a draw from [0, 1), new at each question and set by the run's seed
 
 
 Policy = Callable[[Queue], int | tuple[int, float]]
+
+
+class _ArithmeticLog:
+    def write(self, message: str) -> None:
+        if re.search(r"(zero|invalid).* scalar (divide|floor_divide|remainder|divmod)", message):
+            raise ZeroDivisionError("division by zero")
+
+
+def strict_division() -> np.errstate:
+    """Make NumPy do as compiled code does: dividing a number by 0 raises, and nothing warns."""
+    return np.errstate(all="log", under="ignore", call=_ArithmeticLog())
 
 
 def ask(policy: Policy, queue: Queue) -> tuple[int, float]:
     """The class that `policy` serves, and the time until it is to be asked again at the latest."""
     try:
         answer: Any = policy(queue)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise blame(policy, queue, f"raised {describe_failure(error)}") from error
     choice, delay = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, math.inf)
     if isinstance(choice, bool) or not isinstance(choice, Integral) or not isinstance(delay, Real):

@@ -3,7 +3,9 @@
 import numpy as np
 
 from ..model.description import Array
+from ..model.errors import UserCodeError
 from ..model.scenario import Scenario
+from ..model.user_code import name_of
 from . import log
 from .engines import start_engine
 from .streams import Streams
@@ -14,7 +16,21 @@ _COMPARED = [log.SERIAL, log.WHO, log.PREEMPTIONS, log.ARRIVAL, log.START, log.D
 
 
 def first_difference(scenario: Scenario, seed: int, customers: int = CUSTOMERS) -> str | None:
-    """Where the two engines part in their first `customers` arrivals; None if they do not."""
+    """Where the two engines part in their first `customers` arrivals; None if they do not.
+
+    With the user's policy, a difference is no finding about the queue, and raises UserCodeError.
+    """
+    difference = _difference(scenario, seed, customers)
+    if difference and scenario.policy:
+        raise UserCodeError(
+            f"the policy {name_of(scenario.policy)} does not act alike in the two engines:"
+            f" {difference}. It may keep state outside `memory`, compare times that tie but for"
+            " rounding, or use arithmetic that Numba does differently"
+        )
+    return difference
+
+
+def _difference(scenario: Scenario, seed: int, customers: int) -> str | None:
     compiled, simpy = (_exits(name, scenario, seed, customers) for name in ("compiled", "simpy"))
     for ours, theirs in zip(compiled, simpy, strict=False):
         if (ours[:3] != theirs[:3]).any() or (

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Purpose(IntEnum):
     ARRIVAL = 5
     SERVICE = 6
     PATIENCE = 7
+    POLICY = 8
 
 
 class Streams:
@@ -55,6 +57,11 @@ class Streams:
         self.width = max(map(self.pieces, services))
         self.customers = [CustomerStream(self, rank) for rank in range(len(scenario.classes))]
         self.draws = self._side_streams()
+
+    @cached_property
+    def uniforms(self) -> np.random.Generator:
+        """The stream of the user's rule."""
+        return self.source(Purpose.POLICY)()
 
     def pieces(self, service: laws.Distribution) -> int:
         """The most pieces that a job has. Stages stay apart only where a rule may look at them."""

@@ -13,13 +13,16 @@ from ..model.figures import colour, house_style
 from ..model.results import printable
 from ..model.scenario import Scenario
 from . import log
+from .spells import BEGIN, END, SERIAL
 from .timelines import Visit
 
 MOST_ROWS = 60
 AWAY = {log.ON_VACATION: ("vacation", "#E4E4E4"), log.SWITCHING: ("switchover", "#8C8C8C")}
 
 
-def draw(scenario: Scenario, visits: Sequence[Visit], states: Array) -> Figure:
+def draw(
+    scenario: Scenario, visits: Sequence[Visit], serials: Array, states: Array, spells: Array
+) -> Figure:
     """A thick bar is service, a thin line waiting, and a cross a customer who left unserved."""
     shown = visits[:MOST_ROWS]
     end = max(visit.departure or visit.arrival for visit in shown)
@@ -30,9 +33,9 @@ def draw(scenario: Scenario, visits: Sequence[Visit], states: Array) -> Figure:
         top, rows = figure.subplots(2, sharex=True, height_ratios=[2, len(shown) + 1])
         legend = [Patch(color=colour(k), label=printable(name)) for k, name in enumerate(names)]
         legend += _draw_servers(top, scenario, states)
-        for rank, name in enumerate(names):
-            own = {row: visit for row, visit in enumerate(shown) if visit.class_name == name}
-            _draw_customers(rows, own, states, rank)
+        for row, visit in enumerate(shown):
+            own = spells[:, spells[SERIAL] == serials[row]]
+            _draw_customer(rows, row + 1, visit, own, colour(names.index(visit.class_name)))
         rows.set(xlabel="time", ylabel="customer", ylim=(len(shown) + 0.7, 0.3))
         rows.set_yticks(range(1, len(shown) + 1, math.ceil(len(shown) / 20)))
         rows.set_xlim(shown[0].arrival - (end - shown[0].arrival or 1) / 50, None)
@@ -63,17 +66,11 @@ def _draw_servers(axes: Axes, scenario: Scenario, states: Array) -> list[Patch]:
     return legend
 
 
-def _draw_customers(axes: Axes, visits: dict[int, Visit], states: Array, rank: int) -> None:
-    """The class's servers go to its earliest customers among those who have begun."""
-    until, duration = states[log.UNTIL], states[log.DURATION]
-    servers = states[log.class_row(log.IN_SERVICE, rank)].copy()
-    for row, visit in visits.items():
-        gone = visit.departure or visit.arrival
-        axes.plot([visit.arrival, gone], [row + 1] * 2, color=colour(rank), lw=0.9)
-        if visit.start is None:
-            axes.plot(gone, row + 1, "x", color=colour(rank), ms=5)
-            continue
-        served = (visit.start < until) & (until <= gone) & (servers > 0)
-        servers -= served
-        spells = list(zip(until[served] - duration[served], duration[served], strict=True))
-        axes.broken_barh(spells, (row + 0.7, 0.6), color=colour(rank), lw=0.3)
+def _draw_customer(axes: Axes, row: int, visit: Visit, spells: Array, shade: str) -> None:
+    gone = visit.departure or visit.arrival
+    axes.plot([visit.arrival, gone], [row, row], color=shade, lw=0.9)
+    if visit.start is None:
+        axes.plot(gone, row, "x", color=shade, ms=5)
+        return
+    bars = list(zip(spells[BEGIN], spells[END] - spells[BEGIN], strict=True))
+    axes.broken_barh(bars, (row - 0.3, 0.6), color=shade, lw=0.3)

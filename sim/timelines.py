@@ -17,6 +17,7 @@ from ..model.user_code import PolicyLike
 from . import log
 from .engines import EngineName, chosen_seed, usable_engine, whole_number, with_policy
 from .history import follow
+from .spells import spells_in
 from .streams import Streams
 
 if TYPE_CHECKING:
@@ -49,6 +50,8 @@ class Timeline(Tabular):
     engine: str
     _scenario: Scenario = field(compare=False)
     _states: Array = field(compare=False)
+    _serials: Array = field(compare=False)
+    _spells: Array = field(compare=False)
 
     def __iter__(self) -> Iterator[Visit]:
         return iter(self.customers)
@@ -79,7 +82,7 @@ class Timeline(Tabular):
         """A picture of who was there, and who held the server when."""
         from .timeline_plot import draw
 
-        return draw(self._scenario, self.customers, self._states)
+        return draw(self._scenario, self.customers, self._serials, self._states, self._spells)
 
 
 def timeline(
@@ -103,11 +106,15 @@ def timeline(
     if customers is None and not scenario.is_replay:
         customers = DEFAULT_CUSTOMERS
     count = None if customers is None else whole_number("customers", customers)
-    chunks = list(follow(Streams(scenario, seed), name, count))
-    exits = np.hstack([chunk.exits for chunk in chunks])
+    classes, parts = len(scenario.classes), []
+    for chunk in follow(Streams(scenario, seed), name, count, spells=True):
+        # A row for each server is too much to keep; the spells say the same.
+        by_class = chunk.states[: log.server_row(0, classes)].copy()
+        parts.append((chunk.exits, by_class, spells_in(chunk.states, classes)))
+    exits, states, spells = map(np.hstack, zip(*parts, strict=True))
     exits = exits[:, exits[log.SERIAL].argsort()][:, :count]
     visits = [_visit(scenario, entry) for entry in exits.T.tolist()]
-    result = Timeline(visits, seed, name, scenario, np.hstack([chunk.states for chunk in chunks]))
+    result = Timeline(visits, seed, name, scenario, states, exits[log.SERIAL], spells)
     if plot is not None:
         from ..model.figures import save_figure
 

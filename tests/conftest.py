@@ -1,5 +1,7 @@
 from hypothesis import HealthCheck, settings
 
+from support.user_files import write  # noqa: F401, a fixture
+
 # The same examples in every run, and no timing in any test.
 settings.register_profile(
     "seeded",

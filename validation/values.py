@@ -11,10 +11,12 @@ from ..analytic import NoSolverError, SolverError, Value, solve
 from ..analytic.solution import require_stable
 from ..model.claims import read_claims
 from ..model.errors import InputError, UserCodeError
+from ..model.fingerprint import UserCode
 from ..model.metrics import Metric, parse_metric
 from ..model.moments import limitation
 from ..model.scenario import Scenario
 from ..model.text import FilePath
+from ..model.user_caches import refresh_helpers
 from ..model.user_code import describe_failure, import_function, name_of
 
 # The user's analytic code: it gets the scenario, and gives values by metric name.
@@ -38,6 +40,7 @@ def call_formula(formula: Formula, scenario: Scenario) -> dict[str, float]:
     Infinity is left out where it is the right answer, since no simulation can judge it.
     """
     who = f"your function {name_of(formula)}"
+    refresh_helpers(UserCode(formula))
     try:
         answer = formula(scenario)
     except (Exception, SystemExit) as error:

@@ -2,17 +2,18 @@
 
 import logging
 import pickle
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-from ...model.errors import InputError, QueuecheckError, UserCodeError
+from ...model.errors import InputError, QueuecheckError
 from ...model.user_code import describe_failure
-from .fingerprints import UserCode, our_code
+from .fingerprints import our_code
 from .jobs import Job, Outcome, Outcomes, run_job
+from .packing import pack
 
 CONNECT_SECONDS = 5
 IN_FLIGHT = 2000  # cells at the scheduler at a time
@@ -29,7 +30,7 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
         packed: dict[int, bytes] = {}  # the jobs share one solver, and a base's jobs one policy
         for job in jobs:
             if id(policy := job.scenario.policy) not in packed:
-                packed[id(policy)] = _pack(job.solver, policy)
+                packed[id(policy)] = pack((job.solver, policy), functions=[job.solver, policy])
             bare = replace(job, solver=None, scenario=job.scenario.replace(policy=None))
             future = client.submit(
                 _run, pickle.dumps(bare), packed[id(policy)], our_code(), pure=False
@@ -71,29 +72,11 @@ def _connect(address: str) -> Any:
         raise InputError(f"{address}: no scheduler answered in {CONNECT_SECONDS} s") from None
 
 
-def _pack(*functions: Callable[..., Any] | str | None) -> bytes:
-    """The user's code by value, since the workers do not have the user's files."""
-    import cloudpickle  # type: ignore[import-untyped]
-
-    registered = cloudpickle.list_registry_pickle_by_value()
-    own = {module for function in functions for module in UserCode(function).modules}
-    modules = [module for module in own if module.__name__ not in registered]
-    try:
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        return bytes(cloudpickle.dumps(functions))
-    except Exception as error:
-        raise UserCodeError(f"your code cannot be sent to the cluster: {error}") from error
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
 _unpack = lru_cache(maxsize=8)(pickle.loads)  # the same function again is not compiled again
 
 
 def _run(packed_job: bytes, packed_code: bytes, expected: str) -> Outcome:
     if our_code() != expected:
         raise QueuecheckError("its queuecheck, NumPy or SciPy is not the same as here")
-    job, (solver, policy) = pickle.loads(packed_job), _unpack(packed_code)
+    job, (solver, policy) = pickle.loads(packed_job), _unpack(packed_code).open()
     return run_job(replace(job, solver=solver, scenario=job.scenario.replace(policy=policy)))

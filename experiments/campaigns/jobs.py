@@ -1,5 +1,6 @@
 """The work of one cell, which is the same in a local process and on a cluster."""
 
+import traceback
 from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import Literal
@@ -38,7 +39,8 @@ class Job:
 class Outcome:
     """What came of a cell. `message` says why it was not judged, or which check has failed.
 
-    A cell with no solver is still simulated, and its `verdict` is that of the general laws.
+    A cell with no solver is still simulated, and its `verdict` is that of the general laws. One
+    that has failed with an exception has its `traceback`.
     """
 
     status: Status
@@ -48,6 +50,7 @@ class Outcome:
     solver: str | None = None
     engine: str | None = None
     customers: int | None = None
+    traceback: str | None = field(default=None, repr=False, compare=False)
 
 
 Outcomes = Generator[tuple[Job, Outcome], None, None]  # in the order in which they finish
@@ -75,9 +78,10 @@ def run_job(job: Job) -> Outcome:
     except NoSolverError as error:
         return Outcome(status="no solver", message=str(error))
     except QueuecheckError as error:
-        return Outcome(status="failed", message=str(error))
+        return Outcome(status="failed", message=str(error), traceback=traceback.format_exc())
     except (Exception, SystemExit) as error:
-        return Outcome(status="failed", message=describe_failure(error))
+        message = describe_failure(error)
+        return Outcome(status="failed", message=message, traceback=traceback.format_exc())
 
 
 def _outcome(job: Job, result: Validation) -> Outcome:

@@ -16,7 +16,7 @@ from ...validation.values import Formula, formula_in
 from ..grid import MAX_CELLS, describe, expand, label
 from ..settings import Setting, apply
 from .files import CampaignFile, base_scenarios
-from .fingerprints import UserCode, as_json, digest, our_code, seed_for
+from .fingerprints import as_json, digest, our_code, seed_for, users_code
 from .jobs import Job
 
 
@@ -87,7 +87,7 @@ class _Planner:
         self._file, self._origin, self._seed = file, origin, seed
         self._solver, self._engine = solver, engine
         self._base, self._usual = base.replace(metrics=()), base.metrics or tuple(base.claims)
-        self._code = our_code(), UserCode(solver).digest
+        self._code = our_code(), users_code(solver)
         self._policies: dict[int, str] = {}  # in Python, a grid may vary the policy too
 
     def job(self, setting: Setting) -> Job:
@@ -114,7 +114,7 @@ class _Planner:
         )
         content = vars(job) | {"scenario": as_json(job.scenario), "solver": None}
         if (policy := id(scenario.policy)) not in self._policies:
-            self._policies[policy] = UserCode(scenario.policy).digest
+            self._policies[policy] = users_code(scenario.policy)
         return replace(job, key=digest(content, self._code, self._policies[policy]))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..jit import inlined, kernel
-from ..log import IN_SERVICE, SERVED
+from ..log import IN_SERVICE, NOBODY, SERVED
 from ..streams import FIRST_PIECE
 from .records import end_batches, record_arrival, record_cut, record_exit, record_state
 from .source import next_customer, next_to_arrive
@@ -45,6 +45,8 @@ def _serve(s: State, events: int, more_logs: bool) -> int:
         if more_logs and station.logs_states:
             record_state(s, now)
             s.states[IN_SERVICE + 3 * job.rank, station.states - 1] = occupied != 0
+            if station.logs_spells:
+                s.states[-1, station.states - 1] = job.serial if occupied else NOBODY
         if more_logs and station.logs_arrivals:
             classes[job.rank].work -= (now - station.now) * (occupied != 0)
         station.now = now

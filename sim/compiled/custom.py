@@ -4,9 +4,9 @@ The policy becomes a C function of a fixed signature, which the loop calls by it
 itself therefore stays in the cache, whatever the policy.
 """
 
-import inspect
 import re
 import warnings
+from collections.abc import Hashable
 from functools import lru_cache
 from types import FunctionType
 from typing import Any
@@ -17,15 +17,22 @@ from llvmlite import ir
 from numba.extending import intrinsic, overload, register_jitable
 
 from ...model.description import Array
+from ...model.fingerprint import UserCode
+from ...model.user_caches import refresh_helpers
 from ..jit import inlined
 from ..log import TOLERANCE
 from ..policy import IDLE, MEMORY, Policy, Queue
+from .arithmetic import CheckedCompiler
+from .binding import as_call
 from .service import preempt, turn_to
 from .state import NONE, State
 
 # The view is one array: these numbers, four rows with one entry per class, memory, parameters.
-TIME, SERVING, SET_UP, ON_VACATION, CHOICE, DELAY, HEADER = range(7)
+TIME, SERVING, SET_UP, ON_VACATION, UNIFORM, CHOICE, DELAY, HEADER = range(8)
 RAISED = -(2.0**60)
+
+# Numba builds a helper under `register_jitable` once, with the values of that moment.
+_built_helpers: dict[FunctionType, str] = {}
 
 
 def new_view(classes: int, parameters: tuple[float, ...]) -> Array:
@@ -47,43 +54,62 @@ def queue_in(view: Array, classes: int) -> Queue:
         view[ON_VACATION] != 0,
         rows[memory + MEMORY :],
         rows[memory : memory + MEMORY],
+        view[UNIFORM],
     )
 
 
 def compile_policy(policy: Policy) -> Any:
     """A `cfunc` that writes the policy's answer into the view, or why Numba cannot make one."""
-    function = getattr(policy, "py_func", policy)
-    if not isinstance(function, FunctionType):
+    if isinstance(policy, type) or not isinstance(policy, Hashable):
         return "it is not a plain function"
     # Numba freezes the values that a function takes from outside, so new ones need a new build.
-    outside = inspect.getclosurevars(function)
-    values = [*outside.nonlocals.values(), *outside.globals.values()]
-    return _compile(
-        function, repr([v.tolist() if isinstance(v, np.ndarray) else v for v in values])
-    )
+    code = UserCode(policy)
+    refresh_helpers(code)
+    if code.unreadable:
+        return f"it refers to a {code.unreadable} that cannot be checked for changes"
+    return _compile(policy, code.values)
 
 
 @lru_cache(maxsize=32)
-def _compile(function: FunctionType, _frozen: str) -> Any:
-    decide = numba.njit(function, boundscheck=True)
+def _compile(policy: Policy, _values: str) -> Any:
+    try:
+        call = as_call(policy)
+        helpers = _plain_helpers(policy)
+        for helper, values in helpers.items():
+            if _built_helpers.get(helper, values) != values:
+                return f"it keeps {helper.__name__} as it was before a value changed"
+        with warnings.catch_warnings(action="ignore"):
+            built = _build(*call)
+    except Exception as error:  # Numba raises many kinds
+        lines = re.sub(r"\x1b\[[0-9;]*m", "", str(error)).splitlines()
+        reason = next((line for line in lines if line and not line.startswith("Failed in")), "")
+        return reason.strip().rstrip(".:") or type(error).__name__
+    _built_helpers.update(helpers)
+    return built
+
+
+def _plain_helpers(policy: Policy) -> dict[FunctionType, str]:
+    """The fingerprints of those that compile, if at all, through `register_jitable`."""
+    code = UserCode(policy)
+    rebuilt = [*code.functions[:1], *(wrapper.__wrapped__ for wrapper in code.wrappers)]
+    return {each: UserCode(each).values for each in code.functions if each not in rebuilt}
+
+
+def _build(function: FunctionType, before: tuple[Any, ...], after: tuple[Any, ...]) -> Any:
+    decide = numba.njit(function, boundscheck=True, pipeline_class=CheckedCompiler)
 
     def answer(pointer: Any, size: int, classes: int) -> None:
         view = numba.carray(pointer, size)
+        arguments = before + (queue_in(view, classes),) + after  # noqa: RUF005, for Numba
         try:
-            view[CHOICE], view[DELAY] = _as_pair(decide(queue_in(view, classes)))
+            view[CHOICE], view[DELAY] = _as_pair(decide(*arguments))
         except Exception:
             view[CHOICE] = RAISED
 
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            decide.compile((numba.typeof(queue_in(new_view(1, ()), 1)),))
-            if not _is_answer(answer_type := decide.nopython_signatures[0].return_type):
-                return f"it returns {answer_type}"
-            return numba.cfunc("void(CPointer(float64), int64, int64)")(answer)
-    except (numba.NumbaError, numba.core.errors.UnsupportedBytecodeError) as error:
-        lines = re.sub(r"\x1b\[[0-9;]*m", "", str(error)).splitlines()
-        reason = next((line for line in lines if line and not line.startswith("Failed in")), "")
-        return reason.strip().rstrip(".:")
+    decide.compile(tuple(map(numba.typeof, (*before, queue_in(new_view(1, ()), 1), *after))))
+    if not _is_answer(answer_type := decide.nopython_signatures[0].return_type):
+        raise TypeError(f"it returns {answer_type}")
+    return numba.cfunc("void(CPointer(float64), int64, int64)")(answer)
 
 
 def _is_answer(kind: Any) -> bool:
@@ -114,6 +140,18 @@ def _call(context, address, view, classes):  # type: ignore[no-untyped-def]
     return numba.void(address, view, classes), generate
 
 
+@intrinsic
+def _draw(context, address, state):  # type: ignore[no-untyped-def]
+    """Call the `next_double` of one of NumPy's bit generators."""
+
+    def generate(_target: Any, builder: Any, _: Any, values: Any) -> Any:
+        pointer = builder.inttoptr(values[1], ir.IntType(8).as_pointer())
+        signature = ir.FunctionType(ir.DoubleType(), [pointer.type])
+        return builder.call(builder.inttoptr(values[0], signature.as_pointer()), [pointer])
+
+    return numba.float64(address, state), generate
+
+
 @inlined
 def assign_by_policy(s: State) -> bool:
     """Ask the policy and do as it says. Tell whether its answer was possible."""
@@ -123,6 +161,7 @@ def assign_by_policy(s: State) -> bool:
     now = station.now
     view[TIME], view[SERVING], view[SET_UP] = now, server.rank, server.set_up
     view[ON_VACATION] = station.on_vacation
+    view[UNIFORM] = _draw(station.next_uniform, station.uniform_state)
     for rank in range(classes):
         # The job that closes an empty line stands in for its head, with nothing attained.
         serving, number = server.rank == rank, s.classes[rank].number

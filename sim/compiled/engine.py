@@ -1,11 +1,13 @@
 """Feeds the compiled loop: sets up its memory, and gives it draws and room when it asks."""
 
+import ctypes
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...model.description import Array
 from ...model.distributions import Phases, Stages
+from ...model.errors import UserCodeError
 from ...model.scenario import Scenario
 from .. import log, policy
 from ..streams import FIRST_PIECE, FOLLOWING, Purpose, Streams
@@ -23,7 +25,7 @@ CLOCK_LIFE = 1 << 22  # arrivals after which the clock is set back
 class CompiledEngine:
     """See `Engine`, and `start_engine` for the options."""
 
-    def __init__(self, streams: Streams, *, states: bool, last_field: int) -> None:
+    def __init__(self, streams: Streams, *, states: bool, spells: bool, last_field: int) -> None:
         self._streams, scenario = streams, streams.scenario
         self._exit_fields = min(
             n for n in (log.WAIT, log.SERIAL, log.EXIT_FIELDS) if n > last_field
@@ -33,9 +35,14 @@ class CompiledEngine:
         self._advance = advance_classical if classical else advance_general
         self._station = _station(scenario)
         self._station["logs_states"], self._station["logs_arrivals"] = states, streams.surprises
+        self._station["logs_spells"] = spells
+        self._holders = scenario.server.count if spells else 0
         if scenario.policy:
             self._policy = custom.compile_policy(scenario.policy)  # kept alive while it is called
             self._station["policy"] = self._policy.address
+            uniforms = streams.uniforms.bit_generator.ctypes
+            self._station["next_uniform"] = ctypes.cast(uniforms.next_double, ctypes.c_void_p).value
+            self._station["uniform_state"] = uniforms.state_address
         self._classes = _classes(streams)
         self._station["next_arrival"] = self._classes["next_arrival"].min()
         self._servers = np.zeros(0 if classical else scenario.server.count, state.SERVER)
@@ -74,10 +81,10 @@ class CompiledEngine:
         station, count = self._station[0], len(self._classes)
         station["mark"], station["grace"] = marks[0], grace
         # Odd lengths keep the rows of a log from competing for the same lines of the cache.
-        rounds = ROUNDS // (1 + count // 8 * bool(station["logs_states"]))
+        rounds = ROUNDS // (1 + (count + self._holders) // 8 * bool(station["logs_states"]))
         exits = np.empty((self._exit_fields, rounds + len(self._servers) + 24))
         states = np.empty(
-            (log.class_row(log.NUMBER, count), (rounds + 24) * station["logs_states"])
+            (log.server_row(self._holders, count), (rounds + 24) * station["logs_states"])
         )
         arrivals = np.empty((log.ARRIVAL_FIELDS, 24 + rounds * station["logs_arrivals"]))
         cuts = np.empty((len(marks) + 1, 4), np.int64)
@@ -176,8 +183,13 @@ class CompiledEngine:
         if self._view[custom.CHOICE] != custom.RAISED:
             choice, delay = self._view[custom.CHOICE], self._view[custom.DELAY]
             policy.check_answer(function, queue, int(choice), delay)
-        policy.ask(function, queue)  # compiled code cannot say what it raised, but Python can
-        raise policy.blame(function, queue, "raised an exception, such as a division by zero,")
+        with policy.strict_division():
+            policy.ask(function, queue)  # compiled code cannot say what it raised, but Python can
+        failure = policy.blame(function, queue, "failed in the compiled engine")
+        raise UserCodeError(
+            f"{failure}. The usual cause is an integer beyond 64 bits or a negative power of an"
+            " integer; use floats, or --engine simpy"
+        )
 
 
 def _lengthened(array: Records, count: int) -> Records:

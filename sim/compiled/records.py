@@ -52,6 +52,9 @@ def record_state(s: State, until: float) -> None:
             job = s.jobs[server.job]
             states[log.IN_SERVICE + 3 * server.rank, entry] += 1
             states[log.PIECES + 3 * server.rank, entry] += job.pieces - job.piece
+        if station.logs_spells:
+            holder = log.NOBODY if server.rank == NONE else s.jobs[server.job].serial
+            states[len(states) - len(s.servers) + place, entry] = holder
     station.states += 1
 
 

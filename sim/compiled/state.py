@@ -41,7 +41,7 @@ STATION = _record(
     "now limit next_arrival vacation_end reminder threshold mark grace due",
     "rule mode preemptible_stages upper lower has_vacation has_switchover policy logs_states"
     " logs_arrivals on_vacation waiting servable present arrivals low_stock impatient"
-    " exits states surprises cuts",
+    " exits states surprises cuts logs_spells next_uniform uniform_state",
     "free current",
 )
 CLASS = _record(

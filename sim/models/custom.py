@@ -59,4 +59,5 @@ class PolicyModel(Station):
             vacation=self.on_vacation,
             parameters=np.array(getattr(self.discipline, "parameters", ()), dtype=float),
             memory=self._memory,
+            uniform=self.uniform(),
         )

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import nullcontext
 
 from ...model.description import Array
 from ...model.errors import QueuecheckError, UserCodeError
 from ...model.user_code import describe_failure
 from ..log import Chunk
-from ..policy import require_progress
+from ..policy import require_progress, strict_division
 from ..streams import Streams
 from .custom import PolicyModel
 from .fcfs import FCFSModel
@@ -34,10 +35,10 @@ INSTANTS_PER_CHUNK = 2048
 
 
 class SimPyEngine:
-    """See `Engine`. With `states`, it also keeps the log that time averages need."""
+    """See `Engine`. `start_engine` has the options."""
 
-    def __init__(self, streams: Streams, *, states: bool) -> None:
-        self._states, self._recorder = states, Recorder(streams)
+    def __init__(self, streams: Streams, *, states: bool, spells: bool) -> None:
+        self._states, self._recorder = states, Recorder(streams, spells=spells)
         self._policy = policy = streams.scenario.policy
         if isinstance(policy, type):
             model: type[Station] = policy
@@ -45,20 +46,22 @@ class SimPyEngine:
             model = PolicyModel if policy else MODELS[streams.scenario.discipline.kind]
         try:
             self._station = model(Supply(streams), self._recorder)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise self._blame(error) from error
         self.numbers, self.arrived = self._station.numbers, self._recorder.arrived
 
     def run(self, marks: Array, grace: float) -> Iterator[Chunk]:
         ahead = marks.tolist()[::-1]
+        arithmetic = strict_division if isinstance(self._station, PolicyModel) else nullcontext
         going = True
         while going:
             before = self._station.env.now, self._recorder.arrivals, sum(self.numbers)
             try:
-                going = self._advance(ahead, grace)
+                with arithmetic():
+                    going = self._advance(ahead, grace)
             except QueuecheckError:
                 raise
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 raise self._blame(error) from error
             now = self._station.env.now
             if going and before[1:] == (self._recorder.arrivals, sum(self.numbers)):
@@ -83,7 +86,7 @@ class SimPyEngine:
             env.run_instant(time)
         return True
 
-    def _blame(self, error: Exception) -> Exception:
+    def _blame(self, error: BaseException) -> Exception:
         if not isinstance(self._policy, type):
             raise error
         return UserCodeError(f"the model {self._policy.__name__} raised {describe_failure(error)}")

@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..log import ARRIVAL_FIELDS, ARRIVALS, EXIT_FIELDS, EXITS, NUMBER, STATES, Chunk, class_row
+from ..log import (
+    ARRIVAL_FIELDS,
+    ARRIVALS,
+    EXIT_FIELDS,
+    EXITS,
+    NOBODY,
+    NUMBER,
+    STATES,
+    Chunk,
+    class_row,
+    server_row,
+)
 from ..streams import Streams
 
 if TYPE_CHECKING:
@@ -17,14 +28,16 @@ if TYPE_CHECKING:
 
 
 class Recorder:
-    def __init__(self, streams: Streams) -> None:
+    def __init__(self, streams: Streams, *, spells: bool = False) -> None:
+        self._spells = spells
         self.surprises = streams.surprises
         self.arrived = [0] * len(streams.customers)
         self.arrivals = 0
         self.next_arrivals = [stream.first_arrival for stream in streams.customers]
         self._loads = [stream.load for stream in streams.customers]
         self._prospects = [0.0] * len(self.arrived)
-        self._fields = EXIT_FIELDS, class_row(NUMBER, len(self.arrived)), ARRIVAL_FIELDS
+        holders = streams.scenario.server.count if spells else 0
+        self._fields = EXIT_FIELDS, server_row(holders, len(self.arrived)), ARRIVAL_FIELDS
         self._logs: tuple[list[float], ...] = ([], [], [])  # each flat, entry after entry
         self._cuts: list[list[int]] = []
 
@@ -47,6 +60,8 @@ class Recorder:
                 row = class_row(NUMBER, job.rank)
                 entry[row + 1] += 1
                 entry[row + 2] += len(job.pieces) - job.piece
+        if self._spells:
+            entry += (server.job.serial if server.job else NOBODY for server in station.servers)
         self._logs[STATES].extend(entry)
 
     def arrival(self, station: Station, rank: int, outlook: list[float]) -> int:

@@ -43,8 +43,15 @@ class Station:
         return ready[0]
 
     def preempts(self, rank: int, job: Job, server: Server) -> bool:
-        """Whether the class that goes next may take `server` from `job`."""
+        """Whether the class that goes next may take `server` from `job`.
+
+        If that is the job's own class, the first in its line takes over.
+        """
         return False
+
+    def uniform(self) -> float:
+        """A new draw from [0, 1), set by the run's seed. It changes no other draw."""
+        return next(self.supply.uniforms)
 
     def assign(self) -> None:
         """Hand out the servers. This happens once per instant, after its other events."""
@@ -155,11 +162,13 @@ class Station:
         self.on_vacation = False
         # Unfinished jobs lose their progress, and get the regular service that they came with.
         for line in self.lines:
-            if line and (pieces := line[0].regular_pieces):
-                job = line.leave(line[0])
-                job.start_over(pieces)
-                job.regular_pieces = None
-                line.join(job, at_head=True)
+            for place, job in enumerate(list(line)):
+                if pieces := job.regular_pieces:
+                    line.leave(job).start_over(pieces)
+                    job.regular_pieces = None
+                    line.rotate(-place)
+                    line.join(job, at_head=True)
+                    line.rotate(place)
         server = self.servers[0]
         if server.job and (pieces := server.job.regular_pieces):
             job = self._take_off(server)
@@ -199,7 +208,11 @@ class Station:
         if idle:
             return min(idle, key=lambda server: server.set_up is not None)
         if yielding:
-            self.preempt(server := yielding[max(yielding)])
+            line, server = self.lines[rank], yielding[max(yielding)]
+            successor, interrupted = line[0], server.job
+            self.preempt(server)
+            if line[0] is interrupted:  # by its own class: it must not take the server back
+                line.join(line.leave(successor), at_head=True)
             return server
         return None
 

@@ -23,6 +23,7 @@ class Supply:
     def __init__(self, streams: Streams) -> None:
         self.streams, self.scenario = streams, streams.scenario
         self._draws = {key: _one_by_one(sampler) for key, sampler in streams.draws.items()}
+        self.uniforms = _uniforms(streams)
 
     def customers(self, rank: int) -> Iterator[Customer]:
         stream = self.streams.customers[rank]
@@ -44,6 +45,11 @@ class Supply:
     def draw(self, purpose: Purpose, rank: int = 0) -> list[float]:
         """The pieces of the next draw for this purpose."""
         return next(self._draws[purpose, rank])
+
+
+def _uniforms(streams: Streams) -> Iterator[float]:
+    while True:
+        yield from streams.uniforms.random(BLOCK).tolist()
 
 
 def _one_by_one(sampler: Sampler) -> Iterator[list[float]]:
