@@ -69,7 +69,8 @@ def describe_failure(error: BaseException) -> str:
 
 def _frames(error: BaseException) -> list[tuple[FrameType, int]]:
     """From the outermost call to the line that raised."""
-    frames = list(traceback.walk_tb(error.__traceback__))
+    walk = traceback.walk_tb(error.__traceback__)
+    frames = [(frame, line) for frame, line in walk if "__tracebackhide__" not in frame.f_locals]
     # SimPy raises a copy of what a process raised, with the original as its cause.
     if error.__cause__ and type(error.__cause__) is type(error):
         frames += _frames(error.__cause__)

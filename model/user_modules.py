@@ -8,9 +8,11 @@ import ast
 import builtins
 import hashlib
 import importlib
+import struct
 import symtable
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
@@ -26,6 +28,7 @@ class _Snapshot:
     """A module's source when it was first seen, and the user's modules that it depends on."""
 
     source: bytes | None
+    spec: ModuleSpec | None  # which `importlib.reload` replaces
     needs: set[ModuleType] = field(default_factory=set)
 
 
@@ -34,13 +37,22 @@ _added_folders: list[str] = []
 
 
 def import_file(file: Path) -> ModuleType:
-    _forget_edited()
-    return _module_at(file.resolve())
+    return _up_to_date(lambda: _module_at(file.resolve()))
 
 
 def import_module(name: str) -> ModuleType:
     """Looks in the current folder first."""
+    return _up_to_date(lambda: _module_named(name))
+
+
+def _up_to_date(find: Callable[[], ModuleType]) -> ModuleType:
     _forget_edited()
+    find()  # which may meet modules that the user has imported, and edited since
+    _forget_edited()
+    return find()
+
+
+def _module_named(name: str) -> ModuleType:
     package, dot, rest = name.partition(".")
     place = _place_in(Path.cwd(), package)
     package = _module_at(place).__name__ if place else _name_elsewhere(package)
@@ -60,14 +72,29 @@ def _watch(module: ModuleType, importer: ModuleType | None = None) -> None:
     if importer in _snapshots:
         _snapshots[importer].needs.add(module)
     if module not in _snapshots:
-        _snapshots[module] = _Snapshot(source_of(module))
+        _snapshots[module] = _Snapshot(_source_as_imported(module), module.__spec__)
         for other in imported_by(module):
             _watch(other, module)
+
+
+def _source_as_imported(module: ModuleType) -> bytes | None:
+    """For a module that Python has imported: None if its bytecode tells of an earlier file."""
+    spec = module.__spec__
+    if spec and type(spec.loader) is SourceFileLoader and not sys.dont_write_bytecode:
+        with suppress(OSError, struct.error), Path(str(spec.cached)).open("rb") as bytecode:
+            _, hashed, time, size = struct.unpack("<4I", bytecode.read(16))  # PEP 552
+            now = Path(spec.loader.path).stat()
+            if not hashed and (time, size) != (int(now.st_mtime), now.st_size):
+                return None
+    return source_of(module)
 
 
 def _forget_edited() -> None:
     """Drop the modules whose files have changed, and those that depend on them."""
     importlib.invalidate_caches()
+    for module, seen in _snapshots.items():
+        if module.__spec__ is not seen.spec:
+            seen.source, seen.spec = _source_as_imported(module), module.__spec__
     outdated = {module for module, seen in _snapshots.items() if seen.source != source_of(module)}
     while outdated:
         for module in outdated:
@@ -192,7 +219,7 @@ class _Loader(SourceFileLoader):
             return imported
 
         vars(module)["__builtins__"] = vars(builtins) | {"__import__": import_beside}
-        _snapshots[module] = _Snapshot(source_of(module))
+        _snapshots[module] = _Snapshot(source_of(module), module.__spec__)
         if parent := sys.modules.get(module.__name__.rpartition(".")[0]):
             _watch(parent, module)  # a package is read again as a whole
             _watch(module, parent)

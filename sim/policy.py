@@ -42,6 +42,7 @@ Policy = Callable[[Queue], int | tuple[int, float]]
 
 class _ArithmeticLog:
     def write(self, message: str) -> None:
+        __tracebackhide__ = True
         if re.search(r"(zero|invalid).* scalar (divide|floor_divide|remainder|divmod)", message):
             raise ZeroDivisionError("division by zero")
 

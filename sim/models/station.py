@@ -33,6 +33,7 @@ class Station:
         self.on_vacation = False
         self._takes_vacations = self.scenario.server.vacation is not None
         self._switches = self.scenario.server.switchover is not None
+        self._preempting: int | None = None  # the class that is taking a server at this moment
         self._mode = self.scenario.interrupted
         self._working = {server: env.process(self._serve(server)) for server in self.servers}
         for rank in range(len(self.lines)):
@@ -91,7 +92,7 @@ class Station:
         self._begin(server, job)
 
     def preempt(self, server: Server) -> None:
-        """Send the job in service back to the head of its class."""
+        """Send the job in service back to the head of its class, or behind its successor."""
         job = self._take_off(server)
         job.preemptions += 1
         if (mode := self._mode) != "resume":
@@ -100,7 +101,10 @@ class Station:
                 job.pieces if mode == "repeat-identical" else self.supply.draw(redraw, job.rank)
             )
             self.repeat(job, pieces)
-        self.lines[job.rank].join(job, at_head=True)
+        line = self.lines[job.rank]
+        line.join(job, at_head=True)
+        if job.rank == self._preempting:
+            line[0], line[1] = line[1], line[0]
 
     def repeat(self, job: Job, pieces: list[float]) -> None:
         """Make an interrupted job do its service again, with these durations."""
@@ -166,7 +170,7 @@ class Station:
                 if pieces := job.regular_pieces:
                     line.leave(job).start_over(pieces)
                     job.regular_pieces = None
-                    line.rotate(-place)
+                    line.rotate(-place)  # back into its place
                     line.join(job, at_head=True)
                     line.rotate(place)
         server = self.servers[0]
@@ -208,11 +212,9 @@ class Station:
         if idle:
             return min(idle, key=lambda server: server.set_up is not None)
         if yielding:
-            line, server = self.lines[rank], yielding[max(yielding)]
-            successor, interrupted = line[0], server.job
-            self.preempt(server)
-            if line[0] is interrupted:  # by its own class: it must not take the server back
-                line.join(line.leave(successor), at_head=True)
+            self._preempting = rank
+            self.preempt(server := yielding[max(yielding)])
+            self._preempting = None
             return server
         return None
 

@@ -33,7 +33,6 @@ def f(scenario):
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_workers_see_the_right_files_and_the_present_values(write, monkeypatch, method):
-    monkeypatch.setattr(local, "_CONTEXT", multiprocessing.get_context(method))
     for version in (1, 2):
         write(f"v{version}/queue.py", SOLVER)
         write(f"v{version}/settings.py", f"A = {version}\nclass Inner: A = {version}")
@@ -48,6 +47,7 @@ def test_workers_see_the_right_files_and_the_present_values(write, monkeypatch, 
         return table.analytic[0], table.summary.reused
 
     assert [run(), run()] == [(2222, 0), (2222, 1)]
+    monkeypatch.setattr(local, "_CONTEXT", multiprocessing.get_context(method))
     settings = solvers[1].__globals__["settings"]
     settings.A, settings.Inner.A = 3, 4
     assert run() == (4233, 0)

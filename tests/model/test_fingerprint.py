@@ -1,6 +1,5 @@
 """The fingerprint changes with whatever the user's code can reach, and with nothing else."""
 
-import os
 import subprocess
 import sys
 
@@ -84,14 +83,8 @@ def test_another_process_has_the_same_fingerprints(write):
             print(UserCode(cell["f"]).digest)
         """,
     )
-    first, second = (
-        subprocess.check_output(
-            [sys.executable, "script.py"], env=os.environ | {"PYTHONHASHSEED": seed}
-        ).split()
-        for seed in "12"
-    )
-    assert len(first) == len(CHANGES)
-    assert first == second
+    theirs = subprocess.check_output([sys.executable, "script.py"], text=True).split()
+    assert theirs == [UserCode(notebook(PRELUDE + source)["f"]).digest for source, _ in CHANGES]
 
 
 @pytest.mark.parametrize("value", ["threading.Lock()", "[(n for n in 'a')]", "{1: sys.__stdin__}"])

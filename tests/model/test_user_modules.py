@@ -100,6 +100,18 @@ def test_a_module_is_shared_with_the_script_that_imports_it(write, tmp_path, use
     assert value_of("rules.py:f") == -2
 
 
+def test_a_module_that_the_script_has_imported_is_read_again(write, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    sys.path.insert(0, str(tmp_path))
+    write("rules.py", "X = 1\ndef f(): return X")
+    importlib.import_module("rules")
+    write("rules.py", "X = 22\ndef f(): return X")
+    assert value_of("rules.py:f") == 22
+    write("rules.py", "X = 333\ndef f(): return -X")
+    importlib.reload(sys.modules["rules"]).X = 4
+    assert value_of("rules.py:f") == -4
+
+
 @pytest.mark.parametrize("name", ["queue", "random", "numpy", "time", "this"])
 @pytest.mark.parametrize("suffix", [".py", ""])
 def test_a_file_named_like_a_library_leaves_the_library_alone(write, name, suffix):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import astuple
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -26,42 +27,55 @@ settings.X = 0
 FAVOUR = "return first if queue.numbers[first] else 1 - first"
 
 
-def favoured(policy, engine):
+def favoured(policy, engine, scenario=W1):
     """The class that is never preempted, and the engine that ran."""
-    result = timeline(W1, customers=100, policy=policy, engine=engine, seed=3)
+    result = timeline(scenario, customers=100, policy=policy, engine=engine, seed=3)
     [name] = {"high", "low"} - {visit.class_name for visit in result if visit.preemptions}
     return name, result.engine
 
 
+READS_MUCH = f"""
+Y = Z = 0
+TABLES = (np.zeros(5000, int),)
+
+@numba.njit
+def jitted():
+    return Z
+
+def rule(before, queue, default=0, *, keyword=0):
+ def nested():
+     return X
+ outside = settings.X + nested() + [Y for _ in range(1)][0] + TABLES[0][2500] + jitted()
+ first = (outside + before + default + keyword) % 2
+ {FAVOUR}
+
+f = functools.partial(rule, 0)
+"""
+
+
+def test_each_changed_value_changes_the_rule_in_both_engines():
+    cell = notebook(PRELUDE + READS_MUCH)
+    changes = ["", "settings.X = 1", "X = 1", "Y = 1", "TABLES[0][2500] = 1", "Z = 1"]
+    changes += ["rule.__defaults__ = (1,)", "f = functools.partial(rule, 2, keyword=1)"]
+    for change, name in zip(changes, cycle(["high", "low"])):
+        exec(change, cell)
+        for engine in ENGINES:
+            assert favoured(cell["f"], engine) == (name, engine), change
+
+
 @pytest.mark.parametrize(
-    ("source", "change", "engine"),
+    ("source", "change"),
     [
-        ("def f(queue):\n first = settings.X", "settings.X = 1", "compiled"),
-        ("def f(queue):\n def g(): return X\n first = g()", "X = 1", "compiled"),
-        ("def f(queue):\n first = [X for _ in range(1)][0]", "X = 1", "compiled"),
-        (
-            "A = (np.zeros(5000, int),)\ndef f(queue):\n first = A[0][2500]",
-            "A[0][2500] = 1",
-            "compiled",
-        ),
-        ("@numba.njit\ndef g(): return X\ndef f(queue):\n first = g()", "X = 1", "compiled"),
-        ("def f(queue, first=0):", "f.__defaults__ = (1,)", "compiled"),
-        ("def f(queue, a=0.5, *, first=0):", "f = functools.partial(f, first=1)", "compiled"),
-        ("@register_jitable\ndef g(): return X\ndef f(queue):\n first = g()", "X = 1", "simpy"),
-        ("class A: X = 0\ndef f(queue):\n first = A.X", "A.X = 1", "simpy"),
+        ("@register_jitable\ndef g(): return X\ndef f(queue):\n first = g()", "X = 1"),
+        ("class A: X = 0\ndef f(queue):\n first = A.X", "A.X = 1"),
     ],
 )
-def test_a_changed_value_changes_the_rule(source, change, engine):
+def test_a_change_that_numba_would_miss_runs_in_simpy(source, change, caplog):
     cell = notebook(f"{PRELUDE}{source}\n {FAVOUR}")
     assert favoured(cell["f"], "compiled")[0] == "high"
     exec(change, cell)
-    assert favoured(cell["f"], "simpy") == ("low", "simpy")
-    assert favoured(cell["f"], "compiled") == ("low", engine)
-
-
-def test_partial_may_fill_the_arguments_before_the_queue():
-    cell = notebook(f"{PRELUDE}def f(first, queue): {FAVOUR}\ng = functools.partial(f, 1)")
-    assert favoured(cell["g"], "compiled") == ("low", "compiled")
+    assert favoured(cell["f"], "compiled") == ("low", "simpy")
+    assert "It runs in SimPy instead" in caplog.text
 
 
 def test_a_missing_argument_is_named():
@@ -134,44 +148,58 @@ def test_a_queue_can_be_built_without_a_draw():
     assert by_lot(Queue(0.0, both, both, both, both, IDLE, IDLE, False, both, both)) == 1
 
 
-def arithmetic(expression):
-    body = f"zero = queue.memory[0]; n = int(zero) + 3; first = int({expression} > 0)"
-    return notebook(f"{PRELUDE}def f(queue):\n {body}\n {FAVOUR}")["f"]
+def arithmetic(queue):
+    """Favours the low class if sum number `parameters[0]` is positive. It is compiled once."""
+    case, zero = queue.parameters[0], queue.memory[0]
+    n = int(zero) + 3
+    value = (
+        zero / zero if case == 0
+        else n % zero if case == 1
+        else math.log(zero) if case == 2
+        else math.sqrt(-n) if case == 3
+        else int(math.inf * n) if case == 4
+        else n**40 if case == 5
+        else n * 2**62 if case == 6
+        else n << 62 if case == 7
+        else n**-n if case == 8
+        else int(n * 1e30) if case == 9
+        else -np.log(zero) + math.exp(-math.inf) + n**30 if case == 10
+        else (-1) ** (n / 6) != (-1) ** (n / 6)  # complex in Python, and NaN when compiled
+    )  # fmt: skip
+    first = int(value > 0)
+    return first if queue.numbers[first] else 1 - first
 
 
-@pytest.mark.parametrize(
-    "expression",
-    ["zero / zero", "n % zero", "math.log(zero)", "math.sqrt(-n)", "int(math.inf * n)"],
-)
-def test_both_engines_stop_with_the_same_message(expression, caplog):
-    policy, messages = arithmetic(expression), set()
+def with_sum(case):
+    return W1.replace(discipline={"kind": "custom", "parameters": [case]})
+
+
+@pytest.mark.parametrize("case", range(5))
+def test_both_engines_stop_with_the_same_message(case, caplog):
+    messages, cause = set(), r"raised (ZeroDivision|Value|Overflow)Error.*code.py, line \d+\) at"
     for engine in ENGINES:
-        with pytest.raises(UserCodeError, match=r"raised (ZeroDivision|Value|Overflow)Error") as e:
-            timeline(W1, policy=policy, engine=engine, seed=1)
-        messages.add(str(e.value))
+        with pytest.raises(UserCodeError, match=cause) as raised:
+            timeline(with_sum(case), policy=arithmetic, engine=engine, seed=1)
+        messages.add(str(raised.value))
     assert len(messages) == 1
     assert "cannot compile" not in caplog.text
 
 
-def test_numpys_infinity_is_the_same_in_both_engines():
-    policy = arithmetic("-np.log(zero) + math.exp(-math.inf) + n**30")
-    assert [favoured(policy, engine) for engine in ENGINES] == [("low", e) for e in ENGINES]
-
-
-@pytest.mark.parametrize(
-    "expression", ["n**40", "n * 2**62", "(n << 62)", "n**-n", "int(n * 1e30)"]
-)
-def test_an_integer_that_the_machine_cannot_hold_stops_the_compiled_engine(expression):
-    policy = arithmetic(expression)
-    assert favoured(policy, "simpy") == ("low", "simpy")
+@pytest.mark.parametrize("case", range(5, 10))
+def test_an_integer_that_the_machine_cannot_hold_stops_the_compiled_engine(case):
+    assert favoured(arithmetic, "simpy", with_sum(case)) == ("low", "simpy")
     with pytest.raises(UserCodeError, match=r"beyond 64 bits.*--engine simpy"):
-        simulate(W1, policy=policy, customers=1000, seed=1)
+        simulate(with_sum(case), policy=arithmetic, customers=1000, seed=1)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_numpys_infinity_is_the_same_in_both_engines(engine):
+    assert favoured(arithmetic, engine, with_sum(10)) == ("low", engine)
 
 
 def test_any_other_difference_is_the_policys_and_no_verdict():
-    policy = arithmetic("((-1) ** (n / 6) != (-1) ** (n / 6))")  # complex in Python, else NaN
-    with pytest.raises(UserCodeError, match="policy f does not act alike in the two engines"):
-        validate(W1, policy=policy, seed=1)
+    with pytest.raises(UserCodeError, match="policy arithmetic does not act alike in the two"):
+        validate(with_sum(11), policy=arithmetic, seed=1)
 
 
 class SRPT(Station):
