@@ -55,7 +55,7 @@ def strict_division() -> np.errstate:
 def ask(policy: Policy, queue: Queue) -> tuple[int, float]:
     """The class that `policy` serves, and the time until it is to be asked again at the latest."""
     try:
-        answer: Any = policy(queue)
+        answer: Any = getattr(policy, "py_func", policy)(queue)  # in Python, even if jitted
     except (Exception, SystemExit) as error:
         raise blame(policy, queue, f"raised {describe_failure(error)}") from error
     choice, delay = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, math.inf)

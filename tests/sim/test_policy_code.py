@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import astuple
-from itertools import cycle
 
+import numba
 import numpy as np
 import pytest
 from scipy import integrate
@@ -46,7 +46,7 @@ def rule(before, queue, default=0, *, keyword=0):
  def nested():
      return X
  outside = settings.X + nested() + [Y for _ in range(1)][0] + TABLES[0][2500] + jitted()
- first = (outside + before + default + keyword) % 2
+ first = int(0 < outside + before + default + keyword < 8)
  {FAVOUR}
 
 f = functools.partial(rule, 0)
@@ -55,9 +55,9 @@ f = functools.partial(rule, 0)
 
 def test_each_changed_value_changes_the_rule_in_both_engines():
     cell = notebook(PRELUDE + READS_MUCH)
-    changes = ["", "settings.X = 1", "X = 1", "Y = 1", "TABLES[0][2500] = 1", "Z = 1"]
-    changes += ["rule.__defaults__ = (1,)", "f = functools.partial(rule, 2, keyword=1)"]
-    for change, name in zip(changes, cycle(["high", "low"])):
+    others = "settings.X = X = Y = Z = 1; rule.__defaults__ = (1,)"
+    others += "; f = functools.partial(rule, 1, keyword=1)"  # the sum is 8 only if none is stale
+    for change, name in (("", "high"), ("TABLES[0][2500] = 1", "low"), (others, "high")):
         exec(change, cell)
         for engine in ENGINES:
             assert favoured(cell["f"], engine) == (name, engine), change
@@ -195,6 +195,11 @@ def test_an_integer_that_the_machine_cannot_hold_stops_the_compiled_engine(case)
 @pytest.mark.parametrize("engine", ENGINES)
 def test_numpys_infinity_is_the_same_in_both_engines(engine):
     assert favoured(arithmetic, engine, with_sum(10)) == ("low", engine)
+
+
+def test_a_policy_under_numba_is_held_to_pythons_rules_too():
+    with pytest.raises(UserCodeError, match="raised ValueError"):
+        timeline(with_sum(2), policy=numba.njit(arithmetic), engine="simpy", seed=1)
 
 
 def test_any_other_difference_is_the_policys_and_no_verdict():
