@@ -12,7 +12,7 @@ from ..model.metrics import Metric, select_metrics
 from ..model.moments import limitation
 from ..model.results import MetricTable, format_cell
 from ..model.scenario import Scenario
-from ..model.stability import require_steady_state
+from ..model.stability import require_steady_state, without_unstable_classes
 from .solver import NoSolverError, Solver, SolverError, Value
 
 # In order of preference. Modules are imported on demand, so a closed form does not wait for SciPy.
@@ -58,6 +58,7 @@ def solve(
     """
     scenario = load(scenario)
     wanted = select_metrics(scenario, metrics)
+    scenario = without_unstable_classes(scenario, (metric.rank for metric in wanted))
     values: dict[Metric, Value] = {}
     for metric in wanted:
         if not scenario.is_replay and (limit := limitation(scenario, metric)) and limit.infinite:

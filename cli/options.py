@@ -32,7 +32,14 @@ Workers = Annotated[int | None, flag("N", "Cores to use; all by default. Results
 Plain = Annotated[bool, typer.Option("--plain", help="Do not use control variates.")]
 Confidence = Annotated[float, flag("C", "The confidence level.")]
 Tolerance = Annotated[float, flag("R", "The relative half-width of the band around each value.")]
-AbsoluteTolerance = Annotated[float, flag("A", "The least half-width of a pure number's band.")]
+AbsoluteTolerance = Annotated[
+    float | None,
+    flag(
+        "A",
+        "The least half-width of a pure number's band. Without it,"
+        " 0.0001 where the simulation judges, and no claim below that agrees.",
+    ),
+]
 MaxCustomers = Annotated[
     int | None, flag("N", "The budget; by default 2e9 compiled and 1e7 in SimPy.", parser=count)
 ]

@@ -22,7 +22,7 @@ def reproduce(
 ) -> None:
     """Set a paper's published values beside exact and simulated ones.
 
-    The status is 1 only if the simulation contradicts one of our own exact values.
+    The status is that of our own exact values against the simulation, not of the paper's.
     """
     with running("papers") as progress:
         from .. import experiments
@@ -33,4 +33,4 @@ def reproduce(
     show(result, as_json)
     if out is not None:
         complain(f"Wrote {out / 'report.html'}")
-    raise typer.Exit(EXIT_STATUS["disagree"] if result.verdict == "disagree" else 0)
+    raise typer.Exit(EXIT_STATUS[result.verdict])

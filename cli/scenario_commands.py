@@ -17,7 +17,7 @@ def validate(
     ] = None,
     solver: o.Solver = None,
     tolerance: o.Tolerance = 0.01,
-    absolute_tolerance: o.AbsoluteTolerance = 1e-4,
+    absolute_tolerance: o.AbsoluteTolerance = None,
     confidence: o.Confidence = 0.95,
     max_customers: o.MaxCustomers = None,
     plain: o.Plain = False,
@@ -86,9 +86,13 @@ def simulate(
     """Estimate metrics, with confidence intervals."""
     with running() as progress:
         from .. import sim
+        from ..sim.engines import with_policy
+        from ..validation.values import require_stable_for
 
+        scenario = with_policy(file, policy)
+        require_stable_for(scenario, metric)  # a solver may know what no run could show
         result = sim.simulate(
-            file,
+            scenario,
             metric,
             customers=customers,
             precision=precision,
@@ -98,7 +102,6 @@ def simulate(
             engine=engine,
             seed=seed,
             workers=workers,
-            policy=policy,
             progress=progress,
         )
     show(result, as_json)

@@ -30,7 +30,7 @@ def hunt(
     load: Annotated[str, o.flag("R|R-S", "The nominal load.")] = "0.2-0.8",
     scenarios: Annotated[int, o.flag("N", "How many to try at most.")] = 50,
     tolerance: o.Tolerance = 0.01,
-    absolute_tolerance: o.AbsoluteTolerance = 1e-4,
+    absolute_tolerance: o.AbsoluteTolerance = None,
     confidence: o.Confidence = 0.95,
     max_customers: Annotated[
         int | None,

@@ -1,7 +1,7 @@
 """Runs on common random numbers, and intervals for sums and differences of what they estimate."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Self
 
@@ -103,13 +103,11 @@ class Race(ExitStack):
                 del self.runs[key]
         return grown
 
-    def next_size(self, growth: float, *, doubtful: bool) -> float:
+    def next_size(self, growth: float, doubts: Sequence[Evidence]) -> float:
         """The next length of the runs, if the intervals so far call for this factor of growth."""
         # An estimate at the edge of a decision asks for an endless run, and may move off it.
         growth = min(max(growth, 1.5), 8)
-        return max(
-            run.next_size(run.customers * growth, doubtful=doubtful) for run in self.runs.values()
-        )
+        return max(run.next_size(run.customers * growth, doubts) for run in self.runs.values())
 
     def check_growth(self) -> bool:
         """Before concluding: drop the runs whose queues have kept growing. Tell if any has."""
@@ -148,15 +146,17 @@ def weighted_sum(terms: Sequence[Term], estimate: float, slack: float = 0.0) -> 
     merged: dict[int, Term] = {}
     for weight, evidence in terms:
         merged[id(evidence)] = weight + merged.get(id(evidence), (0, None))[0], evidence
-    doubt = next((evidence.doubt for _, evidence in terms if evidence.doubt), None)
+    doubt, least = worst_doubt(evidence for _, evidence in terms)
     terms = [term for term in merged.values() if term[0]]
     for _, evidence in terms:
         if evidence.interval is None:
-            return Evidence(estimate, doubt=doubt, note=evidence.note)
+            return Evidence(estimate, doubt=doubt, note=evidence.note, least_length=least)
     paired = [term for term in terms if term[1].pseudo_values is not None]
     together = _paired_reach(paired) if len(paired) > 1 else None
     apart = [term for term in terms if not together or term[1].pseudo_values is None]
     reaches = [*map(_own_reach, apart), *filter(None, [together])]
+    if together:
+        slack += sum(abs(weight) * evidence.bias for weight, evidence in paired)
     random = max(1, sum(reach(1e-12) != reach(0.5) for reach in reaches))
 
     def interval(alpha: float) -> Interval:
@@ -164,7 +164,14 @@ def weighted_sum(terms: Sequence[Term], estimate: float, slack: float = 0.0) -> 
         return estimate - sum(downs), estimate + sum(ups)
 
     rare = bool(terms) and all(evidence.rare for _, evidence in terms)
-    return Evidence(estimate, interval, doubt, UNPAIRED if random > 1 else None, rare)
+    note = UNPAIRED if random > 1 else None
+    return Evidence(estimate, interval, doubt, note, rare, least_length=least)
+
+
+def worst_doubt(found: Iterable[Evidence]) -> tuple[str | None, float]:
+    """The doubt that takes the longest run to lift, if any, and the least length of that run."""
+    doubts = [(evidence.doubt, evidence.least_length) for evidence in found if evidence.doubt]
+    return max(doubts, key=lambda doubt: doubt[1], default=(None, 0.0))
 
 
 def _own_reach(term: Term) -> Callable[[float], Interval]:

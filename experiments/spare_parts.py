@@ -5,6 +5,7 @@ works while k of them do. A failed part is replaced from a base stock of S while
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -13,16 +14,24 @@ from ..model.description import Array
 from ..model.errors import InputError
 from ..model.files import ScenarioLike, load
 from ..sim import Estimate, log
+from ..sim.batches import Spread
 from ..sim.engines import chosen_seed, fraction, usable_engine, whole_number
+from ..sim.evidence import FEW_BATCHES, Evidence
 from ..sim.history import follow
+from ..sim.run import REPLICATIONS
+from ..sim.run_length import RunLength
+from ..sim.simulation import estimate_from
 from ..sim.streams import Streams
 from ..validation.values import require_stable_rule
 
 PerKind = int | Sequence[int]  # one number for every kind of part, or one for each, in class order
 Chance = Callable[[np.ndarray], Array]
-PATHS = 32
-RESAMPLES = 20_000
-WARM_UP = 0.1  # the share of each path that is dropped
+LEAST_CUSTOMERS = 3200
+BATCHES = 32  # of each path
+WARM_UP = 2  # batches
+# The relative standard error of the share of machines down. A less precise run has had a handful of
+# long shortages, and looks well-behaved just when it has missed the longest.
+MOST_ERROR = 0.05
 
 
 def availability(
@@ -63,31 +72,32 @@ def simulate_availability(
 ) -> Estimate:
     """The same by simulation, for a shop with any arrivals, service and discipline.
 
-    The interval is a bootstrap-t, over independent paths that share the `customers`.
+    The interval is that of batch means, over independent paths that share the `customers`. It is
+    `trusted` only if the run has met many shortages, which come in rare and long spells.
     """
     scenario, seed = load(shop), chosen_seed(seed)
     if scenario.is_replay or not scenario.load:
         raise InputError("availability needs parts that keep failing: no trace, and a rate above 0")
     require_stable_rule(scenario)
     kinds = _chances(len(scenario.classes), stocks, machines, installed, required)
-    length = whole_number("customers", customers, least=100 * PATHS) // PATHS
-    fraction("confidence", confidence)
-    down = np.array([_share_down(Streams(scenario, seed, n), kinds, length) for n in range(PATHS)])
-    estimate = 1 - float(down.mean())
-    if np.count_nonzero(down > 1e-12) < PATHS / 2:
-        return Estimate(estimate, None, None, "too few shortages for an interval")
-    least, most = _bootstrap_t(down, confidence, np.random.default_rng(seed))
-    return Estimate(estimate, max(1 - most, 0.0), min(1 - least, 1.0))
+    length = whole_number("customers", customers, least=LEAST_CUSTOMERS) // REPLICATIONS
+    alpha = 1 - fraction("confidence", confidence)
+    paths = (Streams(scenario, seed, number) for number in range(REPLICATIONS))
+    down = np.array([_shares_down(streams, kinds, length) for streams in paths])[:, WARM_UP:]
+    if np.count_nonzero(down > 1e-12) < FEW_BATCHES:
+        return Estimate(1 - float(down.mean()), None, None, "too few shortages for an interval")
+    spread = Spread.of(down)
 
+    def interval(alpha: float) -> tuple[float, float]:
+        below, above = spread.reach(alpha)
+        return max(spread.mean - below, 0.0), min(spread.mean + above, 1.0)
 
-def _bootstrap_t(values: Array, confidence: float, rng: np.random.Generator) -> tuple[float, float]:
-    """An interval for the mean. Shortages come in rare, long spells, too skewed for Student's."""
-    again = rng.choice(values, (RESAMPLES, len(values)))
-    scores = (again.mean(axis=1) - values.mean()) / again.std(axis=1).clip(1e-300)
-    low, high = values.mean() - values.std() * np.quantile(
-        scores, [(1 + confidence) / 2, (1 - confidence) / 2]
-    )
-    return float(low), float(high)
+    evidence = Evidence(spread.mean, interval, spread.doubt)
+    if customers < (need := RunLength(scenario, None).least(0)).customers:
+        evidence = need.as_doubt(evidence)
+    elif not spread.doubt and spread.error > MOST_ERROR * spread.mean:
+        evidence = replace(evidence, doubt="the run has met too few long shortages")
+    return estimate_from(evidence.mapped(lambda share: 1 - share), alpha)
 
 
 def _enough(stock: int, machines: int, installed: int, required: int) -> Chance:
@@ -132,16 +142,16 @@ def _chances(
     return [_enough(*row) for row in zip(*columns, strict=True)]
 
 
-def _share_down(streams: Streams, kinds: list[Chance], customers: int) -> float:
-    """The time average of the share of machines that are down, along one path."""
+def _shares_down(streams: Streams, kinds: list[Chance], customers: int) -> Array:
+    """The time average of the share of machines that are down, in each batch of one path."""
     scenario = streams.scenario
-    start = WARM_UP * customers / sum(c.arrivals.mean_rate for c in scenario.classes)
-    down = elapsed = 0.0
+    span = customers / sum(c.arrivals.mean_rate for c in scenario.classes) / BATCHES
+    down, elapsed = np.zeros((2, BATCHES))
     for chunk in follow(streams, usable_engine(scenario, "compiled"), customers):
         states = chunk.states
-        durations = np.clip(states[log.UNTIL] - start, 0, states[log.DURATION])
+        batches = np.minimum(states[log.UNTIL] / span, BATCHES - 1).astype(int)
         numbers = (states[log.class_row(log.NUMBER, rank)] for rank in range(len(kinds)))
         up = np.prod([f(n.astype(int)) for f, n in zip(kinds, numbers, strict=True)], axis=0)
-        down += durations @ (1 - up)
-        elapsed += durations.sum()
-    return down / elapsed
+        down += np.bincount(batches, states[log.DURATION] * (1 - up), BATCHES)
+        elapsed += np.bincount(batches, states[log.DURATION], BATCHES)
+    return np.asarray(down / np.maximum(elapsed, 1e-300))

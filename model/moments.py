@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from .arrivals import Renewal
 from .disciplines import FCFS, Preemptive, Threshold
 from .metrics import TIMES, Metric
 from .scenario import Scenario
-from .stability import can_be_preempted, effort_index, split_service
+from .stability import can_be_preempted, effort_index, is_shielded, split_service
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,9 @@ def limitation(scenario: Scenario, metric: Metric) -> Limitation | None:
     index = estimator_index(scenario, metric)
     if index > 2:
         return None
+    if _delay_index(scenario, metric) > 2:
+        tail = f"a power tail of index {index:.3g} in the gaps between arrivals"
+        return Limitation(False, f"no interval: {tail} gives a time average an infinite variance")
     rank = _rank(scenario, metric)
     cause = min(_completion_index(scenario, rank), _stretch_index(scenario, rank))
     tail = f"a power tail of index {cause:.3g} in the time that a job takes"
@@ -33,9 +37,23 @@ def limitation(scenario: Scenario, metric: Metric) -> Limitation | None:
 def estimator_index(scenario: Scenario, metric: Metric) -> float:
     """The tail index of what one busy period adds to the metric.
 
-    The metric is infinite up to 1, and the variance of its estimator up to 2. A stretch of length x
-    that a class must sit through delays about x customers by about x each. If it has tail index a,
-    the k-th moment of a delay so has a / (k + 1), and a probability has a.
+    The metric is infinite up to 1, and the variance of its estimator up to 2. A time average also
+    has the tails of the gaps between arrivals.
+    """
+    indices = [_delay_index(scenario, metric)]
+    if metric.rank is None or metric.quantity in ("number", "phases", "utilization", "throughput"):
+        last = _rank(scenario, metric)
+        classes = scenario.classes[: last + 1] if is_shielded(scenario, last) else scenario.classes
+        indices += [
+            c.arrivals.interarrival.tail_index for c in classes if isinstance(c.arrivals, Renewal)
+        ]
+    return min(indices)
+
+
+def _delay_index(scenario: Scenario, metric: Metric) -> float:
+    """A stretch of length x that a class sits through delays about x customers by about x each.
+
+    If it has tail index a, the k-th moment of a delay so has a / (k + 1), and a probability has a.
     """
     rank = _rank(scenario, metric)
     customers, order, stretch = scenario.classes[rank], metric.order, _stretch_index(scenario, rank)

@@ -28,9 +28,11 @@ def format_cell(value: object) -> str:
     return f"{value:.7g}" if isinstance(value, float) else printable(str(value))
 
 
-def format_interval(low: float | None, high: float | None) -> str:
+def format_interval(low: float | None, high: float | None, trusted: bool = True) -> str:
     if low is None:
         return "-"
+    if not trusted:
+        return f"{format_interval(low, high)} not trusted"
     if high is None:
         return f"[{low:.4g}, ∞)"
     if low == high:

@@ -1,6 +1,8 @@
 """Loads, and what elementary facts say about a steady state."""
 
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 
 from .arrivals import Poisson
 from .disciplines import PhaseLevel, Preemptive, StageDiscretionary, Threshold, TimeDiscretionary
@@ -8,6 +10,8 @@ from .distributions import Distribution, Exponential, Phases, stages_of
 from .errors import NoSteadyStateError
 from .matrices import ROUNDING
 from .scenario import CustomerClass, Scenario
+
+NEAR_SATURATION = 0.99
 
 
 def require_steady_state(scenario: Scenario) -> bool:
@@ -21,6 +25,7 @@ def require_steady_state(scenario: Scenario) -> bool:
             raise NoSteadyStateError(
                 f"class {customers.name!r} has no steady state at any load:"
                 f" {cause} has an infinite mean, so its load is infinite"
+                + unaffected_hint(scenario, rank)
             )
         effort, exact = _effort(scenario, rank)
         certain &= exact
@@ -31,7 +36,8 @@ def require_steady_state(scenario: Scenario) -> bool:
         if total >= 1 - ROUNDING:
             repeated = " with repeated work" if load > customers.load * (1 + ROUNDING) else ""
             together = f", {total:.4g} together with the classes above it" if total > load else ""
-            raise overload(customers, f"its load{repeated} is {load:.4g}{together}")
+            refusal = overload(customers, f"its load{repeated} is {load:.4g}{together}")
+            raise NoSteadyStateError(f"{refusal}{unaffected_hint(scenario, rank)}")
     classes = scenario.classes
     bounded_load = sum(c.load for c in classes if c.bounded) / scenario.server.count
     return all(c.bounded for c in classes) or (certain and total + bounded_load < 1)
@@ -42,6 +48,60 @@ def overload(customers: CustomerClass, cause: str) -> NoSteadyStateError:
     return NoSteadyStateError(
         f"class {customers.name!r} has no steady state: {cause}; a steady state needs less than 1"
     )
+
+
+def unaffected_hint(scenario: Scenario, unstable: int) -> str:
+    """The end of the refusal of the class of this rank, if it cannot affect those above it."""
+    if not any(c.load for c in scenario.classes[:unstable]) or not is_shielded(
+        scenario, unstable - 1
+    ):
+        return ""
+    return ". It cannot affect the classes above it: ask for their metrics alone, with --metric"
+
+
+def without_unstable_classes(scenario: Scenario, ranks: Iterable[int | None]) -> Scenario:
+    """The classes of these `ranks` and those above, if the rest cannot affect them and may swamp.
+
+    The rank None stands for the whole system. Ranks stay as they are.
+    """
+    count = len(scenario.classes)
+    last = max((count - 1 if rank is None else rank for rank in ranks), default=count - 1)
+    kept = scenario.classes[: last + 1]
+    if len(kept) == count or scenario.is_replay or not any(c.load for c in kept):
+        return scenario
+    if not is_shielded(scenario, last):
+        return scenario
+    with suppress(NoSteadyStateError):
+        if require_steady_state(scenario) and scenario.load < NEAR_SATURATION:
+            return scenario
+    discipline = scenario.discipline if len(kept) > 1 else Preemptive()
+    return scenario.replace(classes=kept, discipline=discipline, metrics=(), claims={})
+
+
+def left_out(scenario: Scenario, part: Scenario) -> list[str]:
+    """The remark on the classes that `without_unstable_classes` has dropped, if any."""
+    if len(part.classes) == len(scenario.classes):
+        return []
+    return [
+        f"The classes below {part.classes[-1].name!r} were left out: they cannot affect these"
+        " metrics, and are unstable or may be close to it."
+    ]
+
+
+def is_shielded(scenario: Scenario, rank: int) -> bool:
+    """Whether the classes below this one have no effect on it, or on those above it."""
+    discipline, server = scenario.discipline, scenario.server
+    if scenario.policy or server.vacation or server.switchover:
+        return False
+    if getattr(discipline, "chain", "rule") != "rule":
+        return False
+    match discipline:
+        case StageDiscretionary():
+            below = scenario.classes[rank + 1 :]
+            return all(len(stages_of(c.service)) <= discipline.preemptible_stages for c in below)
+        case Threshold():
+            return discipline.upper == 1
+    return isinstance(discipline, Preemptive)
 
 
 def can_be_preempted(scenario: Scenario, rank: int) -> bool:
@@ -113,12 +173,12 @@ def _effort(scenario: Scenario, rank: int) -> tuple[float, bool]:
         and scenario.server.count == 1
     ):
         rate = sum(arrivals.mean_rate for arrivals in above)
-        times = [_time_to_finish(piece, rate, mode) for piece in exposed]
+        times = [time_to_finish(piece, rate, mode) for piece in exposed]
         return sum(times) + sum(piece.moment(1) for piece in protected), True
     return (service.moment(1) if mode == "repeat-identical" else 0.0), False
 
 
-def _time_to_finish(piece: Distribution, rate: float, mode: str) -> float:
+def time_to_finish(piece: Distribution, rate: float, mode: str) -> float:
     """The mean server time of a piece that Poisson arrivals interrupt (Gaver)."""
     if mode == "repeat-identical":
         return (piece.mgf(rate) - 1) / rate

@@ -97,6 +97,11 @@ class Spread:
 
 
 def warm_up(series: Array) -> int:
-    """How many batches to drop: as many as make the rest's mean most precise (White's MSER)."""
-    scores = [series[drop:].var() / (len(series) - drop) for drop in range(len(series) // 2 + 1)]
-    return int(np.argmin(scores))
+    """How many batches to drop: one, and twice as many as the `series` takes to rise to its level.
+
+    A rule that minimises the variance of the rest, such as White's MSER, would also drop the long
+    queues that happen to come early, and so bias the estimate and shrink its interval.
+    """
+    later = series[len(series) // 2 :]
+    rising = int(np.argmax(series >= later.mean() - 2 * later.std()))
+    return max(1, min(1 + 2 * rising, len(series) // 2))

@@ -39,6 +39,11 @@ def controls(scenario: Scenario, *, cubic: bool = False) -> list[Sum]:
     return sums
 
 
+def moment_used(control: Sum) -> int:
+    """The moment of an input whose known value gives this control its mean of zero."""
+    return 2 if control.factors[1].row >= log.SURPRISE + surprises.SERVICE_SQUARE else 1
+
+
 def _least_index(scenario: Scenario, active: list[int]) -> float:
     """The tail index of the longest times that the server spends."""
     server = scenario.server

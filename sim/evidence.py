@@ -26,9 +26,11 @@ Interval = tuple[float, float]
 class Evidence:
     """An estimate, and the `interval` around it for any error probability.
 
-    `doubt` says why the interval is not yet to be trusted; a longer run may lift it. The interval
-    of a `rare` event shrinks with the run's length, not with its root. `pseudo_values`, by
-    replication and batch, average to the estimate, and serve to pair runs on the same seed.
+    `doubt` says why the interval is not yet to be trusted; a longer run may lift it, but none of
+    fewer than `least_length` customers. The interval of a `rare` event shrinks with the run's
+    length, not with its root. `pseudo_values`, by replication and batch, average to the estimate,
+    and serve to pair runs on the same seed. They know nothing of `bias`, by which the interval has
+    been widened on both sides.
     """
 
     estimate: float | None
@@ -37,6 +39,26 @@ class Evidence:
     note: str | None = None
     rare: bool = False
     pseudo_values: Array | None = None
+    least_length: float = 0.0
+    bias: float = 0.0
+
+    @property
+    def trusted(self) -> bool:
+        return self.interval is not None and self.doubt is None
+
+    def awaits_longer_run(self, budget: float) -> bool:
+        """Whether there is a doubt that a run within the `budget` may lift."""
+        return self.doubt is not None and self.least_length <= budget
+
+    def widened(self, bias: float) -> "Evidence":
+        if not (interval := self.interval):
+            return self
+
+        def wider(alpha: float) -> Interval:
+            low, high = interval(alpha)
+            return low - bias, high + bias
+
+        return replace(self, interval=wider, bias=bias)
 
     def mapped(self, function: Callable[[float], float]) -> "Evidence":
         """With a monotone `function` applied to the estimate and the interval."""
@@ -93,11 +115,14 @@ class Estimator:
             return _rare(rest, bottom.sum(), clump, "its opposite was ").mapped(lambda p: 1 - p)
         return self._regular(sums, unit, hidden_skew=max(4 - tail_index, 0) / 3)
 
-    def quantile(self, p: float, coarse: Array, pooled: Pooled) -> Evidence:
+    def quantile(
+        self, p: float, coarse: Array, pooled: Pooled, widen: Callable[[Evidence], Evidence]
+    ) -> Evidence:
         """Invert the interval for the tail probability at the quantile (Woodruff).
 
         That tail is interpolated between the coarse edges around the quantile. Its gap to the
         pooled histogram is the effect of the controls and of the warm-up, and is carried over.
+        `widen` allows for the bias of that tail.
         """
         served = coarse.sum(axis=-1)
         if np.count_nonzero(served) < 3:
@@ -108,7 +133,7 @@ class Estimator:
         part = (1 - p - shares[groups > group].sum()) / shares[groups == group].sum()
         beyond = coarse[..., group + 1 :].sum(axis=-1) + part * coarse[..., group]
         sums = np.stack([beyond, served, 0 * served], axis=-1).reshape(-1, 3)
-        level = self._regular(sums, 0.0).mapped(lambda tail: p + tail - (1 - p))
+        level = widen(self._regular(sums, 0.0)).mapped(lambda tail: p + tail - (1 - p))
         levels = level.interval
         assert level.estimate is not None
         assert levels is not None
@@ -121,8 +146,9 @@ class Estimator:
         place, through = pooled.locate(min(max(level.estimate, 0), 1))
         least, most = pooled.contents[place, [LEAST, MOST]]
         sparse = min(p, 1 - p) * served.sum() < 10 * FEW_BATCHES
-        doubt = "too few customers lie beyond the quantile" if sparse else level.doubt
-        return Evidence(float(least + through * (most - least)), interval, doubt)
+        doubt = level.doubt or ("too few customers lie beyond the quantile" if sparse else None)
+        estimate = float(least + through * (most - least))
+        return Evidence(estimate, interval, doubt, level.note, least_length=level.least_length)
 
     def _regular(self, sums: Array, unit: float, hidden_skew: float = 0.0) -> Evidence:
         values = self._plain.jackknife(sums, value_of).reshape(self._shape)

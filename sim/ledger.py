@@ -37,9 +37,11 @@ class Ledger:
         # One batch always goes, since an empty start is typical only with Poisson arrivals.
         self.empties_often = self._forced.mean() < 0.5
         if self.empties_often:
-            self.kept = self._whole_cycles()[:, 1:]
+            sums, dropped = self._whole_cycles(), 1
         else:
-            self.kept = self._sums[:, max(1, warm_up(self._crowd)) :]
+            sums, dropped = self._sums, warm_up(self._crowd)
+        self.kept = sums[:, dropped:]
+        self.warm_up = int(sums[:, :dropped, self._crowd_columns[0]].sum())
 
         exits, present, squares = np.moveaxis(self.kept[..., self._crowd_columns], -1, 0)
         total = max(exits.sum(), 1)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..model.description import Array
 from ..model.errors import NoSteadyStateError
 from ..model.scenario import Scenario
+from ..model.stability import unaffected_hint
 from .histogram import COARSE, FINE, Histogram, Pooled
 from .log import FORCED, Engine
 from .tally import Tally
@@ -72,4 +73,5 @@ def growth_error(
         f"class {customers.name!r} shows no steady state: its queue kept growing, to"
         f" {numbers[rank]:,} after {sum(arrived):,} arrivals. Its nominal load is"
         f" {customers.load / scenario.server.count:.4g}, but its customers {pace}"
+        + unaffected_hint(scenario, rank)
     )

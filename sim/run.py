@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Self
 
@@ -13,15 +14,16 @@ from ..model.moments import estimator_index, limitation
 from ..model.scenario import Scenario
 from ..model.stability import require_steady_state
 from . import log
-from .controls import controls
+from .controls import controls, moment_used
 from .crew import Crew, available_cores
 from .engines import start_engine, whole_number
 from .evidence import Estimator, Evidence
-from .expectations import fewest_customers, natural_size, ruled_out
+from .expectations import natural_size, ruled_out
 from .histogram import COARSE, Histogram, Pooled
 from .ledger import CROWD, Ledger
 from .measures import EXIT_ROWS, measure, value_of
 from .replication import Replication, growth_error
+from .run_length import Need, RunLength
 from .streams import Streams
 from .tally import Tally
 
@@ -56,7 +58,8 @@ class Run:
         self._progress = progress or (lambda *_: None)
         self._stable = require_steady_state(scenario)
         self._measures = {metric: measure(metric, scenario) for metric in metrics}
-        self.fewest = {metric: fewest_customers(scenario, metric) for metric in metrics}
+        ranks = {None, *(metric.rank for metric in metrics)}
+        self._lengths = {rank: RunLength(scenario, rank) for rank in ranks}
         self._controls = {
             cubic: [] if plain else controls(scenario, cubic=cubic)
             for cubic in {metric.order > 1 for metric in metrics}
@@ -111,22 +114,29 @@ class Run:
         )
         self.customers = sum(sum(report.arrived) for report in self._reports)
         self._ledger.append(self._reports, np.append(np.arange(done), ends - 1) // merge)
-        kept, memory, columns = self._ledger.kept, self._ledger.memory, self._tally.columns
-        self._estimators = {
-            cubic: Estimator(kept[..., [columns[term] for term in terms]], memory, cubic=cubic)
-            for cubic, terms in self._controls.items()
-        }
-        if not self._stable and self.customers >= fewest_customers(self.scenario):
+        self._estimators: dict[tuple[bool, int], Estimator] = {}
+        if not self._stable and self.customers >= self._lengths[None].least(0).customers:
             self._refuse_growth(backlog=2000)
         return True
 
-    def next_size(self, wanted: float, *, doubtful: bool) -> float:
+    @property
+    def warm_up(self) -> int:
+        """The customers who left in the batches that are dropped, over all replications."""
+        return self._ledger.warm_up
+
+    @property
+    def has_settled(self) -> bool:
+        return self._ledger.settled
+
+    def need(self, metric: Metric) -> Need:
+        """The shortest run that the inputs allow to be trusted."""
+        return self._lengths[metric.rank].least(metric.order)
+
+    def next_size(self, wanted: float, doubts: Sequence[Evidence]) -> float:
         """The next length of the run, if the intervals so far call for `wanted` customers."""
-        least = max(self.customers * (2 if doubtful else 1.25), *self.fewest.values())
-        return max(
-            least,
-            min(1.1 * wanted, self.customers * (4 if doubtful or self.customers < 1e6 else 16)),
-        )
+        lengths = [self.customers * (2 if doubts else 1.25), *(e.least_length for e in doubts)]
+        most = self.customers * (4 if doubts or self.customers < 1e6 else 16)
+        return max(*lengths, min(1.1 * wanted, most))
 
     def finish(self) -> None:
         """Raise NoSteadyStateError if the queue has kept growing for all of a run that is over."""
@@ -144,34 +154,43 @@ class Run:
             return Evidence(0.0, lambda _: (0.0, 0.0))
         if limit and (limit.infinite or not totals[1]):
             return Evidence(None, note=limit.note)
+        length = self._lengths[metric.rank]
+        widen = partial(length.allow_for_bias, metric, self.customers)
         if metric.statistic == "quantile":
-            evidence = self._quantile(metric)
+            evidence = self._quantile(metric, widen)
         elif limit:
             evidence = Evidence(float(value_of(totals)))
         else:
             counted = self._measures[metric].bottom[0].log != log.STATES
             index = estimator_index(scenario, metric)
             unit, share = natural_size(scenario, metric), metric.is_probability
-            estimator = self._estimators[metric.order > 1]
-            evidence = estimator.ratio(gathered, unit, index, share=share, counted=counted)
+            estimator = self._estimator(metric)
+            evidence = widen(estimator.ratio(gathered, unit, index, share=share, counted=counted))
         if limit:
             return Evidence(evidence.estimate, note=limit.note)
         highest = 1.0 if metric.is_probability else math.inf
         evidence = evidence.mapped(lambda value: min(max(value, 0.0), highest))
-        if self.customers < (fewest := self.fewest[metric]):
-            return replace(
-                evidence, doubt=f"the run is short of the {fewest:,.0f} customers needed"
-            )
-        if not self._ledger.settled:
+        need = self.need(metric)
+        if self.customers < need.customers and need.budget >= evidence.least_length:
+            return need.as_doubt(evidence)
+        if not self._ledger.settled and not evidence.least_length:
             return replace(evidence, doubt="the queue remembers its state for longer than a batch")
         return evidence
 
-    def _quantile(self, metric: Metric) -> Evidence:
+    def _estimator(self, metric: Metric) -> Estimator:
+        cubic, moments = metric.order > 1, self._lengths[metric.rank].moments_seen(self.customers)
+        if (cubic, moments) not in self._estimators:
+            usable = [term for term in self._controls[cubic] if moment_used(term) <= moments]
+            sums = self._ledger.kept[..., [self._tally.columns[term] for term in usable]]
+            self._estimators[cubic, moments] = Estimator(sums, self._ledger.memory, cubic=cubic)
+        return self._estimators[cubic, moments]
+
+    def _quantile(self, metric: Metric, widen: Callable[[Evidence], Evidence]) -> Evidence:
         place = self._histograms.index(self._histogram(metric))
         first = len(self._tally.columns) + COARSE * place
         coarse = self._ledger.kept[..., first : first + COARSE]
         pooled = Pooled.merge([report.histograms[place] for report in self._reports])
-        return self._estimators[False].quantile(metric.argument, coarse, pooled)
+        return self._estimator(metric).quantile(metric.argument, coarse, pooled, widen)
 
     def _histogram(self, metric: Metric) -> Histogram:
         size = natural_size(self.scenario, metric)

@@ -1,13 +1,16 @@
 """`simulate`: estimates with confidence intervals."""
 
+import logging
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..model.errors import InputError
 from ..model.files import ScenarioLike
-from ..model.metrics import Metric, select_metrics
+from ..model.metrics import Metric, parse_metric, select_metrics
 from ..model.results import MetricTable, format_cell, format_interval
+from ..model.scenario import Scenario
+from ..model.stability import left_out, require_steady_state, without_unstable_classes
 from ..model.user_code import PolicyLike
 from .engines import (
     BUDGETS,
@@ -22,40 +25,53 @@ from .engines import (
 from .evidence import Evidence
 from .expectations import natural_size
 from .replay import replay
-from .run import FIRST_LOOK, OVERRUN, Progress, Run
+from .run import FIRST_LOOK, OVERRUN, REPLICATIONS, Progress, Run
 
 DEFAULT_PRECISION = 0.01
 NEGLIGIBLE = 1e-5  # an estimate of 0 is precise enough once its interval ends below this
+NOTICEABLE = 0.005  # the share of an engine's default budget that takes about a second
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """An estimate and its interval. `note` says why any of them is missing or doubtful."""
+    """An estimate and its interval, which is `trusted` if the run was long enough for it.
+
+    `note` says why any of them is missing or not trusted.
+    """
 
     estimate: float | None
     low: float | None
     high: float | None
     note: str | None = None
+    trusted: bool = False
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Simulation(MetricTable[Estimate]):
-    """Estimates by metric name. Each interval holds on its own, at the `confidence` given."""
+    """Estimates by metric name. Each interval holds on its own, at the `confidence` given.
+
+    `warm_up` is the number of the `customers` who were dropped, from the replications' starts.
+    """
 
     customers: int
     seed: int
     engine: str
     confidence: float
+    warm_up: int = 0
+    remarks: list[str] = field(default_factory=list)
 
     def title(self) -> str:
         return f"{self.customers:,} customers, {self.engine} engine, seed {self.seed}"
 
     def table(self) -> list[list[str]]:
         rows = [
-            [name, format_cell(r.estimate), format_interval(r.low, r.high)]
+            [name, format_cell(r.estimate), format_interval(r.low, r.high, r.trusted)]
             for name, r in self.items()
         ]
         return [["metric", "estimate", f"{100 * self.confidence:g}% interval"], *rows]
+
+    def notes(self) -> list[str]:
+        return [*super().notes(), *self.remarks]
 
 
 def simulate(
@@ -102,24 +118,32 @@ def simulate(
             metrics=rows, customers=arrivals, seed=seed, engine=name, confidence=confidence
         )
 
+    part = without_unstable_classes(scenario, (metric.rank for metric in wanted))
+    if length and not max_customers:
+        budget = int(OVERRUN * length)
+
     def shortfall(metric: Metric) -> float:
-        floor = NEGLIGIBLE * natural_size(run.scenario, metric)
-        return _shortfall(found[metric], alpha, precision, floor)
+        if found[metric].least_length > budget:
+            return 0.0
+        return _shortfall(found[metric], alpha, precision, NEGLIGIBLE * natural_size(part, metric))
 
     with Run(
-        scenario, wanted, engine=name, seed=seed, workers=workers, plain=plain, progress=progress
+        part, wanted, engine=name, seed=seed, workers=workers, plain=plain, progress=progress
     ) as run:
-        run.extend(
-            length or FIRST_LOOK, OVERRUN * length if length and not max_customers else budget
-        )
+        if length and length > BUDGETS[name] * NOTICEABLE:
+            _warn_if_too_short(run, wanted, length)
+        run.extend(length or FIRST_LOOK, budget)
         while True:
             found = {metric: run.evidence(metric) for metric in wanted}
-            growth, doubtful = max(map(shortfall, wanted)), any(e.doubt for e in found.values())
-            if length or (growth <= 1 and not doubtful):
+            growth = max(map(shortfall, wanted))
+            doubts = [each for each in found.values() if each.awaits_longer_run(budget)]
+            if length or (growth <= 1 and not doubts):
                 break
-            if not run.extend(run.next_size(run.customers * growth, doubtful=doubtful), budget):
+            if not run.extend(run.next_size(run.customers * growth, doubts), budget):
                 break
         run.finish()
+    if any(each.doubt for each in found.values()) and not require_steady_state(part):
+        _probe_for_growth(part, name, seed, workers, run.customers)
     rows = {}
     for metric in wanted:
         missed = not length and shortfall(metric) > 1
@@ -127,7 +151,13 @@ def simulate(
         need = f"the budget ended; ±{100 * precision:g}% needs about {needed:.1e} customers"
         rows[metric.name] = estimate_from(found[metric], alpha, need if missed else None)
     return Simulation(
-        metrics=rows, customers=run.customers, seed=seed, engine=name, confidence=confidence
+        metrics=rows,
+        customers=run.customers,
+        seed=seed,
+        engine=name,
+        confidence=confidence,
+        warm_up=run.warm_up,
+        remarks=[*left_out(scenario, part), warm_up_remark(run.warm_up)],
     )
 
 
@@ -135,7 +165,36 @@ def estimate_from(evidence: Evidence, alpha: float, remark: str | None = None) -
     low, high = evidence.interval(alpha) if evidence.interval else (None, None)
     doubt = evidence.doubt and f"not to be trusted yet: {evidence.doubt}"
     note = "; ".join(filter(None, [evidence.note, doubt, remark])) or None
-    return Estimate(evidence.estimate, low, None if high == math.inf else high, note)
+    return Estimate(
+        evidence.estimate, low, None if high == math.inf else high, note, evidence.trusted
+    )
+
+
+def warm_up_remark(customers: int) -> str:
+    return f"Warm-up: {customers:,} customers were dropped, over {REPLICATIONS} replications."
+
+
+def _warn_if_too_short(run: Run, metrics: list[Metric], length: int) -> None:
+    needs = {metric: run.need(metric) for metric in metrics}
+    metric = max(needs, key=needs.__getitem__)
+    if length < needs[metric].customers:
+        message = "%s will not be trusted: %s."
+        logging.getLogger("queuecheck").warning(message, metric.name, needs[metric].shortfall)
+
+
+def _probe_for_growth(
+    scenario: Scenario, engine: str, seed: int, workers: int | None, done: int
+) -> None:
+    """Raise NoSteadyStateError if a longer run shows the growth that a short one cannot."""
+    budget = BUDGETS[engine] * NOTICEABLE
+    if done >= budget / 2:
+        return
+    empty = parse_metric("system.empty", scenario)
+    with Run(scenario, [empty], engine=engine, seed=seed, workers=workers, plain=True) as run:
+        while run.extend(4 * max(done, run.customers, FIRST_LOOK / 4), budget):
+            if run.has_settled:
+                return
+        run.finish()
 
 
 def _shortfall(evidence: Evidence, alpha: float, precision: float, floor: float) -> float:

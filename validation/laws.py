@@ -5,7 +5,7 @@ import math
 from ..model.arrivals import Poisson
 from ..model.metrics import Metric
 from ..model.scenario import Scenario
-from .verdicts import Band
+from .bands import Band
 
 
 def general_laws(scenario: Scenario, tolerance: float) -> list[Band]:

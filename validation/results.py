@@ -1,10 +1,13 @@
 """The result of a validation."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from ..model.results import MetricTable, format_cell, format_interval
 from ..model.scenario import Scenario
-from .verdicts import Verdict
+from .bands import Verdict
+
+Basis = Literal["exact", "simulation"]
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,9 @@ class Finding:
     `verdict` is None if there was no value to judge. `differs` tells that a value lies outside the
     interval, whatever the verdict. `failed` names what did not agree: "analytic", "claim" or both.
     `band` is the half-width of the band around the claim, or else around the analytic value.
+    `trusted` tells that the run was long enough for the interval. `exact` is our solver's value,
+    also where `analytic` is that of the user's own. The `basis` of the verdict is that exact value
+    or the simulation.
     """
 
     estimate: float | None
@@ -27,6 +33,9 @@ class Finding:
     band: float | None
     standard_error: float | None
     note: str | None
+    trusted: bool = False
+    basis: Basis | None = None
+    exact: float | None = None
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -36,7 +45,8 @@ class Validation(MetricTable[Finding]):
     The intervals hold jointly, over all judged metrics and all looks at the run, at `confidence`.
     `checks` has the general laws, which are judged only if nothing else can be. `same_path` tells
     whether the two engines agreed, and is None if the rule runs in one only. `customers_needed` is
-    about how long a run would settle what is inconclusive.
+    about how long a run would settle what is inconclusive, and `warm_up` the number of customers
+    who were dropped from the replications' starts. It is true only if the verdict is `agree`.
     """
 
     verdict: Verdict
@@ -53,6 +63,10 @@ class Validation(MetricTable[Finding]):
     checks: dict[str, Finding]
     remarks: list[str]
     scenario: Scenario = field(repr=False)
+    warm_up: int = 0
+
+    def __bool__(self) -> bool:
+        return self.verdict == "agree"
 
     def title(self) -> str:
         name = f"{self.scenario.name}: " if self.scenario.name else ""
@@ -65,12 +79,13 @@ class Validation(MetricTable[Finding]):
             "claim": [row.claim for row in rows.values()],
             source: [row.analytic for row in rows.values()],
         }
+        columns.setdefault("exact", [row.exact for row in rows.values()])
         shown = {title: cells for title, cells in columns.items() if set(cells) != {None}}
         table = [["metric", *shown, f"{100 * self.confidence:g}% joint interval", "verdict"]]
         for place, (name, row) in enumerate(rows.items()):
             values = [format_cell(cells[place]) for cells in shown.values()]
             verdict = format_cell(row.verdict) + " *" * (row.differs and row.verdict != "disagree")
-            table.append([name, *values, format_interval(row.low, row.high), verdict])
+            table.append([name, *values, format_interval(row.low, row.high, row.trusted), verdict])
         return table
 
     def notes(self) -> list[str]:

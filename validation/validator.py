@@ -1,14 +1,14 @@
 """`validate`: hold exact values and claims against the simulation."""
 
-import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from ..analytic import Value
-from ..model.errors import InputError
+from ..model.errors import InputError, UserCodeError
 from ..model.files import ScenarioLike
 from ..model.metrics import Metric, parse_metric, select_metrics
-from ..model.moments import limitation
 from ..model.scenario import Scenario
+from ..model.stability import left_out, without_unstable_classes
 from ..model.text import FilePath
 from ..model.user_code import PolicyLike, name_of
 from ..sim import same_path
@@ -23,9 +23,11 @@ from ..sim.engines import (
     with_policy,
 )
 from ..sim.run import Progress, Run
-from ..sim.simulation import estimate_from
+from ..sim.simulation import warm_up_remark
+from .bands import Band, Tolerance, worst
 from .laws import general_laws
-from .results import Finding, Validation
+from .results import Validation
+from .rows import Row
 from .values import (
     Formula,
     call_formula,
@@ -34,9 +36,7 @@ from .values import (
     require_stable_rule,
     with_claims,
 )
-from .verdicts import Band, Judgement, Verdict, judge, worst
-
-ONE_SIGMA = 0.3173  # the error probability of an interval of one standard error
+from .verdicts import LEAST_EFFORT, SequentialTest
 
 
 def validate(
@@ -46,7 +46,7 @@ def validate(
     claims: Mapping[str, float] | FilePath | None = None,
     solver: str | Formula | None = None,
     tolerance: float = 0.01,
-    absolute_tolerance: float = 1e-4,
+    absolute_tolerance: float | None = None,
     confidence: float = 0.95,
     max_customers: int | None = None,
     plain: bool = False,
@@ -57,21 +57,22 @@ def validate(
     report: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Validation:
-    """Simulate until the solver's values and the claims agree or disagree with the queue.
+    """Judge the claims against the exact values, and those against the simulated queue.
 
-    Each value gets a band of ± `tolerance`, for pure numbers at least ± `absolute_tolerance`. It
-    agrees if the interval lies inside the band, and disagrees if the interval, widened to 99.9%,
-    lies outside. `claims`, a mapping or a CSV file, replace the scenario's. `solver` is the name of
-    one of ours, or the user's function from a scenario to values by metric name. With nothing to
-    judge, the laws that hold in every queue are checked. `report` names an HTML file to write.
+    Each value gets a band of ± `tolerance`. A claim is held against our exact value, if there is
+    one that the simulation does not contradict. Any other value agrees if a trusted interval lies
+    inside its band, and disagrees if that interval, widened to 99.9%, lies outside. The band of a
+    pure number is then at least ± 0.0001, and a claim below that floor cannot agree. A given
+    `absolute_tolerance` is the floor of every such band, and lets a claim below it agree.
+
+    `claims`, a mapping or a CSV file, replace the scenario's. `solver` is the name of one of ours,
+    or the user's function from a scenario to values by metric name. With nothing to judge, the laws
+    that hold in every queue are checked. `report` names an HTML file to write.
 
     Raises NoSteadyStateError for an unstable queue, and UserCodeError if the user's code fails.
     """
     scenario, seed = with_policy(scenario, policy), chosen_seed(seed)
-    tolerances = (
-        fraction("tolerance", tolerance),
-        fraction("absolute_tolerance", absolute_tolerance),
-    )
+    tolerances = Tolerance.checked(tolerance, absolute_tolerance)
     fraction("confidence", confidence)
     name = usable_engine(scenario, engine)
     budget = budget_of(max_customers, BUDGETS[name])
@@ -85,85 +86,111 @@ def validate(
         from .report.page import require_writable
 
         require_writable(report)
-    require_stable_rule(scenario)
-    wanted, solver_name, analytic, remarks = _analytic_values(scenario, metrics, solver)
+    formula = formula_in(solver)
+    wanted, given = _users_values(scenario, metrics, formula)
+    part = without_unstable_classes(scenario, (metric.rank for metric in wanted))
+    require_stable_rule(part)
+    own_solver = solver if isinstance(solver, str) and not formula else None
+    solver_name, exact, refusal = exact_values(part, wanted, own_solver)
+    remarks = [f"Values: your function {name_of(formula)}."] if formula else []
+    if solver_name or not formula:
+        remarks += [
+            f"No exact values: {refusal}."
+            if refusal
+            else f"Exact values: the solver {solver_name}."
+        ]
     claimed = {parse_metric(key, scenario): value for key, value in scenario.claims.items()}
-    if not metrics and (left_out := [metric.name for metric in claimed if metric not in wanted]):
-        remarks.append(f"Not judged, as they are not among the metrics: {', '.join(left_out)}.")
+    if not metrics and (unjudged := [metric.name for metric in claimed if metric not in wanted]):
+        remarks.append(f"Not judged, as they are not among the metrics: {', '.join(unjudged)}.")
 
-    def bands_for(metric: Metric) -> dict[str, Band]:
-        values = {"analytic": analytic.get(metric, Value(None)).value, "claim": claimed.get(metric)}
-        return {
-            source: Band.around(value, metric, scenario, *tolerances)
-            for source, value in values.items()
-            if value is not None
-        }
+    def row_for(metric: Metric) -> Row:
+        sources = {"analytic": given, "claim": claimed}
+        values = {source: each[metric] for source, each in sources.items() if metric in each}
+        ours = exact.get(metric, Value(None))
+        row = Row.of(metric, ours, values, part, tolerances, users_solver=formula is not None)
+        return (
+            replace(row, note="your function gave no value")
+            if formula and metric not in given
+            else row
+        )
 
-    bands = {metric: bands_for(metric) for metric in wanted}
-    judged = [band for each in bands.values() for band in each.values()]
-    laws = [] if judged else general_laws(scenario, tolerance)
-    if laws:
+    rows, laws = [row_for(metric) for metric in wanted], []
+    if not any(row.bands for row in rows):
+        laws = [Row(band.metric, {"analytic": band}) for band in general_laws(part, tolerance)]
         remarks.append(
             "There is no exact value or claim to judge. All that was checked is what must hold in"
             " any queue; that does not show that the rule is the one you meant."
         )
-    paths_agree, remark = _compare_engines(scenario, seed)
-    measured = [*wanted, *(law.metric for law in laws)]
+    paths_agree, path_remark = _compare_engines(scenario, seed)
+    measured = [row.metric for row in rows + laws]
     with Run(
-        scenario, measured, engine=name, seed=seed, workers=workers, plain=plain, progress=progress
+        part, measured, engine=name, seed=seed, workers=workers, plain=plain, progress=progress
     ) as run:
-        judgement = judge(run, judged or laws, confidence, budget)
-    rows = {m.name: _finding(run, judgement, m, bands[m], analytic.get(m)) for m in wanted}
-    checks = {
-        law.metric.name: _finding(run, judgement, law.metric, {"analytic": law}) for law in laws
-    }
-    verdicts: list[Verdict] = [row.verdict for row in (rows | checks).values() if row.verdict]
-    needs = [_customers_needed(run, judgement, band) for band in judgement.rulings]
+        judged = [row for row in rows + laws if row.bands]
+        test = SequentialTest(run, (row.metric for row in judged), confidence, budget)
+        cross_budget = budget if max_customers else int(budget * LEAST_EFFORT)
+        cross_checks = {row.cross_check: cross_budget for row in judged if row.cross_check}
+        # The first pass may contradict an exact value, which leaves its claims to the second.
+        for _ in range(2):
+            test.settle(cross_checks | dict.fromkeys(_open_bands(judged, test), budget))
+        run.finish()
+    findings, checks = (
+        {row.metric.name: row.finding(test) for row in each} for each in (rows, laws)
+    )
+    verdicts = [found.verdict for found in (findings | checks).values() if found.verdict]
+    needs = map(test.customers_needed, _open_bands(judged, test))
     result = Validation(
-        metrics=rows,
+        metrics=findings,
         verdict="disagree" if paths_agree is False else worst(verdicts),
-        solver=solver_name,
-        users_solver=formula_in(solver) is not None,
+        solver=name_of(formula) if formula else solver_name,
+        users_solver=formula is not None,
         customers=run.customers,
         customers_needed=max(filter(None, needs), default=None),
         seed=seed,
         engine=name,
         same_path=paths_agree,
         tolerance=tolerance,
-        absolute_tolerance=absolute_tolerance,
+        absolute_tolerance=tolerances.absolute,
         confidence=confidence,
         checks=checks,
-        remarks=[*remarks, remark],
+        remarks=[*remarks, *left_out(scenario, part), warm_up_remark(run.warm_up), path_remark],
         scenario=scenario,
+        warm_up=run.warm_up,
     )
     if report is not None:
         from .report.single import write_report
 
-        write_report(result, report, solver=solver, max_customers=max_customers, plain=plain)
+        write_report(
+            result,
+            report,
+            solver=solver,
+            max_customers=max_customers,
+            absolute_tolerance=absolute_tolerance,
+            plain=plain,
+        )
     return result
 
 
-def _analytic_values(
-    scenario: Scenario, metrics: Iterable[str] | None, solver: str | Formula | None
-) -> tuple[list[Metric], str | None, dict[Metric, Value], list[str]]:
-    """The metrics to report, who has given values for them, the values, and remarks on that."""
-    if formula := formula_in(solver):
+def _users_values(
+    scenario: Scenario, metrics: Iterable[str] | None, formula: Formula | None
+) -> tuple[list[Metric], dict[Metric, float]]:
+    """The metrics to report, and the values that the user's function gives, if there is one."""
+    if not formula:
+        return select_metrics(scenario, metrics), {}
+    try:
         given = call_formula(formula, scenario)
-        wanted = select_metrics(
-            scenario, metrics or [*given, *(scenario.metrics or scenario.claims)]
-        )
-        values = {parse_metric(name, scenario): Value(value) for name, value in given.items()}
-        if values.keys().isdisjoint(wanted):
-            raise InputError(f"your function {name_of(formula)} gave none of the metrics asked for")
-        lacking = Value(None, note="your function gave no value")
-        values = {metric: values.get(metric, lacking) for metric in wanted}
-        return wanted, name_of(formula), values, [f"Values: your function {name_of(formula)}."]
-    wanted = select_metrics(scenario, metrics)
-    name, values, refusal = exact_values(
-        scenario, wanted, solver if isinstance(solver, str) else None
-    )
-    remark = f"No exact values: {refusal}." if refusal else f"Exact values: the solver {name}."
-    return wanted, name, values, [remark]
+    except UserCodeError:
+        require_stable_rule(scenario)  # which no formula need cope with
+        raise
+    wanted = select_metrics(scenario, metrics or [*given, *(scenario.metrics or scenario.claims)])
+    values = {parse_metric(name, scenario): value for name, value in given.items()}
+    if values.keys().isdisjoint(wanted):
+        raise InputError(f"your function {name_of(formula)} gave none of the metrics asked for")
+    return wanted, values
+
+
+def _open_bands(rows: list[Row], test: SequentialTest) -> list[Band]:
+    return [band for row in rows for band in row.open_bands(test).values()]
 
 
 def _compare_engines(scenario: Scenario, seed: int) -> tuple[bool | None, str]:
@@ -175,56 +202,3 @@ def _compare_engines(scenario: Scenario, seed: int) -> tuple[bool | None, str]:
         True,
         f"Both engines took the same path for {same_path.CUSTOMERS:,} customers.",
     )
-
-
-def _finding(
-    run: Run,
-    judgement: Judgement,
-    metric: Metric,
-    bands: dict[str, Band],
-    exact: Value | None = None,
-) -> Finding:
-    evidence = run.evidence(metric)
-    simulated = estimate_from(evidence, judgement.alpha)
-    verdicts = {source: judgement.rulings[band].verdict for source, band in bands.items()}
-    verdict = worst(list(verdicts.values())) if verdicts else None
-    if (limit := limitation(run.scenario, metric)) and limit.infinite and exact:
-        verdict = "inconclusive"
-    failed = tuple(source for source in verdicts if verdicts[source] != "agree")
-    notes = [simulated.note, exact and exact.note]
-    if len(set(verdicts.values())) > 1:
-        notes.append(f"exact value: {verdicts['analytic']}; claim: {verdicts['claim']}")
-    if needed := max(
-        filter(None, (_customers_needed(run, judgement, b) for b in bands.values())), default=0
-    ):
-        notes.append(f"a verdict would take about {needed:,} customers")
-    if any(band.floored for band in bands.values()):
-        notes.append("the absolute tolerance sets the band")
-    low, high = evidence.interval(judgement.alpha) if evidence.interval else (-math.inf, math.inf)
-    sigma = evidence.interval(ONE_SIGMA) if evidence.interval else (0.0, math.inf)
-    values = {source: band.value for source, band in bands.items()}
-    return Finding(
-        estimate=simulated.estimate,
-        low=simulated.low,
-        high=simulated.high,
-        analytic=values.get("analytic"),
-        claim=values.get("claim"),
-        verdict=verdict,
-        differs=any(
-            not low - 1e-12 * abs(v) <= v <= high + 1e-12 * abs(v) for v in values.values()
-        ),
-        failed=failed,
-        band=[*bands.values()][-1].reach if bands else None,
-        standard_error=(sigma[1] - sigma[0]) / 2 if sigma[1] < math.inf else None,
-        note="; ".join(dict.fromkeys(note for note in notes if isinstance(note, str))) or None,
-    )
-
-
-def _customers_needed(run: Run, judgement: Judgement, band: Band) -> int | None:
-    """Rounded to two digits; None if the band has its verdict, or no run would give one."""
-    ruling = judgement.rulings[band]
-    if ruling.verdict != "inconclusive" or ruling.likely_growth == math.inf:
-        return None
-    doubtful = run.evidence(band.metric).doubt is not None
-    needed = max(run.customers * ruling.likely_growth, run.next_size(0, doubtful=doubtful))
-    return int(float(f"{needed:.2g}"))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -12,9 +12,10 @@ from ..analytic.solution import require_stable
 from ..model.claims import read_claims
 from ..model.errors import InputError, UserCodeError
 from ..model.fingerprint import UserCode
-from ..model.metrics import Metric, parse_metric
+from ..model.metrics import Metric, parse_metric, select_metrics
 from ..model.moments import limitation
 from ..model.scenario import Scenario
+from ..model.stability import without_unstable_classes
 from ..model.text import FilePath
 from ..model.user_caches import refresh_helpers
 from ..model.user_code import describe_failure, import_function, name_of
@@ -121,3 +122,9 @@ def require_stable_rule(scenario: Scenario) -> None:
     if getattr(scenario.discipline, "chain", "rule") != "rule":
         scenario = scenario.replace(discipline=scenario.discipline.replace(chain="rule"))
     require_stable(scenario)
+
+
+def require_stable_for(scenario: Scenario, metrics: Iterable[str] | None) -> None:
+    """The same for the classes that can affect these metrics."""
+    ranks = [metric.rank for metric in select_metrics(scenario, metrics)]
+    require_stable_rule(without_unstable_classes(scenario, ranks))

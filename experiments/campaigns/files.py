@@ -26,7 +26,7 @@ class CampaignFile(Description):
     scenario: Annotated[Listed[Any], Field(min_length=1)]
     metrics: Listed[str] = ()
     tolerance: Fraction = 0.01
-    absolute_tolerance: Fraction = 1e-4
+    absolute_tolerance: Fraction | None = None
     confidence: Fraction = 0.95
     max_customers: Count | None = None
     seed: Whole | None = None

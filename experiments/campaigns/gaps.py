@@ -70,6 +70,7 @@ def gaps_of(cells: Sequence[Cell]) -> list[Gap]:
         for metric, row in cells[index].findings.items()
         for source, value in (("analytic", row.analytic), ("claim", row.claim))
         if value is not None
+        and row.trusted
         and row.estimate
         and row.standard_error
         and row.standard_error > EXACT * abs(row.estimate)

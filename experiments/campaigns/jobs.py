@@ -13,8 +13,8 @@ from ...model.scenario import Scenario
 from ...model.user_code import describe_failure
 from ...sim.engines import EngineName
 from ...validation import Finding, Validation, validate
+from ...validation.bands import Verdict
 from ...validation.values import Formula
-from ...validation.verdicts import Verdict
 
 Status = Literal["judged", "no solver", "unstable", "impossible", "failed"]
 
@@ -30,7 +30,7 @@ class Job:
     engine: EngineName
     seed: int
     tolerance: float
-    absolute_tolerance: float
+    absolute_tolerance: float | None
     confidence: float
     max_customers: int | None
 

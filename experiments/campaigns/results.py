@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...model.results import Tabular, format_cell
 from ...model.scenario import Scenario
-from ...validation.verdicts import Verdict, worst
+from ...validation.bands import Verdict, worst
 from ..grid import describe
 from .gaps import LEVEL, Gap, Spread, gaps_of, spread_of
 from .jobs import Outcome
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ROW_COLUMNS = ("metric", "analytic", "claim", "estimate", "low", "high", "verdict")
-EXTRA_COLUMNS = ("gap", "p_holm", "customers", "seed", "note")
+EXTRA_COLUMNS = ("gap", "p_holm", "customers", "seed", "note", "trusted", "basis")
 SHOWN = 20  # rows that need attention, in the printed summary
 
 
@@ -46,7 +46,8 @@ class Cell(Outcome):
 class CampaignResult(Tabular):
     """The `cells` in the grid's order, of which `reused` came from an earlier run.
 
-    `keys` are those of each cell's setting, and `command` runs the campaign again.
+    `keys` are those of each cell's setting, and `command` runs the campaign again. It is true only
+    if the verdict is `agree`.
     """
 
     name: str
@@ -60,6 +61,9 @@ class CampaignResult(Tabular):
     max_customers: int | None
     version: str
     command: str
+
+    def __bool__(self) -> bool:
+        return self.verdict == "agree"
 
     @cached_property
     def counts(self) -> dict[str, int]:
@@ -100,7 +104,8 @@ class CampaignResult(Tabular):
                 verdict = cell.outcome if cell.message else row["verdict"] or "no solver"
                 extra = (gap and gap.size, gap and gap.p_holm, cell.customers, cell.seed)
                 note = cell.message or (found and found.note)
-                row |= zip(EXTRA_COLUMNS, (*extra, note), strict=True)
+                how = (found.trusted, found.basis) if found else (None, None)
+                row |= zip(EXTRA_COLUMNS, (*extra, note, *how), strict=True)
                 rows.append(cell.setting | row | {"metric": metric, "verdict": verdict})
         return rows
 
@@ -164,4 +169,5 @@ def _trouble(cell: Cell) -> str:
     value = found.claim if "claim" in found.failed else found.analytic
     interval = f"{format_cell(found.low)} to {format_cell(found.high)}"
     note = f"; {found.note}" if found.note else ""
-    return f"{name} is given as {format_cell(value)}, simulated as {interval}{note}"
+    exact = f" exactly {format_cell(found.exact)} and" if found.basis == "exact" else ""
+    return f"{name} is given as {format_cell(value)},{exact} simulated as {interval}{note}"

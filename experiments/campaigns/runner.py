@@ -13,6 +13,7 @@ from ...model.user_code import PolicyLike, name_of
 from ...sim.crew import available_cores
 from ...sim.engines import EngineName, chosen_seed, whole_number
 from ...sim.run import Progress
+from ...validation.bands import DEFAULT_FLOOR
 from ...validation.values import Formula
 from .cluster import run_on_cluster
 from .files import CampaignLike, read_campaign
@@ -72,7 +73,7 @@ def campaign(
             reused=reused,
             seed=seed,
             tolerance=keys.tolerance,
-            absolute_tolerance=keys.absolute_tolerance,
+            absolute_tolerance=keys.absolute_tolerance or DEFAULT_FLOOR,
             confidence=keys.confidence,
             max_customers=keys.max_customers,
             version=version("queuecheck"),

@@ -21,6 +21,10 @@ class CampaignTable(pd.DataFrame):
     _metadata = ["summary"]  # noqa: RUF012 (pandas asks for a list)
     summary: CampaignResult
 
+    def __bool__(self) -> bool:  # type: ignore[misc]
+        """True only if the verdict is `agree`."""
+        return bool(self.summary)
+
     def to_frame(self) -> pd.DataFrame:
         """A plain copy, as every result gives."""
         return pd.DataFrame(self, copy=True)

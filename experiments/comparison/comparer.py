@@ -10,6 +10,7 @@ from ...model.files import ScenarioLike
 from ...model.metrics import Metric
 from ...model.moments import limitation
 from ...model.scenario import Scenario
+from ...model.stability import left_out, without_unstable_classes
 from ...model.text import FilePath
 from ...model.user_code import PolicyLike
 from ...sim.engines import EngineName, chosen_seed, fraction, whole_number
@@ -19,7 +20,7 @@ from ...sim.replay import replay
 from ...sim.run import FIRST_LOOK, OVERRUN, Progress
 from ...sim.simulation import DEFAULT_PRECISION, NEGLIGIBLE, Estimate, estimate_from
 from ...validation.verdicts import share_of_look
-from ..pairing import Race, weighted_sum
+from ..pairing import Race, weighted_sum, worst_doubt
 from .contenders import DisciplineLike, common_metrics, direction, line_up
 from .results import Comparison, Difference, Standing
 
@@ -57,7 +58,11 @@ def compare(
     length = None if customers is None else whole_number("customers", customers)
     precision = None if precision is None else fraction("precision", precision)
     alpha, seed = 1 - fraction("confidence", confidence), chosen_seed(seed)
-    entries = dict(enumerate(zip(contenders.values(), wanted, strict=True)))
+    parts = [
+        without_unstable_classes(scenario, (metric.rank for metric in its_metrics))
+        for scenario, its_metrics in zip(contenders.values(), wanted, strict=True)
+    ]
+    entries = dict(enumerate(zip(parts, wanted, strict=True)))
     race = Race(entries, engine=engine, seed=seed, workers=workers, progress=progress)
     if contenders[names[0]].is_replay:
         replays = [
@@ -77,11 +82,14 @@ def compare(
             )
             rows, remarks = _run(race, names, wanted, alpha, length, precision, budget)
         size = max(run.customers for run in race.runs.values())
+        for name, part in zip(names, parts, strict=True):
+            remarks += [f"{name}: {remark}" for remark in left_out(contenders[name], part)]
     result = Comparison(
         metrics={metric.name: row for metric, row in zip(wanted[0], rows, strict=True)},
         contenders=names,
         unstable={names[key]: reason for key, reason in sorted(race.unstable.items())},
         customers=size,
+        warm_up=max((run.warm_up for run in race.runs.values()), default=0),
         seed=seed,
         engine=" and ".join(sorted(set(race.engines.values()))),
         confidence=confidence,
@@ -110,7 +118,7 @@ def _run(
     look = 1
     while race.runs:
         level = share * (1 if length else share_of_look(look))
-        rows, growths, doubtful = [], [0.0], False
+        rows, growths, doubts = [], [0.0], []
         for metrics in zip(*wanted, strict=True):
             found = {names[key]: run.evidence(metrics[key]) for key, run in race.runs.items()}
             about = {names[key]: (run.scenario, metrics[key]) for key, run in race.runs.items()}
@@ -126,12 +134,14 @@ def _run(
                 differences.append(difference)
                 size = max(abs(found[name].estimate or 0) for name in (contender, baseline))
                 aim = max((precision or DEFAULT_PRECISION) * size, floor)
-                growths.append(_shortfall(gap, level, aim, or_apart=precision is None))
-                doubtful |= bool(gap.doubt)
+                if gap.least_length <= budget:
+                    growths.append(_shortfall(gap, level, aim, or_apart=precision is None))
+                if gap.awaits_longer_run(budget):
+                    doubts.append(gap)
             estimates = {name: estimate_from(e, alpha) for name, e in found.items()}
             rows.append(_standing(metrics[0], estimates, differences))
-        done = length is not None or (max(growths) <= 1 and not doubtful)
-        if not done and race.extend(race.next_size(max(growths), doubtful=doubtful), budget):
+        done = length is not None or (max(growths) <= 1 and not doubts)
+        if not done and race.extend(race.next_size(max(growths), doubts), budget):
             look += 1
         elif not race.check_growth():
             return rows, [] if done else ["The budget ended before every difference was settled."]
@@ -145,7 +155,8 @@ def _is_infinite(scenario: Scenario, metric: Metric) -> bool:
 
 def _gap(contender: Evidence, baseline: Evidence) -> Evidence:
     if contender.estimate is None or baseline.estimate is None:
-        return Evidence(None, doubt=contender.doubt or baseline.doubt)
+        doubt, least = worst_doubt([contender, baseline])
+        return Evidence(None, doubt=doubt, least_length=least)
     return weighted_sum([(1, contender), (-1, baseline)], contender.estimate - baseline.estimate)
 
 
@@ -154,7 +165,9 @@ def _difference(contender: str, baseline: str, gap: Evidence, alpha: float) -> D
     sign = 0 if gap.doubt else int(low > 0) - int(high < 0)
     ends = [float(end) if math.isfinite(end) else None for end in (low, high)]
     note = gap.note if gap.interval else None
-    return Difference(contender, baseline, gap.estimate, ends[0], ends[1], sign, gap.doubt, note)
+    return Difference(
+        contender, baseline, gap.estimate, ends[0], ends[1], sign, gap.doubt, note, gap.trusted
+    )
 
 
 def _shortfall(gap: Evidence, alpha: float, aim: float, *, or_apart: bool) -> float:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ...model.metrics import Metric
 from ...model.results import MetricTable, format_cell, format_interval
-from ...sim.simulation import Estimate
+from ...sim.simulation import Estimate, warm_up_remark
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +19,7 @@ class Difference:
     """The value of `contender` minus that of `baseline`.
 
     `sign` is -1 or 1 if the run shows the difference to be below or above 0, and else 0.
-    `doubt` says why the interval is not yet to be trusted.
+    `doubt` says why the interval is not yet `trusted`.
     """
 
     contender: str
@@ -30,6 +30,7 @@ class Difference:
     sign: int
     doubt: str | None = None
     note: str | None = None
+    trusted: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class Comparison(MetricTable[Standing]):
 
     The intervals of the differences hold jointly, over all metrics, pairs and looks at the runs, at
     `confidence`; those of the estimates hold each on its own. `customers` is the length of each
-    run. `unstable` names the contenders that have no steady state, each with the reason.
+    run, and `warm_up` the most that was dropped from one. `unstable` names the contenders that
+    have no steady state, each with the reason.
     """
 
     contenders: list[str]
@@ -62,6 +64,7 @@ class Comparison(MetricTable[Standing]):
     confidence: float
     remarks: list[str]
     parsed: list[Metric] = field(repr=False)
+    warm_up: int = 0
 
     def title(self) -> str:
         return f"{self.customers:,} customers each, {self.engine} engine, seed {self.seed}"
@@ -76,7 +79,7 @@ class Comparison(MetricTable[Standing]):
                 cells = ["", ""]
                 if gap := gaps.get(contender):
                     size = "-" if gap.estimate is None else f"{gap.estimate:+.4g}"
-                    cells = [size, format_interval(gap.low, gap.high)]
+                    cells = [size, format_interval(gap.low, gap.high, gap.trusted)]
                 estimate = "-" if row.estimate is None else f"{row.estimate:.5g}"
                 table.append([format_cell(name) * (not gap), contender, estimate, *cells])
         return table
@@ -92,6 +95,7 @@ class Comparison(MetricTable[Standing]):
             *(f"{', '.join(subjects)}: {note}" for note, subjects in about.items() if note),
             *(f"{name} is unstable: {reason}." for name, reason in self.unstable.items()),
             *self.remarks,
+            *([warm_up_remark(self.warm_up)] if self.warm_up else []),
             *(f"{name}: {standing.statement}." for name, standing in self.items()),
         ]
 

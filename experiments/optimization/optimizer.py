@@ -14,7 +14,7 @@ from ...model.user_code import PolicyLike
 from ...sim.engines import EngineName, chosen_seed, fraction
 from ...sim.evidence import Evidence
 from ...sim.run import Progress, Run
-from ...sim.simulation import Estimate, estimate_from
+from ...sim.simulation import Estimate, estimate_from, warm_up_remark
 from ..grid import describe
 from ..pairing import Race
 from .formulas import UndefinedError, Values
@@ -77,6 +77,7 @@ def optimize(
                 found = _confirm(run, leader, max(size, min(wanted, most)), most)
             customers += run.customers
             remarks.append(f"The intervals are from a fresh run of {run.customers:,} customers.")
+            remarks.append(warm_up_remark(run.warm_up))
         rows = {name: estimate_from(evidence, alpha) for name, evidence in found.items()}
         value = _value(plan, leader, found, alpha)
     return Optimization(
@@ -166,8 +167,8 @@ def _confirm(run: Run, leader: Candidate, size: float, budget: float) -> dict[st
     run.extend(size)
     while True:
         found = {name: run.evidence(metric) for name, metric in leader.metrics.items()}
-        doubtful = any(evidence.doubt for evidence in found.values())
-        if not (doubtful and run.extend(run.next_size(0, doubtful=True), budget)):
+        doubts = [each for each in found.values() if each.awaits_longer_run(budget)]
+        if not (doubts and run.extend(run.next_size(0, doubts), budget)):
             return found
 
 
@@ -207,6 +208,8 @@ def _conclusion(
         return f"{chance} it is within {zone} of the best point of the grid."
     if not look.unsettled:
         return f"Inconclusive: no point clears the constraints by {zone}; lower the indifference."
-    if look.growth or look.doubtful:
+    if hopeless := [each.doubt for each in look.doubts if each.least_length > look.budget]:
+        return f"Inconclusive: the budget is too small, since {hopeless[0]}."
+    if look.growth or look.doubts:
         return "Inconclusive: the budget ended before the undecided points were settled."
     return "Inconclusive: the undecided points have no intervals, however long the run."

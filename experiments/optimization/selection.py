@@ -29,12 +29,14 @@ class Look:
     close: list[Candidate] = field(default_factory=list)
     unsettled: int = 0
     growth: float = 0.0
-    doubtful: bool = False
+    doubts: list[Evidence] = field(default_factory=list)
+    budget: float = math.inf  # of each run
 
     def needs(self, evidence: Evidence, narrowing: float) -> None:
         self.unsettled += 1
-        self.doubtful |= bool(evidence.doubt)
-        if evidence.interval:
+        if evidence.doubt:
+            self.doubts.append(evidence)
+        if evidence.interval and evidence.least_length <= self.budget:
             self.growth = max(self.growth, evidence.growth(narrowing), 1.0)
 
 
@@ -62,11 +64,12 @@ class Selection:
         race, number = self._race, 1
         self._extend(FIRST_LOOK, budget)
         while True:
-            look = self._look(share_of_look(number))
+            look = self._look(share_of_look(number), budget - race.retired)
             for queue in race.runs.keys() - {c.queue for c in self._remaining()}:
                 race.retire(queue)
-            if race.runs and (look.growth or look.doubtful):
-                size = race.next_size(look.growth, doubtful=look.doubtful)
+            doubts = [each for each in look.doubts if each.awaits_longer_run(look.budget)]
+            if race.runs and (look.growth or doubts):
+                size = race.next_size(look.growth, doubts)
                 if self._extend(size, budget):
                     number += 1
                     continue
@@ -89,8 +92,8 @@ class Selection:
                 candidate.rule_out("unstable", reason)
         return [c for c in self._plan.candidates if c.status == "undecided"]
 
-    def _look(self, share: float) -> Look:
-        look, costs = Look(), {}
+    def _look(self, share: float, budget: float) -> Look:
+        look, costs = Look(budget=budget / max(len(self._race.runs), 1)), {}
         findings = {queue: dict(found) for queue, found in self._solved.items()}
         open_checks: dict[Candidate, list[tuple[Evidence, float]]] = {}
         for candidate in self._remaining():

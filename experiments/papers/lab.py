@@ -7,7 +7,7 @@ from decimal import Decimal
 from ...analytic import SolverError, solve
 from ...model.scenario import Scenario
 from ...validation import Finding, Validation, validate
-from ...validation.verdicts import Verdict, worst
+from ...validation.bands import Verdict, worst
 from .results import Plot, Row, Sheet, Study
 
 FEWEST_CUSTOMERS = 5000
@@ -82,7 +82,7 @@ def beside(found: Finding) -> Row:
     """The columns for an exact value and its simulation."""
     return {
         "exact": found.claim if found.analytic is None else found.analytic,
-        **{key: getattr(found, key) for key in ("estimate", "low", "high", "verdict")},
+        **{key: getattr(found, key) for key in ("estimate", "low", "high", "trusted", "verdict")},
     }
 
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from ...model.errors import suggest
 from ...model.results import format_cell, format_interval, format_within
+from ...validation.bands import Verdict, worst
 from ...validation.report.curves import Panel, draw_panels
 from ...validation.report.page import Table
-from ...validation.verdicts import Verdict, worst
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,6 +70,9 @@ class Study:
     verdict: Verdict
     tolerance: float
 
+    def __bool__(self) -> bool:
+        return self.verdict == "agree"
+
     def figures(self) -> dict[str, Figure]:
         return {name: plot.draw() for name, plot in self.plots.items()}
 
@@ -112,6 +115,9 @@ class Reproduction(Mapping[str, Study]):
     def __len__(self) -> int:
         return len(self.studies)
 
+    def __bool__(self) -> bool:
+        return self.verdict == "agree"
+
     @property
     def verdict(self) -> Verdict:
         return worst([study.verdict for study in self.values()])
@@ -131,8 +137,8 @@ def _cells(row: Row) -> Iterator[tuple[str, str]]:
     for key, value in sorted(row.items(), key=lambda item: item[0] in ("estimate", "verdict")):
         if key == "estimate":
             yield "simulated", format_within(value, row["low"], row["high"])
-            yield "interval", format_interval(row["low"], row["high"])
+            yield "interval", format_interval(row["low"], row["high"], row["trusted"])
         elif isinstance(value, bool):
             yield key, "yes" if value else "no"
-        elif key not in ("low", "high"):
+        elif key not in ("low", "high", "trusted"):
             yield key.replace("_", " "), format_cell(value)

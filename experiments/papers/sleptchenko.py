@@ -59,7 +59,7 @@ def study(lab: Lab) -> Study:
             setting
             | {"stocks": "/".join(map(str, stock.values())), "published": share}
             | {"exact": availability(scenario, stocks, **FLEET)}
-            | {"estimate": run.estimate, "low": run.low, "high": run.high}
+            | {"estimate": run.estimate, "low": run.low, "high": run.high, "trusted": run.trusted}
         )
     for row in means + shares:
         row["reproduces"] = rounds_to(row["exact"], row["published"])
@@ -81,12 +81,12 @@ def study(lab: Lab) -> Study:
 
 def _findings(means: list[Row], shares: list[Row]) -> list[str]:
     gaps = [float(row["published"]) - row["exact"] for row in means if not row["reproduces"]]
-    bounded = [row for row in shares if row["low"] is not None]
-    covered = sum(row["low"] <= row["exact"] <= row["high"] for row in bounded)
+    trusted = [row for row in shares if row["trusted"]]
+    covered = sum(row["low"] <= row["exact"] <= row["high"] for row in trusted)
     return [
         f"{sum(row['reproduces'] for row in shares)} of the {len(shares)} availabilities reproduce"
-        f" to the last digit. The exact one lies in {covered} of {len(bounded)} simulated 95%"
-        " intervals, which rare shortages make somewhat too narrow.",
+        f" to the last digit. {len(trusted)} runs met enough shortages to be trusted, and the exact"
+        f" value lies in {covered} of their 95% intervals.",
         f"{len(gaps)} of the {len(means)} means do not reproduce to the last digit:"
         f" {sum(gap < 0 for gap in gaps)} of those are too low, as sums over a truncated state"
         f" space would be, by at most {max(map(abs, gaps), default=0):.4f}. That is too little for"

@@ -11,14 +11,16 @@ from ...model.moments import limitation
 from ...model.scenario import Scenario
 from ...model.user_code import name_of
 from ...sim.engines import EngineName
+from ..bands import Tolerance, rule_by_exact, worst
 from ..results import Validation
 from ..validator import validate
 from ..values import Formula, call_formula, exact_values
-from ..verdicts import ACCUSATION_RISK, Band, worst
+from ..verdicts import ACCUSATION_RISK
 from .results import Trial
 
 CLEAR = 3.0  # bands; a short run confirms an error of this size
 MAX_CONFIRMED = 3  # metrics
+MOST_BANDS = 1e12
 
 
 def nearly(error: float) -> float:
@@ -31,8 +33,7 @@ class Referee:
     """`confidence` is that of one trial. `seeds` gives each run a seed of its own."""
 
     formula: Formula
-    tolerance: float
-    absolute_tolerance: float
+    tolerance: Tolerance
     confidence: float
     budget: int
     engine: EngineName
@@ -48,16 +49,14 @@ class Referee:
             return Trial(scenario, "inconclusive", "exact", note="all its values are infinite")
         metrics = [parse_metric(name, scenario) for name in scenario.claims]
         _, solved, _ = exact_values(scenario, metrics, None)
-        exact, errors = {}, {}
-        for metric in metrics:
-            if (found := solved.get(metric)) and found.value is not None:
-                claim = scenario.claims[metric.name]
-                band = Band.around(claim, metric, scenario, self.tolerance, self.absolute_tolerance)
-                gap = abs(found.value - claim)
-                if abs(gap - band.reach) > (found.error or 0.0):
-                    exact[metric.name] = found.value
-                    errors[metric.name] = gap / band.reach
-        if wrong := {name: error for name, error in errors.items() if error > 1}:
+        exact, wrong = {}, {}
+        for metric, found in solved.items():
+            band = self.tolerance.strict(scenario.claims[metric.name], metric, scenario)
+            if found.value is not None and (verdict := rule_by_exact(band, found, scenario)):
+                exact[metric.name] = found.value
+                if verdict == "disagree":
+                    wrong[metric.name] = _in_bands(found.value - band.value, band.reach)
+        if wrong:
             return Trial(scenario, "disagree", "exact", wrong, exact)
         if len(exact) == len(metrics):
             return Trial(scenario, "agree", "exact", exact=exact)
@@ -91,8 +90,8 @@ class Referee:
                 trial.scenario.replace(claims={}),
                 names,
                 solver=answer,
-                tolerance=self.tolerance,
-                absolute_tolerance=self.absolute_tolerance,
+                tolerance=self.tolerance.relative,
+                absolute_tolerance=self.tolerance.floor,
                 confidence=confidence,
                 max_customers=budget,
                 engine=self.engine,
@@ -104,12 +103,21 @@ class Referee:
         self.customers += run.customers
         if run.same_path is False:
             return replace(unsettled, note="the two engines took different paths"), run
-        errors = {
-            name: abs(row.estimate - trial.scenario.claims[name]) / row.band
-            for name, row in run.items()
-            if row.verdict == "disagree" and row.estimate is not None and row.band
-        }
+        errors, estimates = {}, dict(trial.estimates)
+        for name, row in run.items():
+            truth = row.exact if row.basis == "exact" else row.estimate
+            if row.verdict == "disagree" and truth is not None:
+                errors[name] = _in_bands(truth - trial.scenario.claims[name], row.band or 0.0)
+            if row.trusted and row.estimate is not None:
+                estimates[name] = row.estimate
         verdict = worst([row.verdict or "inconclusive" for row in run.values()])
         doubts = [f"for {n}, {row.note}" for n, row in run.items() if row.verdict == "inconclusive"]
         note = doubts[0] if verdict == "inconclusive" else None
-        return replace(unsettled, verdict=verdict, errors=errors, note=note), run
+        return replace(
+            unsettled, verdict=verdict, errors=errors, note=note, estimates=estimates
+        ), run
+
+
+def _in_bands(gap: float, reach: float) -> float:
+    """A claim of 0 may have a band of no width."""
+    return min(abs(gap) / reach, MOST_BANDS) if reach else MOST_BANDS

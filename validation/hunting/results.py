@@ -1,14 +1,15 @@
 """The result of a hunt."""
 
+import math
 from collections import Counter
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any, Literal
+from typing import Any
 
 from ...model.results import Tabular, format_cell, format_interval
 from ...model.scenario import Scenario
 from ...model.writing import as_toml
-from ..results import Validation
-from ..verdicts import SEVERITY, Verdict
+from ..bands import SEVERITY, Verdict
+from ..results import Basis, Validation
 from .family import Family
 
 MAX_LISTED = 5  # of the inconclusive trials, in print
@@ -19,18 +20,42 @@ class Trial:
     """One scenario, with the function's values as its claims, and the verdict on them.
 
     `errors` tells by how many bands each wrong value is off, and `exact` has our solvers' values.
+    `estimates` has the trusted ones of the simulation, where it was needed.
     """
 
     scenario: Scenario
     verdict: Verdict
-    judge: Literal["exact", "simulation"]
+    judge: Basis
     errors: dict[str, float] = field(default_factory=dict)
     exact: dict[str, float] = field(default_factory=dict)
     note: str | None = None
+    estimates: dict[str, float] = field(default_factory=dict)
 
     @property
     def error(self) -> float:
         return max(self.errors.values(), default=0.0)
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """The function's `value` for a `metric` in the scenario of this `number`, counted from 1.
+
+    `relative` is its gap to the `reference`, as a share of that, which is exact or else simulated.
+    """
+
+    number: int
+    metric: str
+    value: float
+    reference: float
+    basis: Basis
+    relative: float
+
+    def __str__(self) -> str:
+        source = "exact value" if self.basis == "exact" else "estimate"
+        return (
+            f"Largest deviation: {100 * self.relative:+.3g}%, for {self.metric} in scenario"
+            f" {self.number} ({self.value:.7g} against the {source} {self.reference:.7g})."
+        )
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -40,6 +65,7 @@ class Hunt(Tabular):
     The verdict is `disagree` only if there is a `counterexample`, which the run `confirmation` has
     confirmed, and `agree` only if every trial agreed. `file` is where the counterexample was
     written, `exact` has our solvers' values for it, and `customers` counts those of all verdicts.
+    It is true only if the verdict is `agree`.
     """
 
     verdict: Verdict
@@ -58,6 +84,21 @@ class Hunt(Tabular):
     confidence: float
     remarks: list[str]
 
+    def __bool__(self) -> bool:
+        return self.verdict == "agree"
+
+    @property
+    def largest_deviation(self) -> Deviation | None:
+        """Over all trials, whatever their verdicts. A reference of 0 gives none."""
+        deviations = []
+        for number, trial in enumerate(self.trials, 1):
+            for name, reference in (trial.estimates | trial.exact).items():
+                value = trial.scenario.claims[name]
+                basis: Basis = "exact" if name in trial.exact else "simulation"
+                if reference and math.isfinite(relative := value / reference - 1):
+                    deviations.append(Deviation(number, name, value, reference, basis, relative))
+        return max(deviations, key=lambda deviation: abs(deviation.relative), default=None)
+
     def title(self) -> str:
         tried = f"{len(self.trials):,} scenario{'s' * (len(self.trials) != 1)}"
         return (
@@ -74,7 +115,9 @@ class Hunt(Tabular):
         table = [["metric", "yours", "exact", "simulated, on a fresh seed", "verdict"]]
         for name, row in self.confirmation.items():
             values = map(format_cell, (self.counterexample.claims[name], self.exact.get(name)))
-            table.append([name, *values, format_interval(row.low, row.high), str(row.verdict)])
+            table.append(
+                [name, *values, format_interval(row.low, row.high, row.trusted), str(row.verdict)]
+            )
         return table
 
     def notes(self) -> list[str]:
@@ -91,6 +134,7 @@ class Hunt(Tabular):
             *found,
             f"Family: {self.family}.",
             *unsettled,
+            *([str(deviation)] if (deviation := self.largest_deviation) else []),
             *self.remarks,
             f"Verdict: {self.verdict}, at a tolerance of {100 * self.tolerance:g}%.{caveat}",
         ]
@@ -101,7 +145,8 @@ class Hunt(Tabular):
             "family": asdict(self.family),
             "trials": [vars(t) | {"scenario": t.scenario.to_dict()} for t in self.trials],
             "counterexample": self.counterexample and self.counterexample.to_dict(),
-            "confirmation": self.confirmation and self.confirmation.to_dict(),
+            "confirmation": None if self.confirmation is None else self.confirmation.to_dict(),
+            "largest_deviation": (deviation := self.largest_deviation) and asdict(deviation),
         }
 
 

@@ -22,9 +22,9 @@ from ...sim.engines import (
     whole_number,
 )
 from ...sim.run import Progress
+from ..bands import Tolerance, worst
 from ..results import Validation
 from ..values import Formula, call_formula
-from ..verdicts import worst
 from .family import Family, Kinds, Span
 from .referee import CLEAR, Referee, nearly
 from .results import Hunt, Trial
@@ -53,7 +53,7 @@ def hunt(
     load: Span = (0.2, 0.8),
     scenarios: int = 50,
     tolerance: float = 0.01,
-    absolute_tolerance: float = 1e-4,
+    absolute_tolerance: float | None = None,
     confidence: float = 0.95,
     max_customers: int | None = None,
     engine: EngineName = "compiled",
@@ -84,8 +84,7 @@ def hunt(
     budget = BUDGETS[usable_engine(scenario, engine)] // BUDGET_SHARE
     referee = Referee(
         formula,
-        fraction("tolerance", tolerance),
-        fraction("absolute_tolerance", absolute_tolerance),
+        Tolerance.checked(tolerance, absolute_tolerance),
         1 - (1 - fraction("confidence", confidence)) / scenarios,
         budget_of(max_customers, budget),
         engine,
@@ -107,7 +106,7 @@ def hunt(
     counterexample = search.counterexample(seed)
     file, saved = save(counterexample, out) if counterexample else (None, [])
     if file:
-        flags = {"tolerance": (tolerance, 0.01), "absolute-tolerance": (absolute_tolerance, 1e-4)}
+        flags = {"tolerance": (tolerance, 0.01), "absolute-tolerance": (absolute_tolerance, None)}
         unusual = "".join(f" --{flag} {a:g}" for flag, (a, b) in flags.items() if a != b)
         saved.append(f"To see the error again: queuecheck validate {shlex.quote(file)}{unusual}")
     return Hunt(
@@ -123,7 +122,7 @@ def hunt(
         seed=seed,
         engine=engine,
         tolerance=tolerance,
-        absolute_tolerance=absolute_tolerance,
+        absolute_tolerance=referee.tolerance.absolute,
         confidence=confidence,
         remarks=[*search.remarks.values(), *saved],
     )

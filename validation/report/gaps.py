@@ -15,8 +15,8 @@ from ...model.figures import ALARM, WIDTH, house_style, short
 from ...model.metrics import parse_metric
 from ...model.results import format_cell, format_interval, format_within
 from ...model.scenario import Scenario
+from ..bands import SEVERITY, Tolerance, Verdict
 from ..results import Finding
-from ..verdicts import SEVERITY, Band, Verdict
 
 MOST_LABELS = 48
 LOOKS = {"agree": ("#0B7A58", "o"), "inconclusive": ("#C98500", "s"), "disagree": (ALARM, "D")}
@@ -24,7 +24,7 @@ SOURCES = {"analytic": "exact", "claim": "claim"}
 CAPTION = (
     "The simulated intervals, measured from each value in units of its band. A value agrees if its"
     " interval lies wholly in the shaded band, and disagrees if the interval, widened to 99.9%,"
-    " lies wholly outside."
+    " lies wholly outside. A claim that has an exact value beside it is judged against that."
 )
 
 
@@ -52,12 +52,16 @@ def offsets(
     for source, value in values.items():
         reach = found.band
         if source == "analytic" and "claim" in values:
-            reach = Band.around(value, parse_metric(name, scenario), scenario, *tolerances).reach
+            reach = (
+                Tolerance(*tolerances)
+                .for_exact(value, parse_metric(name, scenario), scenario)
+                .reach
+            )
         if reach:
             ends = (np.array([found.estimate, found.low, found.high], dtype=float) - value) / reach
             estimate, low, high = ends.tolist()
             verdict = found.verdict if source in found.failed else "agree"
-            if verdict == "disagree" and low <= 1 and high >= -1:
+            if verdict == "disagree" and found.basis != "exact" and low <= 1 and high >= -1:
                 verdict = "inconclusive"  # it is the row's other value that disagrees
             whose = "exact and claim" if alike else SOURCES[source]
             label = place + name + f" ({whose})" * ("claim" in values)
@@ -79,7 +83,7 @@ def columns(findings: Sequence[Finding]) -> dict[str, list[str]]:
         "claim": [format_cell(row.claim) for row in findings],
         "exact": [format_cell(row.analytic) for row in findings],
         "simulated": [format_within(row.estimate, row.low, row.high) for row in findings],
-        "interval": [format_interval(row.low, row.high) for row in findings],
+        "interval": [format_interval(row.low, row.high, row.trusted) for row in findings],
         "gap": [_relative_gap(row) for row in findings],
         "verdict": [format_cell(row.verdict) for row in findings],
     }

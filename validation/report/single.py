@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LONGEST_LIST = 2000  # numbers; observed data beyond this stays in the user's own file
+JUDGES = {"exact": "the exact value", "simulation": "the simulation"}
 
 
 def write_report(
@@ -30,13 +31,19 @@ def write_report(
     *,
     solver: str | Formula | None = None,
     max_customers: int | None = None,
+    absolute_tolerance: float | None = None,
     plain: bool = False,
 ) -> None:
     """Write one HTML file. The keywords are those that `validate` was given, to rerun it with."""
     from .gaps import CAPTION
 
     scenario = result.scenario
-    options = {"solver": solver, "max-customers": max_customers, "policy": scenario.policy}
+    options = {
+        "absolute-tolerance": absolute_tolerance,
+        "solver": solver,
+        "max-customers": max_customers,
+        "policy": scenario.policy,
+    }
     Page(
         kind="validation",
         title=scenario.name or f"A {scenario.discipline.kind} queue",
@@ -74,12 +81,17 @@ def _summary(result: Validation) -> list[str]:
     counts = Counter(row.verdict for row in (result.metrics | result.checks).values())
     total = counts.total() - counts[None]
     what = ("general law" if result.checks else "metric") + "s" * (total != 1)
+    bases = {row.basis for row in result.values() if row.verdict == result.verdict}
+    judges = [name for basis, name in JUDGES.items() if basis in bases]
+    judge = " or ".join(judges) or JUDGES["simulation"]
     if result.same_path is False:
         headline = "The two simulation engines differ, so no estimate can be trusted."
     elif result.verdict == "agree":
-        headline = f"Every value lies within its band of the simulation ({total} {what} judged)."
+        headline = f"Every value lies within its band of {judge} ({total} {what} judged)."
     elif result.verdict == "disagree":
-        headline = f"The simulation contradicts {counts['disagree']} of {total} {what} judged."
+        headline = (
+            f"{judge.capitalize()} contradicts {counts['disagree']} of {total} {what} judged."
+        )
     else:
         headline = f"The run could not settle {counts['inconclusive']} of {total} {what}."
         if result.customers_needed:
@@ -119,7 +131,6 @@ def _rerun(result: Validation, options: dict[str, Any], plain: bool) -> list[Blo
     options = {
         "seed": result.seed,
         "tolerance": result.tolerance,
-        "absolute-tolerance": result.absolute_tolerance,
         "confidence": result.confidence,
         "engine": result.engine,
         **{flag: _spelt(value) for flag, value in options.items() if value is not None},

@@ -51,7 +51,7 @@ def tail_chart(result: Validation) -> Chart:
         panels.append(Panel(title, symbol, [Curve("", {**known}, {**seen})], log=True))
     printed = getattr(result.scenario.discipline, "chain", "rule") != "rule"
     lines = f"Lines are exact{' for the printed chain' * printed}, where a solver has them."
-    doubtful = any("not to be trusted" in (row.note or "") for row in run.values())
+    doubtful = any(row.low is not None and not row.trusted for row in run.values())
     caption = (
         f"The points, with 95% intervals, are from a separate run of {run.customers:,} customers"
         f" with seed {run.seed}, and are no part of the verdict."

@@ -1,0 +1,140 @@
+"""One metric in a validation: who judges its values, and what is found."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..analytic import Value
+from ..model.metrics import Metric
+from ..model.moments import limitation
+from ..model.scenario import Scenario
+from ..sim.simulation import estimate_from
+from .bands import Band, Tolerance, Verdict, rule_by_exact, worst
+from .results import Basis, Finding
+from .verdicts import SequentialTest
+
+ONE_SIGMA = 0.3173  # the error probability of an interval of one standard error
+
+
+@dataclass(frozen=True)
+class Row:
+    """The values of one metric, by source: "analytic", "claim", or "exact" beside a user's solver.
+
+    `bands` are those that the simulation would judge. `by_exact` has the claims that our `exact`
+    value settles, with their bands and verdicts; the simulation then only has to leave that value
+    standing, in the band `cross_check`.
+    """
+
+    metric: Metric
+    bands: dict[str, Band]
+    exact: Value | None = None
+    by_exact: dict[str, tuple[Band, Verdict]] | None = None
+    cross_check: Band | None = None
+    note: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        metric: Metric,
+        ours: Value,
+        claims: Mapping[str, float],
+        scenario: Scenario,
+        tolerance: Tolerance,
+        *,
+        users_solver: bool,
+    ) -> "Row":
+        bands = {s: tolerance.for_claim(value, metric, scenario) for s, value in claims.items()}
+        if ours.value is None:
+            return cls(metric, bands, ours, note=ours.note)
+        own_source = "exact" if users_solver else "analytic"
+        own_band = {own_source: tolerance.for_exact(ours.value, metric, scenario)}
+        by_exact = {}
+        # A printed chain is another queue than the one that is simulated, and so proves nothing.
+        if getattr(scenario.discipline, "chain", "rule") == "rule":
+            for source, value in claims.items():
+                band = tolerance.strict(value, metric, scenario)
+                if verdict := rule_by_exact(band, ours, scenario):
+                    by_exact[source] = band, verdict
+        if by_exact and len(by_exact) == len(claims):
+            cross_check = tolerance.strict(ours.value, metric, scenario)
+            return cls(metric, own_band | bands, ours, by_exact, cross_check, ours.note)
+        return cls(metric, bands if users_solver else own_band | bands, ours, note=ours.note)
+
+    def rests_on_exact(self, test: SequentialTest) -> bool:
+        if not (self.cross_check and self.exact):
+            return False
+        return not test.contradicts(self.cross_check, self.exact.error or 0.0)
+
+    def open_bands(self, test: SequentialTest) -> dict[str, Band]:
+        """Those that the simulation must judge, as the run stands."""
+        if self.rests_on_exact(test):
+            return {}
+        if self.cross_check:
+            return self.bands | {next(iter(self.bands)): self.cross_check}
+        return self.bands
+
+    def finding(self, test: SequentialTest) -> Finding:
+        evidence = test.run.evidence(self.metric)
+        simulated = estimate_from(evidence, test.alpha)
+        bands = self.open_bands(test)
+        verdicts = {source: test.ruling(band).verdict for source, band in bands.items()}
+        notes = [simulated.note, self.note]
+        if self.by_exact and not bands:
+            bands = {source: band for source, (band, _) in self.by_exact.items()}
+            verdicts = {source: verdict for source, (_, verdict) in self.by_exact.items()}
+            checked = "does not contradict" if evidence.trusted else "could not check"
+            notes.append(f"judged against the exact value, which the simulation {checked}")
+            basis: Basis = "exact"
+        else:
+            notes += _simulation_notes(test, bands, verdicts)
+            basis = "simulation"
+        verdict = worst(list(verdicts.values())) if verdicts else None
+        limit = limitation(test.run.scenario, self.metric)
+        if limit and limit.infinite and self.exact:
+            verdict = "inconclusive"
+        if any(band.floored and band.agrees_within is None for band in bands.values()):
+            notes.append("the absolute tolerance sets the band")
+        values = {source: band.value for source, band in self.bands.items()}
+        low, high, error = -math.inf, math.inf, math.inf
+        if evidence.interval:
+            below, above = evidence.interval(ONE_SIGMA)
+            error = (above - below) / 2
+            if evidence.trusted:
+                low, high = evidence.interval(test.alpha)
+        return Finding(
+            estimate=simulated.estimate,
+            low=simulated.low,
+            high=simulated.high,
+            analytic=values.get("analytic"),
+            claim=values.get("claim"),
+            verdict=verdict,
+            differs=any(
+                not low - 1e-12 * abs(v) <= v <= high + 1e-12 * abs(v) for v in values.values()
+            ),
+            failed=tuple(s for s in ("analytic", "claim") if verdicts.get(s, "agree") != "agree"),
+            band=[*bands.values()][-1].reach if bands else None,
+            standard_error=error if error < math.inf else None,
+            note="; ".join(dict.fromkeys(filter(None, notes))) or None,
+            trusted=evidence.trusted,
+            basis=basis if verdicts else None,
+            exact=self.exact.value if self.exact else None,
+        )
+
+
+def _simulation_notes(
+    test: SequentialTest, bands: Mapping[str, Band], verdicts: Mapping[str, Verdict]
+) -> list[str]:
+    notes = []
+    if len(set(verdicts.values())) > 1:
+        names = {"exact": "exact value", "claim": "claim"}
+        names["analytic"] = "yours" if "exact" in verdicts else "exact value"
+        notes.append("; ".join(f"{names[source]}: {v}" for source, v in verdicts.items()))
+    if needed := max(filter(None, map(test.customers_needed, bands.values())), default=0):
+        notes.append(f"a verdict would take about {needed:,} customers")
+    for source, band in bands.items():
+        if band.agrees_within is not None and verdicts[source] == "inconclusive":
+            notes.append(
+                f"the value is below the floor of its band, {band.reach:.3g}, and no exact value"
+                " settles it; give --absolute-tolerance to accept a floor"
+            )
+    return notes
