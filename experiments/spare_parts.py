@@ -93,7 +93,7 @@ def simulate_availability(
         return max(spread.mean - below, 0.0), min(spread.mean + above, 1.0)
 
     evidence = Evidence(spread.mean, interval, spread.doubt)
-    if customers < (need := RunLength(scenario, None).least(0)).customers:
+    if customers < (need := RunLength(scenario, None).least()).customers:
         evidence = need.as_doubt(evidence)
     elif not spread.doubt and spread.error > MOST_ERROR * spread.mean:
         evidence = replace(evidence, doubt="the run has met too few long shortages")

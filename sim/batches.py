@@ -11,6 +11,7 @@ from ..model.description import Array
 
 MOST_DEPENDENCE = 0.2  # lag-1 correlation of neighbouring batches
 MOST_SKEW = 0.25  # skewness of the estimator
+HALL_FACTOR = 1.5  # Hall's cubic correction for that skewness, over its first-order term
 
 
 class Regression:
@@ -63,6 +64,7 @@ class Spread:
     skew: float
     dependence: float
     freedom: int
+    joint_skew: float = 0.0  # with the terms that neighbouring batches add to the third cumulant
 
     @classmethod
     def of(cls, values: Array, controls: int = 0) -> "Spread":
@@ -75,17 +77,22 @@ class Spread:
         beyond_chance = max(dependence - count**-0.5, 0)
         error = size * math.sqrt((1 + 2 * beyond_chance) / (count * (count - 1)))
         skew = float((deviations**3).sum())
-        return cls(float(values.mean()), error, skew, dependence, count - 1 - controls)
+        earlier, later = deviations[:, :-1], deviations[:, 1:]
+        pairs = (earlier * later * (earlier + later)).sum()
+        triples = (earlier[:, :-1] * later[:, :-1] * later[:, 1:]).sum()
+        joint = float(skew + 3 * pairs + 6 * triples) / (1 + 2 * max(dependence, 0)) ** 1.5
+        return cls(float(values.mean()), error, skew, dependence, count - 1 - controls, joint)
 
     def reach(self, alpha: float, hidden_skew: float = 0.0) -> tuple[float, float]:
         """How far an interval of level 1 - alpha goes down and up.
 
         A skewed estimator is most often short on its long side, and that side is lengthened by the
-        first Cornish-Fisher term. The other side is not shortened. The upper side is lengthened at
-        least as for a `hidden_skew`.
+        first Cornish-Fisher term and half as much again. The other side is not shortened. The upper
+        side is lengthened at least as for a `hidden_skew`.
         """
         t = -float(stdtrit(self.freedom, alpha / 2))
-        skews = max(-self.skew, 0), max(self.skew, hidden_skew)
+        seen = HALL_FACTOR * max(self.skew, self.joint_skew, key=abs)
+        skews = max(-seen, 0), max(seen, hidden_skew)
         down, up = ((t + skew * (2 * t**2 + 1) / 6) * self.error for skew in skews)
         return down, up
 

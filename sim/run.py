@@ -115,7 +115,7 @@ class Run:
         self.customers = sum(sum(report.arrived) for report in self._reports)
         self._ledger.append(self._reports, np.append(np.arange(done), ends - 1) // merge)
         self._estimators: dict[tuple[bool, int], Estimator] = {}
-        if not self._stable and self.customers >= self._lengths[None].least(0).customers:
+        if not self._stable and self.customers >= self._lengths[None].least().customers:
             self._refuse_growth(backlog=2000)
         return True
 
@@ -130,7 +130,7 @@ class Run:
 
     def need(self, metric: Metric) -> Need:
         """The shortest run that the inputs allow to be trusted."""
-        return self._lengths[metric.rank].least(metric.order)
+        return self._lengths[metric.rank].least(metric)
 
     def next_size(self, wanted: float, doubts: Sequence[Evidence]) -> float:
         """The next length of the run, if the intervals so far call for `wanted` customers."""

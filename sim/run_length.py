@@ -20,6 +20,9 @@ from .long_draws import HUGE, Input, LongDraws
 FEWEST_CUSTOMERS = 25_000
 VISITS = 200  # how often the slowest thing in a scenario should have happened
 RELAXATIONS = 50  # of the queue itself; the batches then tell whether it needs more
+# Controls take the skew out of a mean, but not out of a tail or a higher moment. Theirs is about
+# 10 / √(relaxation times), and the batches show it only in runs that have met a long queue.
+RELAXATIONS_FOR_SHAPE = 1000
 NEGLIGIBLE_SHARE = 1e-3  # of the variance of the work that arrives
 LEAST_IDLE_SHARE = 0.05  # presumed where losses keep a queue from saturating
 MANY_SPARE_SERVERS = 3  # with these, no queue builds up behind one long job
@@ -67,6 +70,10 @@ class RunLength:
         ranks = [k for k, c in enumerate(scenario.classes) if c.load and k <= last]
         self._classes = classes = [scenario.classes[k] for k in ranks]
         self._own = None if rank is None else scenario.classes[rank]
+        by_priority = rank is not None and not (
+            scenario.policy or scenario.discipline.kind == "fcfs"
+        )
+        self._ahead = [scenario.classes[k] for k in ranks if not by_priority or k <= (rank or 0)]
         self._rate = sum(c.arrivals.mean_rate for c in scenario.classes)
         self._load = sum(c.load for c in classes)
         self._idle_share = max(
@@ -87,11 +94,21 @@ class RunLength:
         ]
         self._pools = [pool for pool in (self._work, *self._gaps, *self._own_times) if pool]
         self._draws = cache(lambda place, order: LongDraws(self._pools[place], order))
-        self.least = cache(self._least)
+        self._least = cache(self._least_by_order)
 
-    def _least(self, order: int) -> Need:
-        """The shortest run to trust for a moment of this `order`; 0 stands for a probability."""
-        times = [*self._slow_means(), *self._slow_phases(), *self._relaxation()]
+    def least(self, metric: Metric | None = None) -> Need:
+        """The shortest run to trust for a metric, or for a probability of the whole system."""
+        if metric is None:
+            return self._least(0, False)
+        return self._least(
+            metric.order, metric.order > 1 or bool(metric.arguments and not metric.order)
+        )
+
+    def _least_by_order(self, order: int, of_shape: bool) -> Need:
+        times = [*self._slow_means(), *self._slow_phases()]
+        times += _relaxation(self._scenario, self._classes, RELAXATIONS)
+        if of_shape:
+            times += _relaxation(self._scenario, self._ahead, RELAXATIONS_FOR_SHAPE)
         for place in range(len(self._pools)):
             time, name = self._draws(place, max(2, order + 1)).time_to_see()
             times.append((time, f"the long draws of {name}"))
@@ -215,25 +232,25 @@ class RunLength:
                     if share and self._matters(share * stay * load**2):
                         yield VISITS * stay / share, f"the slow arrival phases of class {c.name!r}"
 
-    def _relaxation(self) -> Iterator[tuple[float, str]]:
-        """In heavy traffic the work is a reflected Brownian motion, which forgets in σ²/μ²."""
-        classes = [c for c in self._classes if not c.bounded]
-        servers, load = self._scenario.server.count, sum(c.load for c in classes)
-        variance = sum(
-            c.arrivals.mean_rate
-            * (c.service.moment(2) + c.service.moment(1) ** 2 * (_gap_variability(c) - 1))
-            for c in classes
-        )
-        if variance < math.inf and load < servers:
-            yield (
-                RELAXATIONS * variance / (servers - load) ** 2,
-                f"the load of {load / servers:.6g}",
-            )
-
     def _matters(self, variance: float) -> bool:
         """Whether a source of this much variance of work per unit of time could show."""
         typical = sum(c.load * c.service.moment(1) for c in self._classes)
         return variance >= NEGLIGIBLE_SHARE * typical
+
+
+def _relaxation(
+    scenario: Scenario, classes: list[CustomerClass], count: int
+) -> Iterator[tuple[float, str]]:
+    """In heavy traffic their work is a reflected Brownian motion, which forgets in σ²/μ²."""
+    classes = [c for c in classes if not c.bounded]
+    servers, load = scenario.server.count, sum(c.load for c in classes)
+    variance = sum(
+        c.arrivals.mean_rate
+        * (c.service.moment(2) + c.service.moment(1) ** 2 * (_gap_variability(c) - 1))
+        for c in classes
+    )
+    if variance < math.inf and load < servers:
+        yield count * variance / (servers - load) ** 2, f"the load of {load / servers:.6g}"
 
 
 def _gap_variability(customers: CustomerClass) -> float:

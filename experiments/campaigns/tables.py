@@ -21,7 +21,7 @@ class CampaignTable(pd.DataFrame):
     _metadata = ["summary"]  # noqa: RUF012 (pandas asks for a list)
     summary: CampaignResult
 
-    def __bool__(self) -> bool:  # type: ignore[misc]
+    def __bool__(self) -> bool:  # type: ignore[misc, override]
         """True only if the verdict is `agree`."""
         return bool(self.summary)
 

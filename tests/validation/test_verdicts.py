@@ -6,9 +6,11 @@ from statistics import NormalDist
 import pytest
 from hypothesis import given, strategies as st
 
+from queuecheck.analytic import Value
 from queuecheck.model.metrics import parse_metric
 from queuecheck.sim.evidence import Evidence
-from queuecheck.validation.verdicts import Band, judge, rule, worst
+from queuecheck.validation.bands import Band, Tolerance, rule, rule_by_exact, worst
+from queuecheck.validation.verdicts import SequentialTest
 from support import customers, queue
 
 SCENARIO = queue("fcfs", customers("a", 0.01, 20.0), customers("b", 0.01, 20.0))
@@ -80,8 +82,27 @@ def test_the_worst_verdict_counts():
     ],
 )
 def test_bands_and_their_floors(name, value, reach, floored):
-    band = Band.around(value, parse_metric(name, SCENARIO), SCENARIO, 0.01, 1e-4)
+    band = Tolerance(0.01, None).for_claim(value, parse_metric(name, SCENARIO), SCENARIO)
     assert (band.reach, band.floored) == (pytest.approx(reach), floored)
+
+
+@pytest.mark.parametrize(
+    ("claim", "exact", "error", "verdict"),
+    [
+        (1.009e-20, 1e-20, 1e-30, "agree"),
+        (1.011e-20, 1e-20, 1e-30, "disagree"),
+        (1.005e-20, 1e-20, 1e-22, None),  # the solver's error reaches out of the band
+        (1e-12, 9e-11, 2e-9, None),  # the exact value has no right digit
+        (1e-3, 9e-11, 2e-9, "disagree"),
+        (0.0, 1e-20, 1e-30, "disagree"),
+        (0.0, 1e-17, 1e-15, "agree"),  # either side may have rounded a true 0
+        (1e-17, 0.0, 0.0, "agree"),
+        (1e-9, 0.0, 0.0, "disagree"),
+    ],
+)
+def test_a_claim_against_an_exact_value_and_its_error(claim, exact, error, verdict):
+    band = Tolerance(0.01, None).strict(claim, parse_metric("a.number.tail(9)", SCENARIO), SCENARIO)
+    assert rule_by_exact(band, Value(exact, error), SCENARIO) == verdict
 
 
 class SteadyRun:
@@ -89,13 +110,13 @@ class SteadyRun:
 
     def __init__(self, estimate, spread):
         self.estimate, self.spread = estimate, spread
-        self.customers, self.alphas, self.fewest = 0, {}, {MEAN: 0, OTHER: 0}
+        self.customers, self.alphas = 0, {}
 
     def extend(self, customers, budget):
         before, self.customers = self.customers, min(customers, budget)
         return self.customers > before
 
-    def next_size(self, wanted, doubtful):
+    def next_size(self, wanted, doubts):
         return max(wanted, 1.25 * self.customers)
 
     def evidence(self, metric):
@@ -105,14 +126,16 @@ class SteadyRun:
 
         return Evidence(self.estimate, interval)
 
-    def finish(self):
-        pass
+
+def judge(run, bands, budget):
+    test = SequentialTest(run, [band.metric for band in bands], 0.95, budget)
+    test.settle(dict.fromkeys(bands, budget))
+    return {test.ruling(band).verdict for band in bands}
 
 
 def test_the_risks_of_all_looks_and_metrics_stay_within_the_stated_ones():
     run = SteadyRun(100.9, 5000)
-    judgement = judge(run, [BAND, Band(OTHER, 100.0, 1.0)], 0.95, 10**12)
-    assert {ruling.verdict for ruling in judgement.rulings.values()} == {"agree"}
+    assert judge(run, [BAND, Band(OTHER, 100.0, 1.0)], 10**12) == {"agree"}
     assert len(run.alphas) > 10
     assert 0.025 < sum(map(max, run.alphas.values())) <= 0.05
     assert 0.0005 < sum(map(min, run.alphas.values())) <= 0.001
@@ -120,10 +143,10 @@ def test_the_risks_of_all_looks_and_metrics_stay_within_the_stated_ones():
 
 def test_a_hopeless_run_stops_long_before_its_budget():
     run = SteadyRun(100.0, 1e6)
-    assert judge(run, [BAND], 0.95, 10**9).rulings[BAND].verdict == "inconclusive"
+    assert judge(run, [BAND], 10**9) == {"inconclusive"}
     assert run.customers < 10**9 / 30
 
 
 def test_a_hopeless_run_still_finds_a_gross_error():
     run = SteadyRun(3000.0, 1e6)
-    assert judge(run, [BAND], 0.95, 10**9).rulings[BAND].verdict == "disagree"
+    assert judge(run, [BAND], 10**9) == {"disagree"}
