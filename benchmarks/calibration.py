@@ -1,8 +1,9 @@
 """Measure how often intervals cover and how often verdicts are wrong, at the moment a run stops.
 
-Usage: calibration.py [variance] [coverage] [verdicts] [--plain] [--seeds N] [--workers N]
+Usage: calibration.py [PART ...] [--case NAME] [--plain] [--seeds N] [--workers N]
 
-The truth comes from the solvers. Seeds run from --first-seed up, so every figure can be repeated.
+The parts are variance, coverage, long, verdicts, default-verdicts and availability. Seeds run from
+--first-seed up, so every figure can be repeated. Those below 100,000 are for tuning.
 """
 
 import argparse
@@ -11,40 +12,33 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from statistics import fmean
+from unittest import mock
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import workloads as w
+from calibration_cases import CASES, LONG
 
 from queuecheck.analytic import solve
+from queuecheck.experiments import availability, simulate_availability
+from queuecheck.experiments.papers.sleptchenko import FLEET, TABLE_1, shop
 from queuecheck.sim import simulate
-from queuecheck.validation import validate
+from queuecheck.validation import validate, validator
 
-# Scenario, metric, and the precision or tolerance. Each is loose enough for runs to stop as soon as
-# the diagnostics let them, or not much later, which is where an interval is at its weakest.
-CASES = {
-    "W1": (w.W1, w.LOW_MEAN, 0.01),
-    "W2": (w.W2, w.LOW_MEAN, 0.01),
-    "hyperexponential service": (w.HYPEREXPONENTIAL, w.LOW_MEAN, 0.02),
-    "bursty MAP": (w.BURSTY, w.LOW_MEAN, 0.01),
-    "repeat-identical": (w.repeating("repeat-identical"), w.LOW_MEAN, 0.02),
-    "repeat-identical, power tail": (w.POWER_TAIL, w.LOW_MEAN, 0.03),
-    "slotted threshold queue": (w.SLOTTED_THRESHOLD, w.LOW_MEAN, 0.02),
-    "second moment": (w.W1, "low.sojourn.moment(2)", 0.03),
-    "variance in heavy traffic": (w.W2, "low.number.variance", 0.03),
-    "0.99 quantile": (w.W1, "low.sojourn.quantile(0.99)", 0.05),
-    "probability of 1e-4": (w.HIGH_ALONE, "high.sojourn.tail(13.16)", 0.5),
-}
 VERDICT_CASES = [
     "W1",
     "W2",
-    "hyperexponential service",
     "bursty MAP",
     "repeat-identical",
     "slotted threshold queue",
     "second moment",
     "0.99 quantile",
+    "ten servers",
+    "loss of M/M/1/30",
+    "long job of little weight",
+    "empirical outlier",
 ]
+DEFAULT_VERDICT_CASES = ["W1", "W2", "hyperexponential service", "bursty MAP"]
 VARIANCE_CASES = {
     "W1": w.W1,
     "W2": w.W2,
@@ -53,55 +47,75 @@ VARIANCE_CASES = {
     "repeat-different": w.repeating("repeat-different"),
     "slotted threshold queue": w.SLOTTED_THRESHOLD,
 }
-
-
-def truth_of(name):
-    scenario, metric, _ = CASES[name]
-    return solve(scenario, [metric])[metric].value
+LONG_SHARE = 50  # the dear parts take one seed in so many
 
 
 def cover(name, truth, plain, seed):
-    scenario, metric, precision = CASES[name]
+    scenario, metric, precision, _ = CASES[name]
     precision = min(0.5, 8 * precision) if plain else precision
     result = simulate(scenario, [metric], precision=precision, plain=plain, seed=seed, workers=1)
-    return result[metric].low <= truth <= result[metric].high, result.customers
+    row = result[metric]
+    return row.trusted, row.low <= truth <= row.high, row.estimate / truth - 1, result.customers
 
 
-def judge(name, truth, off, plain, seed):
-    """The verdict on a value `off` bands from the truth, above it and below it by turns."""
-    scenario, metric, precision = CASES[name]
-    tolerance = min(0.5, (8 if plain else 2.5) * precision)
-    value = truth / (1 + (-1) ** seed * off * tolerance)
-    return validate(
-        scenario,
-        solver=lambda _: {metric: value},
-        tolerance=tolerance,
-        absolute_tolerance=1e-9,
-        plain=plain,
-        seed=seed,
-        workers=1,
-    ).verdict
+def coverage(pool, seeds, plain, names):
+    print("\n| case | trusted | coverage | mean error | mean customers |\n|---|---|---|---|---|")
+    for name in names:
+        runs = list(pool.map(partial(cover, name, CASES[name].truth(), plain), seeds))
+        trusted, hits, errors, customers = zip(*(run for run in runs if run[0]), strict=True)
+        cells = f"{fmean(hits):.1%} | {fmean(errors):+.2%} | {fmean(customers):,.0f}"
+        print(f"| {name} | {len(trusted)} of {len(seeds)} | {cells} |", flush=True)
 
 
-def coverage(pool, seeds, plain):
-    print(f"\n| case | truth | coverage{', plain' * plain} | mean customers |\n|---|---|---|---|")
-    for name in CASES:
-        truth = truth_of(name)
-        hits, customers = zip(*pool.map(partial(cover, name, truth, plain), seeds), strict=True)
-        print(f"| {name} | {truth:.6g} | {fmean(hits):.1%} | {fmean(customers):,.0f} |", flush=True)
+def judge(name, truth, off, tolerance, plain, seed):
+    """The simulation's own verdict on a value `off` bands too high or, by turns, too low."""
+    scenario, metric, *_ = CASES[name]
+    claims = {metric: truth / (1 + (-1) ** seed * off * tolerance)}
+    with mock.patch.object(validator, "exact_values", return_value=(None, {}, "withheld")):
+        return validate(
+            scenario,
+            claims=claims,
+            tolerance=tolerance,
+            absolute_tolerance=1e-9,
+            plain=plain,
+            seed=seed,
+            workers=1,
+        ).verdict
 
 
-def verdicts(pool, seeds, plain):
-    print("\n| case | right value: disagree | 1.5 bands off: agree | inconclusive |")
-    print("|---|---|---|---|")
-    for name in VERDICT_CASES:
+def verdicts(pool, seeds, plain, names, fixed_tolerance=None):
+    print("\n| case | tolerance | right value: disagree | 1.5 bands off: agree | inconclusive |")
+    print("|---|---|---|---|---|")
+    for name in names:
+        tolerance = fixed_tolerance or min(0.4, (8 if plain else 2.5) * CASES[name].precision)
         right, wrong = (
-            Counter(pool.map(partial(judge, name, truth_of(name), off, plain), seeds))
-            for off in (0, 1.5)
+            Counter(
+                pool.map(partial(judge, name, CASES[name].truth(), off, tolerance, plain), some)
+            )
+            for off, some in ((0, seeds), (1.5, seeds[: len(seeds) // 4]))
         )
         undecided = right["inconclusive"] + wrong["inconclusive"]
-        counts = f"{right['disagree']} of {len(seeds)} | {wrong['agree']} of {len(seeds)}"
-        print(f"| {name} | {counts} | {undecided} |", flush=True)
+        counts = f"{right['disagree']} of {right.total()} | {wrong['agree']} of {wrong.total()}"
+        print(f"| {name} | {tolerance:.1%} | {counts} | {undecided} |", flush=True)
+
+
+def cover_availability(scenario, stocks, seed):
+    return simulate_availability(scenario, stocks, **FLEET, seed=seed)
+
+
+def availabilities(pool, seeds):
+    """The rows of Table 1 of Sleptchenko et al., as `queuecheck reproduce` runs them."""
+    hits = []
+    for place, setting in enumerate(TABLE_1):
+        scenario = shop(*setting)
+        means = solve(scenario, [f"{part.name}.number.mean" for part in scenario.classes])
+        stocks = [int(row.value) for row in means.values()]
+        truth = availability(scenario, stocks, **FLEET)
+        own_seeds = [seed * len(TABLE_1) + place for seed in seeds]
+        rows = pool.map(partial(cover_availability, scenario, stocks), own_seeds)
+        hits += [row.low <= truth <= row.high for row in rows if row.trusted]
+    runs = len(seeds) * len(TABLE_1)
+    print(f"\nAvailability: {len(hits)} of {runs} runs trusted, of which {sum(hits)} cover.")
 
 
 def variance(seed):
@@ -119,20 +133,27 @@ def variance(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", default=["variance", "coverage", "verdicts"])
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--case", action="append", choices=CASES, metavar="NAME")
     parser.add_argument("--plain", action="store_true", help="without control variates")
-    parser.add_argument("--seeds", type=int, default=1000)
-    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--seeds", type=int, default=500)
+    parser.add_argument("--first-seed", type=int, default=100_001)
     parser.add_argument("--workers", type=int)
     args = parser.parse_args()
     seeds = range(args.first_seed, args.first_seed + args.seeds)
+    few = seeds[: max(1, len(seeds) // LONG_SHARE)]
+    usual = [name for name in CASES if name not in LONG]
     with ProcessPoolExecutor(args.workers) as pool:
+        judged = partial(verdicts, pool, seeds, args.plain)
         parts = {
             "variance": partial(variance, args.first_seed),
-            "coverage": partial(coverage, pool, seeds, args.plain),
-            "verdicts": partial(verdicts, pool, seeds, args.plain),
+            "coverage": partial(coverage, pool, seeds, args.plain, args.case or usual),
+            "long": partial(coverage, pool, few, args.plain, args.case or LONG),
+            "verdicts": partial(judged, args.case or VERDICT_CASES),
+            "default-verdicts": partial(judged, args.case or DEFAULT_VERDICT_CASES, 0.01),
+            "availability": partial(availabilities, pool, few),
         }
-        for part in args.parts:
+        for part in args.parts or parts:
             parts[part]()
 
 

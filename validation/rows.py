@@ -18,7 +18,7 @@ ONE_SIGMA = 0.3173  # the error probability of an interval of one standard error
 
 @dataclass(frozen=True)
 class Row:
-    """The values of one metric, by source: "analytic", "claim", or "exact" beside a user's solver.
+    """The values of one metric, by source: "analytic", from our solver or the user's, and "claim".
 
     `bands` are those that the simulation would judge. `by_exact` has the claims that our `exact`
     value settles, with their bands and verdicts; the simulation then only has to leave that value
@@ -45,9 +45,9 @@ class Row:
     ) -> "Row":
         bands = {s: tolerance.for_claim(value, metric, scenario) for s, value in claims.items()}
         if ours.value is None:
-            return cls(metric, bands, ours, note=ours.note)
-        own_source = "exact" if users_solver else "analytic"
-        own_band = {own_source: tolerance.for_exact(ours.value, metric, scenario)}
+            return cls(metric, bands, ours, note=None if users_solver else ours.note)
+        if not users_solver:
+            bands = {"analytic": tolerance.for_exact(ours.value, metric, scenario)} | bands
         by_exact = {}
         # A printed chain is another queue than the one that is simulated, and so proves nothing.
         if getattr(scenario.discipline, "chain", "rule") == "rule":
@@ -57,8 +57,8 @@ class Row:
                     by_exact[source] = band, verdict
         if by_exact and len(by_exact) == len(claims):
             cross_check = tolerance.strict(ours.value, metric, scenario)
-            return cls(metric, own_band | bands, ours, by_exact, cross_check, ours.note)
-        return cls(metric, bands if users_solver else own_band | bands, ours, note=ours.note)
+            return cls(metric, bands, ours, by_exact, cross_check, ours.note)
+        return cls(metric, bands, ours, note=ours.note)
 
     def rests_on_exact(self, test: SequentialTest) -> bool:
         if not (self.cross_check and self.exact):
@@ -69,8 +69,8 @@ class Row:
         """Those that the simulation must judge, as the run stands."""
         if self.rests_on_exact(test):
             return {}
-        if self.cross_check:
-            return self.bands | {next(iter(self.bands)): self.cross_check}
+        if self.cross_check and self.by_exact and "analytic" not in self.by_exact:
+            return self.bands | {"analytic": self.cross_check}  # no floor may hide the gap
         return self.bands
 
     def finding(self, test: SequentialTest) -> Finding:
@@ -86,6 +86,8 @@ class Row:
             notes.append(f"judged against the exact value, which the simulation {checked}")
             basis: Basis = "exact"
         else:
+            if self.cross_check:
+                notes.append("the simulation contradicts our exact value")
             notes += _simulation_notes(test, bands, verdicts)
             basis = "simulation"
         verdict = worst(list(verdicts.values())) if verdicts else None
@@ -126,9 +128,7 @@ def _simulation_notes(
 ) -> list[str]:
     notes = []
     if len(set(verdicts.values())) > 1:
-        names = {"exact": "exact value", "claim": "claim"}
-        names["analytic"] = "yours" if "exact" in verdicts else "exact value"
-        notes.append("; ".join(f"{names[source]}: {v}" for source, v in verdicts.items()))
+        notes.append(f"analytic value: {verdicts['analytic']}; claim: {verdicts['claim']}")
     if needed := max(filter(None, map(test.customers_needed, bands.values())), default=0):
         notes.append(f"a verdict would take about {needed:,} customers")
     for source, band in bands.items():

@@ -16,7 +16,7 @@ def cells_with(gaps):
 
     def cell(seed, row):
         findings = {
-            str(k): Finding(100, 96, 104, 100 + gap, None, "agree", False, (), 10, 1.0, None)
+            str(k): Finding(100, 96, 104, 100 + gap, None, "agree", False, (), 10, 1.0, None, True)
             for k, gap in enumerate(row)
         }
         keys = {"setting": {}, "scenario": None, "metrics": tuple(findings), "seed": seed}

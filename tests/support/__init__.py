@@ -5,10 +5,15 @@ from pathlib import Path
 from queuecheck.model import load
 
 CASES = Path(__file__).parent.parent / "cases"
+FAULTS = CASES.parent / "faults"
 
 
 def case(name):
     return load(CASES / f"{name}.toml")
+
+
+def fault(name):
+    return load(FAULTS / f"{name}.toml")
 
 
 def case_names(pattern="*"):

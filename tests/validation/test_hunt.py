@@ -14,7 +14,7 @@ from queuecheck.cli.app import app
 from queuecheck.examples.formulas import means_only, preemptive_resume
 from queuecheck.model import InputError, UserCodeError, load
 from queuecheck.model.writing import as_toml
-from queuecheck.validation import hunt, validate
+from queuecheck.validation import hunt, validate, validator
 from queuecheck.validation.hunting import referee
 from queuecheck.validation.hunting.family import Family
 from queuecheck.validation.hunting.shrinking import shrink
@@ -81,6 +81,22 @@ def test_a_slight_error_is_pursued_after_all_scenarios_are_tried():
     assert hunt(scaled(1.005), scenarios=5, **RUN).verdict == "agree"
 
 
+@pytest.fixture
+def unconfirmable(monkeypatch):
+    """The confirming runs get no exact values, so that a short one can settle nothing."""
+    monkeypatch.setattr(validator, "exact_values", lambda *_: (None, {}, "withheld"))
+
+
+def test_an_exact_value_confirms_what_no_simulation_can_see():
+    def lax(scenario):
+        return {"jobs.number.tail(200)": 2 * scenario.load**201}
+
+    result = hunt(lax, classes=1, service="exponential", load=0.9, scenarios=1, **RUN)
+    assert result.verdict == "disagree"
+    assert result.largest_deviation.relative == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.usefixtures("unconfirmable")
 def test_what_is_not_confirmed_is_inconclusive(tmp_path):
     result = hunt(scaled(1.5), scenarios=7, max_customers=2000, out=tmp_path / "no.toml", **RUN)
     assert (result.verdict, result.counterexample) == ("inconclusive", None)
@@ -97,6 +113,7 @@ def test_a_fault_of_our_solver_does_not_accuse_the_user(monkeypatch):
     assert "a fresh run agrees with the function" in result.trials[0].note
 
 
+@pytest.mark.usefixtures("unconfirmable")
 def test_each_run_has_its_own_seed_and_a_share_of_the_risk(monkeypatch):
     runs = []
     monkeypatch.setattr(
@@ -207,7 +224,11 @@ def test_an_impossible_family_is_refused(options, message):
     [
         ("--service exponential --classes 2-4 --load 0.5 --scenarios 5", 0, "agree"),
         ("--service exponential,erlang --disciplines fcfs --disciplines preemptive", 1, "disagree"),
-        ("--service erlang --scenarios 1 --max-customers 1e3 --engine simpy", 3, "inconclusive"),
+        (
+            "--arrivals renewal --classes 3 --scenarios 1 --max-customers 1e3 --engine simpy",
+            3,
+            "inconclusive",
+        ),
     ],
 )
 def test_the_command(tmp_path, monkeypatch, flags, status, verdict):

@@ -43,7 +43,7 @@ def test_a_row_says_whether_the_claim_or_the_solver_failed():
     row = result[LOW]
     assert (row.verdict, row.failed, row.differs) == ("disagree", ("claim",), True)
     assert (row.claim, row.analytic) == (8.163, pytest.approx(50 / 7))
-    assert "exact value: agree; claim: disagree" in row.note
+    assert "against the exact value, which the simulation does not contradict" in row.note
     assert result["high.sojourn.mean"].failed == ()
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["verdict"] == "disagree"
 
@@ -69,7 +69,7 @@ def test_a_seed_gives_one_result_with_any_number_of_workers():
 
 
 def test_a_hopeless_budget_is_not_spent_and_the_need_is_told():
-    result = run(W2, {LOW: 200 / 7}, tolerance=1e-4, max_customers=20_000_000)
+    result = run(W2, metrics=[LOW], tolerance=1e-4, max_customers=20_000_000)
     assert result.verdict == "inconclusive"
     assert result.customers < 2_000_000
     assert result.customers_needed > 20_000_000
@@ -77,7 +77,7 @@ def test_a_hopeless_budget_is_not_spent_and_the_need_is_told():
 
 
 def test_the_budget_that_was_asked_for_is_about_right():
-    options = {"claims": {LOW: 50 / 7}, "tolerance": 0.005}
+    options = {"metrics": [LOW], "tolerance": 0.005}
     needed = run(W1, max_customers=200_000, **options).customers_needed
     result = run(W1, **options)
     assert result.verdict == "agree"
@@ -93,7 +93,7 @@ def test_an_infinite_mean_gets_no_verdict(claims):
 
 
 def test_an_estimator_of_infinite_variance_gets_no_verdict_and_no_long_run():
-    result = run(pareto_queue(3.0), {"jobs.wait.mean": 100.0})
+    result = run(pareto_queue(3.0), metrics=["jobs.wait.mean"])
     row = result["jobs.wait.mean"]
     assert (row.verdict, row.low, result.customers_needed) == ("inconclusive", None, None)
     assert "infinite variance" in row.note
@@ -108,7 +108,7 @@ def test_an_event_that_is_never_seen_has_an_interval_of_honest_width():
     assert 3 / result.customers < row.high <= 1e-3
     assert "never seen" in row.note
     assert "absolute tolerance" in row.note
-    strict = run(MM1, {name: 0.5**41}, absolute_tolerance=1e-12, max_customers=10**6)
+    strict = run(MM1, metrics=[name], absolute_tolerance=1e-12, max_customers=10**6)
     assert strict.verdict == "inconclusive"
     assert run(MM1, {name: 0.01}, absolute_tolerance=1e-3).verdict == "disagree"
 
