@@ -17,6 +17,7 @@ from .rule import Phase, Rule
 
 MAX_PHASES = 1_200  # of a QBD, whose blocks are dense
 MAX_FINITE_PHASES, MAX_STATES = 30_000, 150_000
+_UNDERFLOW = 1e-280  # smaller probabilities have no relative accuracy
 _SHIFT = 1e-12
 
 
@@ -32,11 +33,18 @@ class Levels(Protocol):
 
 @dataclass(frozen=True)
 class _Table:
-    """The law of a finite chain: level 0, and a row for each level above it."""
+    """The law of a finite chain: level 0, and a row for each level above it.
+
+    `errors` are those of the probabilities, in the order of the levels.
+    """
 
     zero: Array
     rows: Array
-    error: float
+    errors: Array
+
+    @property
+    def error(self) -> float:
+        return float(self.errors.sum())
 
     def level(self, n: int) -> Array:
         return np.asarray(self.rows[n - 1 : n].sum(axis=0)) if n else self.zero
@@ -88,6 +96,16 @@ class Chain:
         down, local, up = (block.toarray() for block in self._row(2))
         return solve_qbd(down, local, up, boundary)
 
+    def error_of(self, probability: float) -> float:
+        """Of a sum of states with this value. In a finite chain a small one keeps its digits."""
+        law = self.law
+        if not isinstance(law, _Table):
+            return law.error * (1 + probability)
+        states = np.append(law.zero, law.rows)
+        felt = states > max(MACHINE_EPSILON * probability, _UNDERFLOW)
+        relative = (law.errors[felt] / states[felt]).max()
+        return min(law.error, float(relative * probability + law.errors[~felt].sum() + _UNDERFLOW))
+
     @cached_property
     def high_pmf(self) -> Array:
         """P(high number = h), for h up to the cap."""
@@ -118,7 +136,8 @@ class Chain:
         """By inverse iteration, which needs no state that is known to be likely.
 
         The first step misses by the shift times the chain's mixing time, and that time is also
-        what multiplies the rounding errors.
+        what multiplies the rounding errors. The same holds state by state, since the factors of an
+        M-matrix are applied without a subtraction.
         """
         from scipy import sparse
         from scipy.sparse.linalg import splu
@@ -138,10 +157,11 @@ class Chain:
         size = generator.shape[0]
         shifted = _SHIFT * sparse.eye_array(size) - generator.T / (abs(generator).max() or 1.0)
         factors = splu(sparse.csc_array(shifted), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
-        laws = [np.eye(1, size)[0]]  # the empty system
+        likeliest = factors.solve(np.eye(1, size)[0]).argmax()
+        laws = [np.eye(1, size, likeliest)[0]]  # any other start would swamp a rarer state
         for _ in range(3):
             laws.append((law := factors.solve(laws[-1])) / law.sum())
-        first, second = (np.abs(earlier - laws[-1]).sum() for earlier in laws[1:3])
-        error = float(second + 16 * MACHINE_EPSILON * (1 + first / _SHIFT))
+        first, second = (np.abs(earlier - laws[-1]) for earlier in laws[1:3])
+        errors = second + 16 * MACHINE_EPSILON * (np.abs(laws[-1]) + first / _SHIFT)
         zero, rest = np.split(laws[-1].clip(0), [len(self.phases[0])])
-        return _Table(zero, rest.reshape(top, len(self.phases[1])), error)
+        return _Table(zero, rest.reshape(top, len(self.phases[1])), errors)

@@ -79,6 +79,8 @@ class Ma(Solver):
         value = measures.value(metric)
         size = measures.moment(2) if metric.statistic == "variance" else 0.0
         error *= abs(value) + size + unit
+        if metric.is_probability and metric.quantity not in _PER_CUSTOMER:
+            error = self._chain.error_of(value)
         if coarse := self._coarse:
             error += abs(value - Measures(coarse, measures.low).value(metric)) / 10
             error += 10 * EPSILON * unit

@@ -13,13 +13,13 @@ import numpy as np
 from ...model.description import Array
 from ...model.errors import InputError
 from ...model.matrices import stationary
+from ..decay import abscissa, last_true
 from ..solver import SolverError
-from ..toolbox.fixed_point import fixed_points
 from ..toolbox.floats import Numbers
 from ..toolbox.mg1_type import MG1TypeChain
-from ..toolbox.transforms import matrix_transform
 from .completion import Completion, Stream
 from .expansion import Blur, Expansion, as_matrix, exact, last_term, product, quotient
+from .idle import idle_generator
 
 MIN_POINTS = 256  # on the circle; an eighth as many levels can be trusted
 MAX_POINTS = 2**15
@@ -41,7 +41,7 @@ class LowQueue:
         self.high, self.low = self.completion.high, low
         self._high_eye, self._low_eye = np.eye(self.high.phases), np.eye(low.phases)
         self._quiet, self._high_arrives = self.completion.generators(-low.d0)
-        self._low_arrives = np.kron(self._high_eye, low.d1)
+        self._low_arrives: Numbers = np.kron(self._high_eye, low.d1)
         self._chains: dict[int, tuple[MG1TypeChain, float]] = {}
 
     @cached_property
@@ -69,11 +69,32 @@ class LowQueue:
         return ROUNDING_NOISE / (1 - self.high.load) + truncation
 
     @cached_property
+    def stiffness(self) -> float:
+        """The fastest rate over that of the slowest phase, whose rounding it magnifies."""
+        pace = max(-self._quiet.diagonal().min(), 1 / self.completion.typical_time)
+        return float(pace / min(self.high.mixing_rate, self.low.mixing_rate))
+
+    @cached_property
     def accuracy(self) -> float:
         """The error of a probability, and the least relative error of anything else."""
-        pace = max(-self._quiet.diagonal().min(), 1 / self.completion.typical_time)
-        stiffness = pace / min(self.high.mixing_rate, self.low.mixing_rate)
-        return float(100 * self.noise + ROUNDING_NOISE * stiffness) / (1 - self.effective_load)
+        return (100 * self.noise + ROUNDING_NOISE * self.stiffness) / (1 - self.effective_load)
+
+    @cached_property
+    def wait_decay_rate(self) -> float:
+        """The η at which the rightmost eigenvalue of C2 + E exp(ηS)·D2 is η, or 0 if unknown.
+
+        With high jobs it is unknown: the iteration for their busy period needs Re s > 0.
+        """
+        if self.high.rate:
+            return 0.0
+
+        def converges(u: float) -> bool:
+            mgf = self.low.service.mgf(u)
+            return (
+                mgf < math.inf and np.linalg.eigvals(self.low.d0 + mgf * self.low.d1).real.max() < u
+            )
+
+        return last_true(converges, abscissa(self.low.service))
 
     @property
     def _needs_chain(self) -> bool:
@@ -91,7 +112,9 @@ class LowQueue:
 
     def wait_series(self, order: int, spare: int, blur: Blur) -> Array:
         """The LST of the wait about s = 0, by the high phase at the end of the wait."""
-        return self.seen_by_arrivals(self._virtual_wait(blur(self.empty), order, spare, blur))
+        return self.seen_by_arrivals(
+            self._virtual_wait(self._blurred_empty(blur), order, spare, blur)
+        )
 
     def wait_transform(self, s: Numbers) -> tuple[Numbers, Numbers, Array]:
         """That LST and K(s) at every s, and the factor by which the former magnifies `noise`."""
@@ -131,7 +154,7 @@ class LowQueue:
         leaving[:2] += self._low_arrives
         matrix = -finish
         matrix[:2] += np.eye(len(self._quiet))
-        right = product(blur(self.empty) @ leaving / self.low.rate, finish)
+        right = product(self._blurred_empty(blur) @ leaving / self.low.rate, finish)
         series = quotient(right, matrix, (lambda u: abs(1 + u) < 1) if spare else None)
         if not at_departures:
             right = np.pad(self.low.rate * self._by_low_phase(series), [(1, 0), (0, 0)])
@@ -141,20 +164,25 @@ class LowQueue:
         return float(sum(math.factorial(k) * series[k].sum() for k in range(1, order + 1)))
 
     def number_pmf(self, at_departures: bool, count: int) -> tuple[Array, float]:
-        """P(N = n) for n < `count`, and the error of each."""
+        """P(N = n) for n < `count`, and the error of each beside the relative `accuracy`."""
         if 8 * count > self._max_points:
             raise SolverError(f"probabilities go up to {self._max_points // 8 - 1} customers only")
         chain, _ = self._chain(max(MIN_POINTS, 1 << (8 * count - 1).bit_length()))
         levels = chain.levels(count)
         levels *= self.empty.sum() / (self.low.rate * (levels[0] @ self._no_low_job[1]).sum())
+        error = self.accuracy * (1 - self.effective_load)
         if at_departures:
-            return levels.sum(axis=1), self.accuracy
+            return levels.sum(axis=1), error
         flows = self.low.rate * np.diff(self._by_low_phase(levels), axis=0, prepend=0)
         stay = np.linalg.inv(-self.low.d0)
         over_time = [np.zeros(self.low.phases)]
         for flow in flows:
             over_time.append((over_time[-1] @ self.low.d1 + flow) @ stay)
-        return np.sum(over_time[1:], axis=1), self.accuracy
+        return np.sum(over_time[1:], axis=1), error
+
+    def _blurred_empty(self, blur: Blur) -> Array:
+        """The shares of slow phases are quotients of small rates, so they are blurred more."""
+        return self.empty + (1 + self.stiffness) * (blur(self.empty) - self.empty)
 
     def _virtual_wait(self, empty: Array, order: int, spare: int, blur: Blur) -> Array:
         """The series of V(s), from V·(sI + I⊗C2 + K(s)⊗D2) = empty·((sI - C1 - D1·G(s)) ⊗ I)."""
@@ -170,19 +198,9 @@ class LowQueue:
         return quotient(right, matrix, (lambda s: s.real > 0) if spare else None)[: order + 1]
 
     def _idle_phases(self) -> Array:
-        """If no work is lost, the phases in idle time have the generator Q = Ĉ + Σ D̂i·Hi[Q]."""
-        identity = np.eye(len(self._quiet))
-        pace = -self._quiet.diagonal().min() or 1.0
+        """Their law, if no work is lost."""
         inputs = [(self._high_arrives, self.high.service), (self._low_arrives, self.low.service)]
-
-        def step(moves: Array, _: object) -> Array:
-            generator = pace * (moves - identity)
-            served = sum(d @ matrix_transform(law, generator) for d, law in inputs if d.any())
-            moves = identity + (self._quiet + served) / pace
-            return np.asarray(moves / moves.sum(axis=-1, keepdims=True)).reshape(generator.shape)
-
-        start = np.full((1, *identity.shape), 1 / len(identity))
-        return stationary(fixed_points(step, start, "the idle phases")[0] - identity)
+        return stationary(idle_generator(self._quiet, inputs))
 
     def _by_low_phase(self, vectors: Array) -> Array:
         return np.asarray(vectors.reshape(len(vectors), -1, self.low.phases).sum(axis=1))

@@ -120,4 +120,6 @@ def _number(queue: LowQueue, metric: Metric) -> Value:
     moments = Moments(queue, queue.in_z, partial(queue.number_moment, at_departures))
     if metric.order:
         return moments.evaluate(metric)
-    return CountLaw(moments, partial(queue.number_pmf, at_departures)).evaluate(metric)
+    return CountLaw(moments, partial(queue.number_pmf, at_departures), queue.accuracy).evaluate(
+        metric
+    )

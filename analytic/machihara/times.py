@@ -9,12 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.distributions import Gamma, Lognormal, Weibull, parts_of
 from ...model.metrics import Metric
+from ..decay import abscissa
 from ..laws import TimeLaw
+from ..roughness import Roughness, time_support
 from ..solver import SolverError, Value
 from ..toolbox.floats import ACCEPTED_ERROR, Numbers
-from ..toolbox.inversion import Atoms, tail_from_transform
+from ..toolbox.inversion import TARGET_ERROR, Atoms, tail_from_transform
 from .accuracy import Moments
 from .atoms import completion_atoms
 from .expansion import Blur, exact, product
@@ -22,6 +23,9 @@ from .queue import LowQueue
 from .rules import point_masses
 
 EULER_ROUNDING = 2e-8  # beyond this, the longer sum with less damping is worth its cost
+COSTLY_TARGET = 1e-7
+FEW_TERMS, TERMS, MANY_TERMS = 1600, 6400, 51_200
+SMALL_MODEL = 16  # breakpoints times joint phases, up to which many terms are affordable
 
 
 class Time:
@@ -35,7 +39,8 @@ class Time:
         if metric.order:
             return moments.evaluate(metric)
         scale = self.queue.completion.typical_time
-        law = TimeLaw(moments, self._tail, self._atoms[0], scale=scale)
+        ends = time_support(self.quantity, self.queue.low.service, self.queue.high.rate > 0)
+        law = TimeLaw(moments, self._tail, self._atoms[0], self.queue.accuracy, scale, ends)
         return law.evaluate(metric)
 
     def _moment(self, order: int, spare: int, blur: Blur) -> float:
@@ -52,15 +57,15 @@ class Time:
         atoms, complete = self._atoms
         if x > complete:
             raise SolverError(f"the atoms of this law are known up to {complete:.4g} only")
-        value, error, rounding = self._invert(x, atoms, self._smooth)
-        if self._smooth and rounding > EULER_ROUNDING:
+        value, error, rounding = self._invert(x, atoms, self._roughness.smooth)
+        if self._roughness.smooth and rounding > EULER_ROUNDING:
             value, error, rounding = self._invert(x, atoms, False)
-        if error + rounding > ACCEPTED_ERROR:
+        if rounding > ACCEPTED_ERROR:
             raise SolverError(f"rounding leaves the tail at {x:g} uncertain by {rounding:.0e}")
-        return value, error + rounding + self.queue.accuracy
+        return value, error + rounding
 
     def _invert(self, x: float, atoms: Atoms, smooth: bool) -> tuple[float, float, float]:
-        """The tail, the error of the inversion, and what the rounding of the LST adds to it."""
+        """The tail, the error of the inversion, and what the errors in the LST add to it."""
         gains = {0.0: 1 / (1 - self.queue.effective_load)}  # by the line Re s of the sum
 
         def transform(s: Numbers) -> Numbers:
@@ -75,9 +80,20 @@ class Time:
             return np.asarray((wait * (1 if self.quantity == "wait" else finish.sum(2))).sum(1))
 
         value, error = tail_from_transform(
-            transform, x, atoms, smooth=smooth, max_terms=self._terms
+            transform,
+            x,
+            atoms,
+            smooth=smooth,
+            max_terms=self._terms,
+            target=COSTLY_TARGET if self._costly else TARGET_ERROR,
+            kinks=self._roughness.kinks,
+            periods=self._roughness.periods,
+            decay_rate=self._decay_rate,
         )
-        return value, error, self.queue.noise * list(gains.values())[-1]
+        line, gain = gains.popitem()
+        if line >= 0:  # then the sum picks up what the LST lacks of 1 at s = 0
+            error += self.queue.accuracy
+        return value, error, self.queue.noise * gain
 
     @cached_property
     def _start(self) -> Numbers:
@@ -93,19 +109,25 @@ class Time:
         start = self._start if self.quantity == "completion" else at_once
         return completion_atoms(self.queue.completion, start)
 
-    @cached_property
-    def _smooth(self) -> bool:
-        """Whether neither service puts a kink, or nearly one, into the law."""
-        services = [self.queue.low.service] + [self.queue.high.service] * (self.queue.high.rate > 0)
-        return all(
-            part.cv > 0.1 if isinstance(part, Gamma | Lognormal | Weibull) else part.phase_type()
-            for service in services
-            for part in parts_of(service)
-        )
+    @property
+    def _decay_rate(self) -> float:
+        if self.quantity == "completion" and not self.queue.high.rate:
+            return abscissa(self.queue.low.service)
+        return self.queue.wait_decay_rate
 
     @cached_property
-    def _terms(self) -> int:
+    def _roughness(self) -> Roughness:
+        return Roughness([self.queue.low.service, self.queue.high.service])
+
+    @cached_property
+    def _costly(self) -> bool:
         """Where K(s) takes a quadrature, the cost of a sum grows with the square of its length."""
         completion = self.queue.completion
-        costly = completion.mode == "repeat-identical" and not point_masses(completion.service)
-        return 1600 if costly else 6400
+        return completion.mode == "repeat-identical" and not point_masses(completion.service)
+
+    @property
+    def _terms(self) -> int:
+        if self._costly:
+            return FEW_TERMS
+        size = len(self._roughness.breakpoints) * self.queue.high.phases * self.queue.low.phases
+        return MANY_TERMS if 0 < size <= SMALL_MODEL else TERMS

@@ -1,11 +1,13 @@
 """The wait and the completion time of one class in a work-conserving M/G/1 queue."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.distributions import Deterministic, Distribution
+from ..decay import abscissa, last_true
 from ..toolbox.inversion import Atoms
 from ..toolbox.series import Argument, Series
 from .atoms import atoms_of, atoms_of_sum, mixture, stretched_atoms
@@ -44,6 +46,29 @@ class Delays:
     @property
     def no_wait(self) -> float:
         return 1 - self.ahead.load - self.blocking.load
+
+    @property
+    def interrupted(self) -> bool:
+        return self.job.exposed != NOTHING and bool(self.overtaking.streams)
+
+    @cached_property
+    def decay_rates(self) -> dict[str, float]:
+        """By time, an η such that `transform` holds for Re s > -η: nearly the greatest.
+
+        At σ = -u, s is -θ(u) = -u + Σ λ(E exp(uX) - 1) over the overtaking work. A transform ends
+        where θ stops rising, where the wait has its pole, or where a job's own transform ends.
+        """
+
+        def theta(u: float) -> float:
+            u = min(u, self.overtaking.branch_point)
+            return u - self.overtaking.cumulant(u)
+
+        limit = min(self.ahead.abscissa, self.blocking.abscissa)
+        wait = theta(last_true(lambda u: self.ahead.cumulant(u) < u, limit))
+        completion = abscissa(self.job.final)
+        if self.job.exposed != NOTHING:
+            completion = min(completion, theta(abscissa(self.job.exposed)))
+        return {"wait": wait, "completion": completion, "sojourn": min(wait, completion)}
 
     def transform(self, time: str, s: Argument) -> Argument:
         """The LST of the wait, completion or sojourn; the first two are independent."""

@@ -1,6 +1,7 @@
 """Metrics of the M/G/1 queue from the transforms of each class's delays."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -44,6 +45,7 @@ class MG1(Solver):
         super().__init__(scenario)
         require_steady_state(scenario)
         self.rates = [customers.arrivals.mean_rate for customers in scenario.classes]
+        self._delays = cache(self._find_delays)
 
     @classmethod
     def misfit(cls, scenario: Scenario) -> str | None:
@@ -90,14 +92,15 @@ class MG1(Solver):
             case "preemptions":
                 return with_error(self.preemptions(rank))
         delays = self._delays(rank)
-        accuracy = ROUNDING_ERROR / (1 - delays.ahead.load)
+        felt = delays.overtaking if metric.quantity == "completion" else delays.ahead
+        accuracy = ROUNDING_ERROR / (1 - felt.load)
         if metric.quantity in TIMES:
             return time_law(self.scenario, delays, metric, accuracy).evaluate(metric)
         if metric.quantity == "phases":
             return with_error(self._mean_phases(delays, rank), accuracy)
-        return _number(delays, self.rates[rank], accuracy).evaluate(metric)
+        return _number(delays, self.rates[rank], metric, accuracy).evaluate(metric)
 
-    def _delays(self, rank: int) -> Delays:
+    def _find_delays(self, rank: int) -> Delays:
         streams = list(zip(self.rates, (c.service for c in self.scenario.classes), strict=True))
         if isinstance(self.scenario.discipline, FCFS):
             return Delays(self.job(rank), Work(streams), Work([]), Work([]))
@@ -124,7 +127,7 @@ class MG1(Solver):
         )
 
 
-def _number(delays: Delays, rate: float, accuracy: float) -> CountLaw:
+def _number(delays: Delays, rate: float, metric: Metric, accuracy: float) -> CountLaw:
     """The class's arrivals in one sojourn: its number at departures, and so over time too."""
     if not rate:
         return CountLaw.from_pmf(np.ones(1), 0.0)
@@ -132,6 +135,7 @@ def _number(delays: Delays, rate: float, accuracy: float) -> CountLaw:
     def moment(order: int) -> float:
         return sum(rate**k * delays.moment("sojourn", k) for k in range(1, order + 1))
 
+    radius = 1.0 if metric.order else 1 + delays.decay_rates["sojourn"] / rate
     return CountLaw.from_pgf(
-        moment, lambda z: delays.transform("sojourn", rate * (1 - z)), accuracy
+        moment, lambda z: delays.transform("sojourn", rate * (1 - z)), accuracy, radius
     )

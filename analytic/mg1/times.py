@@ -15,12 +15,13 @@ from ...model.distributions import (
 from ...model.metrics import Metric
 from ...model.scenario import Scenario
 from ..laws import ROUNDING_ERROR, TimeLaw
+from ..roughness import Roughness, time_support
 from ..solver import SolverError
 from ..toolbox.floats import ACCEPTED_ERROR, MACHINE_EPSILON
 from ..toolbox.inversion import SAME_TIME, TARGET_ERROR, Atoms, tail_from_transform
 from .delays import Delays
 
-MIN_TERMS, MAX_TERMS = 200, 102_400
+MAX_TERMS = 102_400
 MAX_SUBTRACTED = 2**11  # atoms
 QUADRATURE_NODES = 600  # about what a transform without a closed form takes
 # Each term adds up an exponential per sample, node and atom, so many of them get fewer terms,
@@ -33,12 +34,11 @@ def time_law(scenario: Scenario, delays: Delays, metric: Metric, accuracy: float
     """The law that `metric` is about, with the atoms that its statistic needs."""
     time = metric.quantity
     parts = [part for customers in scenario.classes for part in parts_of(customers.service)]
-    # Multiples of a nearly constant service leave ripples far out, which a short sum would miss.
-    sharp = [p for p in parts if isinstance(p, Empirical) or p.moment(2) < 1.1 * p.moment(1) ** 2]
-    detail = min(filter(None, (part.moment(1) for part in sharp)), default=math.inf)
+    roughness = Roughness(c.service for c in scenario.classes)
     samples = sum(len(part.data) for part in parts if isinstance(part, Empirical))
     nodes = QUADRATURE_NODES * any(isinstance(p, Lognormal | Weibull | Pareto) for p in parts)
     total_rate = sum(customers.arrivals.mean_rate for customers in scenario.classes)
+    decay_rate = 0.0 if metric.order else delays.decay_rates[time]
     atoms_below = cache(partial(delays.atoms, time))
 
     def atoms_around(x: float) -> Atoms:
@@ -61,20 +61,23 @@ def time_law(scenario: Scenario, delays: Delays, metric: Metric, accuracy: float
             x,
             atoms,
             smooth=False,
-            min_terms=int(max(MIN_TERMS, min(16 * x / detail, most / 16))),
             max_terms=most,
             target=bias + (TARGET_ERROR if samples < MANY_SAMPLES else TARGET_WITH_SAMPLES),
+            kinks=roughness.kinks,
+            periods=roughness.periods,
+            decay_rate=decay_rate,
         )
         return value, error + bias
 
     moment = partial(delays.moment, time)
+    ends = time_support(time, scenario.classes[metric.rank or 0].service, delays.interrupted)
     if metric.statistic != "quantile":
-        return TimeLaw(moment, tail, accuracy=accuracy)
+        return TimeLaw(moment, tail, accuracy=accuracy, support=ends)
     # The atoms may never end, so bound the quantile first. The time's own mean may be infinite.
     bound = scenario.load / total_rate
     while tail(bound)[0] - tail(bound)[1] > 1 - metric.argument:
         bound *= 4
-    return TimeLaw(moment, tail, atoms_around(bound), accuracy, bound)
+    return TimeLaw(moment, tail, atoms_around(bound), accuracy, bound, ends)
 
 
 def _most_felt(atoms: Atoms, x: float) -> Atoms:

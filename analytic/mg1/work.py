@@ -9,11 +9,12 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ...model.distributions import Distribution
+from ...model.distributions import PH, Distribution, Hyperexponential, Stages
+from ..decay import UNLIMITED, abscissa, last_true
 from ..solver import SolverError
 from ..toolbox.floats import ComplexArray
 from ..toolbox.series import Argument, Series
-from ..toolbox.transforms import lst
+from ..toolbox.transforms import lst, phase_type_tail
 
 TAYLOR_ORDER = 8
 TAYLOR_RANGE = 0.05  # beyond this |s|·mean, 1 - LST keeps enough digits
@@ -27,6 +28,7 @@ class Duration:
     def __init__(self, law: Distribution) -> None:
         self.law = law
         self.moment = cache(law.moment)
+        self._stages = [*map(Duration, law.stages)] if isinstance(law, Stages) else []
 
     def transform(self, s: Argument) -> Argument:
         """E[exp(-sX)]."""
@@ -38,6 +40,16 @@ class Duration:
         """The Laplace transform of P(X > x), (1 - LST(s))/s, without the cancellation near 0."""
         if isinstance(s, Series):
             return self.tail_series(s.order)(s)
+        # These two may mix time scales, which leaves the Taylor series too small a range.
+        if isinstance(self.law, Hyperexponential | PH):
+            return phase_type_tail(self.law, s)
+        if self._stages:
+            *earlier, last = self._stages
+            values = last.tail_transform(s)
+            for stage in earlier:
+                own = stage.tail_transform(s)
+                values = own + (1 - s * own) * values
+            return values
         values, near = np.empty_like(s), np.abs(s) * self.moment(1) < TAYLOR_RANGE
         if near.any():
             taylor, radius = self._taylor
@@ -71,8 +83,29 @@ class Work:
         """Σ λ(1 - LST(s))/s: the load times the LST of what is left of the job in service."""
         return sum((rate * job.tail_transform(s) for rate, job in self.streams), 0 * s)
 
+    def cumulant(self, u: float) -> float:
+        """Σ λ(E exp(uX) - 1), the cumulant function of the work that arrives in a unit of time."""
+        with np.errstate(all="ignore"):
+            return u * float(self.residual(np.array([-u], complex))[0].real) if u else 0.0
+
+    @cached_property
+    def abscissa(self) -> float:
+        """How far to the left of s = 0 the transforms of all the jobs hold."""
+        return min((abscissa(job.law) for _, job in self.streams), default=UNLIMITED)
+
+    @cached_property
+    def branch_point(self) -> float:
+        """The u at which the cumulant's slope is 1. `stretch` has no root to the left of -u."""
+        if not self.streams:
+            return UNLIMITED
+        step = 1e-6  # relative; the slope is taken ahead of u, so that u errs on the safe side
+        return last_true(
+            lambda u: 0 <= self.cumulant(u * (1 + step)) - self.cumulant(u) < u * step,
+            self.abscissa / (1 + 2 * step),
+        )
+
     def stretch(self, s: Argument) -> Argument:
-        """The root σ of σ = s + Σ λ(1 - LST(σ)) with Re σ ≥ Re s.
+        """The root σ of σ = s + Σ λ(1 - LST(σ)) that has the greatest real part.
 
         In the place of s in an LST, σ lengthens the time by the busy periods of this work that
         start during it.
@@ -91,6 +124,8 @@ class Work:
     def _roots(self, s: ComplexArray) -> ComplexArray:
         """By secants. A step that leaves the half-plane gives way to the plain contraction."""
         total_rate = sum(rate for rate, _ in self.streams)
+        # The map contracts to the right of the branch point.
+        leftmost = -self.branch_point if (s.real < 0).any() else 0.0
         roots, unsettled = np.empty_like(s), np.arange(len(s))
         last = s + total_rate
         last_gap = last * (1 - self.residual(last)) - s
@@ -100,7 +135,8 @@ class Work:
             with np.errstate(divide="ignore", invalid="ignore"):
                 slope = (gap - last_gap) / (root - last)
                 step = np.where(np.abs(slope - 1) < 1, gap / slope, gap)  # else it is only noise
-            roots[unsettled] = root - np.where((root - step).real >= s.real, step, gap)
+            inside = (root - step).real >= np.where(s.real < 0, leftmost, s.real)
+            roots[unsettled] = root - np.where(inside, step, gap)
             going = np.abs(gap) > ROOT_TOLERANCE * (np.abs(root) + total_rate / 10)
             if not going.any():
                 return roots

@@ -1,21 +1,25 @@
-"""From transforms back to probabilities: tails, quantiles and the coefficients of a pgf."""
+"""From transforms back to probabilities: tails, and the coefficients of a pgf."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...model.description import Array
 from ..solver import SolverError
 from .floats import ACCEPTED_ERROR, MACHINE_EPSILON, ComplexArray
+from .fourier import DAMPING, EULER_RIPPLES, Transform as Transform, euler_sum, filtered_sum
 
-Transform = Callable[[ComplexArray], ComplexArray]
 Tail = Callable[[float], tuple[float, float]]
 
-TARGET_ERROR = 1e-9  # more terms are taken until a probability is this good
+TARGET_ERROR = 1e-9  # more terms are taken until a probability is this good,
+TARGET_SHARE = 1e-3  # and this good relative to its size, if rounding allows
 SAME_TIME = 1e-12  # relative: a time that equals x but for rounding is not above x
 MAX_COEFFICIENTS = 2**17
+FAR = 1e-3  # a probability whose Chernoff bound is below this is computed relative to that bound
+MAX_EXPONENT = 600  # of a tilt; exp() of more would leave no room for other factors
 
 
 class Atoms(NamedTuple):
@@ -57,122 +61,68 @@ def tail_from_transform(
     min_terms: int = 200,
     max_terms: int = 6400,
     target: float = TARGET_ERROR,
+    kinks: ArrayLike = (),
+    periods: Sequence[float] = (),
+    decay_rate: float = 0.0,
 ) -> tuple[float, float]:
     """P(X > x) and an estimate of its error, from the LST E[exp(-sX)].
 
-    `transform` maps a 1-D array of s, with Re s > 0, to the values of the LST. A smooth law takes
-    36 of them (Euler summation; Abate and Whitt). If its error is above `target`, or `smooth` is
-    False, from `min_terms` to `max_terms` go into a filtered Fourier series, which copes with
-    kinks. To see detail of width d, that series needs about 16x/d terms.
+    `transform` maps a 1-D array of s, with Re s > -`decay_rate`, to the values of the LST. A smooth
+    law takes 44 of them (Euler summation; Abate and Whitt). If its error is above `target`, or
+    `smooth` is False, from `min_terms` to `max_terms` go into a filtered Fourier series.
 
-    A Fourier series gives the middle of a jump, so `atoms` must hold any atom on or near x. They
-    are taken out before the inversion and put back after it. Raises SolverError if the error stays
-    above ACCEPTED_ERROR.
+    That series needs to know the `periods` of any fine ripples in the law. The `atoms`, and those
+    of the `kinks` (times at which the density or its derivatives may jump) that lie near x, are
+    taken out before the inversion and put back after it. One that is not listed enlarges the error.
+
+    With a `decay_rate`, a far tail keeps its digits: exp(θt)·P(X > t) is inverted in its place,
+    with the θ of the best Chernoff bound.
+
+    Raises SolverError if the error stays above ACCEPTED_ERROR.
     """
     if x == 0:
         return max(0.0, 1 - float(atoms.masses[atoms.positions == 0].sum())), 4 * MACHINE_EPSILON
-    spread_mass = 1 - atoms.masses.sum()
+    # The line of the sum must pass well to the left of s = 0, where the quotient below is 0/0.
+    tilt, mgf = _chernoff(lambda t: transform(-t / x), decay_rate * x, least=DAMPING + 3)
+    unit = mgf * math.exp(-tilt)
+    if tilt:  # the tilt would blow up the rounding in the masses of far atoms, which do no harm
+        atoms = Atoms(*(column[atoms.positions <= 2 * x] for column in atoms))
+    spread_mass, known = 1 - atoms.masses.sum(), atoms.above(x)
 
     def tail_transform(s: ComplexArray) -> ComplexArray:
-        """Of the part of the law that has no atoms, with x as the unit of time."""
-        return np.asarray((spread_mass - transform(s / x) + atoms.transform(s / x)) / s)
+        """Of the part of the law that has no atoms, tilted, with x as the unit of time."""
+        s = s - tilt
+        return np.asarray((spread_mass - transform(s / x) + atoms.transform(s / x)) / (s * mgf))
 
-    value, error = _euler_sum(tail_transform) if smooth else (math.nan, math.inf)
-    if not error <= target:
-        value, error = math.nan, math.inf
-        for estimate in _filtered_sums(tail_transform, min_terms // 2, max_terms):
-            if estimate[1] < error:
-                value, error = estimate
-            if error <= target:
-                break
-    value += atoms.above(x)
-    error = max(error, -value, value - 1)
+    def goal(value: float) -> float:
+        return min(target, TARGET_SHARE * abs(value + known / unit))
+
+    value, error = math.nan, math.inf
+    if smooth and not tilt and all(x < EULER_RIPPLES * period for period in periods):
+        value, error = euler_sum(tail_transform)
+    if not error <= goal(value):
+        lengths = range(min_terms, max_terms + 1)
+        scaled = np.asarray(kinks) / x, [period / x for period in periods]
+        value, error = filtered_sum(tail_transform, lengths, goal, *scaled)
+    value = value * unit + known
+    error = max(error * unit, -value, value - 1)
     if not error <= ACCEPTED_ERROR:
         raise SolverError(f"the inversion at {x:g} did not settle: its error is about {error:.0e}")
     return min(max(value, 0.0), 1.0), error
 
 
-def _euler_sum(transform: Transform) -> tuple[float, float]:
-    """f(1) from the transform of f, as binomial averages of the sums of an alternating series."""
-    damping, terms, averaged = 11.5, 36, 14
-    k = np.arange(terms)
-    series = (-1.0) ** k * transform(damping + 1j * np.pi * k).real
-    sums = math.exp(damping) * (np.cumsum(series) - series[0] / 2)
-    weights = [math.comb(averaged, j) / 2**averaged for j in range(averaged + 1)]
-    last = np.convolve(sums, weights, "valid")[-6:]
-    aliasing, rounding = math.exp(-2 * damping) * abs(last[-1]), math.exp(damping) * MACHINE_EPSILON
-    return float(last[-1]), float(np.ptp(last) + aliasing + rounding)
-
-
-def _filtered_sums(transform: Transform, length: int, limit: int) -> Iterator[tuple[float, float]]:
-    """Estimates of f(1), with errors, from ever longer Fourier series under an erfc window.
-
-    Away from a kink the error falls faster than any power of the length n. Exactly on a kink it is
-    a series in 1/n, which Richardson's extrapolation removes.
-    """
-    damping = 7.0
-    floor = math.exp(-4 * damping) + 8 * math.exp(damping) * MACHINE_EPSILON
-    series, previous = np.zeros(0), list[float]()
-    while length <= limit:
-        k = np.arange(len(series), length)
-        turns = np.array([1, 1j, -1, -1j])[k % 4]
-        series = np.append(series, (turns * transform(damping + 0.5j * np.pi * k)).real)
-        window = [math.erfc(11 * (j / length - 0.5)) / 2 for j in range(length)]
-        row = [math.exp(damping) / 2 * float(series @ window - series[0] / 2)]
-        for power, coarser in enumerate(previous[:3], 1):
-            row.append(row[-1] + (row[-1] - coarser) / (2**power - 1))
-        for finer, coarser in zip(row, previous, strict=False):
-            yield finer, abs(finer - coarser) + floor
-        previous, length = row, 2 * length
-
-
-def quantile_from_tail(
-    tail: Tail, p: float, scale: float, atoms: Atoms = NO_ATOMS
-) -> tuple[float, float]:
-    """The least x with P(X ≤ x) ≥ p, and an estimate of its error.
-
-    `tail(x)` gives P(X > x) and its error, at 0 too. The search starts from `scale`, such as the
-    mean. `atoms` are the jumps of the law: a quantile that falls in one is exact.
-    """
-    from scipy.optimize import brentq
-
-    known: dict[float, tuple[float, float]] = {}
-
-    def excess(x: float) -> float:
-        if x not in known:
-            known[x] = tail(x)
-        return known[x][0] - (1 - p)
-
-    if excess(0.0) <= known[0.0][1]:
-        return 0.0, 0.0
-    low, high = 0.0, scale
-    while excess(high) > known[high][1]:
-        low, high = high, 2 * high
-        if high > 1e30 * scale:
-            raise SolverError(f"the quantile {p:g} lies too far out in the tail")
-    inside = (atoms.positions > low) & (atoms.positions <= high * (1 + SAME_TIME))
-    jumps = sorted(zip(atoms.positions[inside].tolist(), atoms.masses[inside], strict=True))
-    while jumps:
-        middle = len(jumps) // 2
-        x, mass = jumps[middle]
-        if excess(x) > known[x][1]:
-            low, jumps = x, jumps[middle + 1 :]
-        elif excess(x) + mass > known[x][1]:
-            return x, x * MACHINE_EPSILON
-        else:
-            high, jumps = x, jumps[:middle]
-
-    def resolved(x: float) -> float:
-        """The excess, or 0 where it is lost in the error and a further search would be in vain."""
-        return excess(x) if abs(excess(x)) > known[x][1] / 10 else 0.0
-
-    x = high if excess(high) >= 0 else float(brentq(resolved, low, high, xtol=1e-300, rtol=1e-13))
-    step = x / 1024
-    density = min(excess(x - step) - excess(x), excess(x) - excess(x + step)) / step
-    doubt = abs(excess(x)) + known[x][1]
-    if not doubt < density * step:
-        raise SolverError(f"the tail is too flat near {x:.4g} to place the quantile {p:.15g}")
-    return x, doubt / density
+def _chernoff(mgf: Transform, limit: float, least: float) -> tuple[float, float]:
+    """A t between `least` and `limit` that makes mgf(t)·exp(-t) small, and mgf(t); or 0 and 1."""
+    limit = min(limit, MAX_EXPONENT)
+    tilts = np.append(limit - 2.0 ** np.arange(4), limit * np.arange(1, 16) / 16)
+    tilts = tilts[tilts >= least]
+    if not tilts.size:
+        return 0.0, 1.0
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = mgf(tilts.astype(complex)).real
+    bounds = np.where(values > 0, values * np.exp(-tilts), np.inf)
+    best = bounds.argmin()
+    return (float(tilts[best]), float(values[best])) if bounds[best] < FAR else (0.0, 1.0)
 
 
 def coefficients_from_pgf(pgf: Transform, count: int) -> tuple[Array, float]:
@@ -192,3 +142,18 @@ def coefficients_from_pgf(pgf: Transform, count: int) -> tuple[Array, float]:
     if not error <= ACCEPTED_ERROR:
         raise SolverError(f"the generating function gave probabilities that are off by {error:.0e}")
     return coefficients.clip(0, 1), error
+
+
+def far_coefficient(series: Transform, n: int, radius: float) -> tuple[float, float] | None:
+    """The coefficient of zⁿ, with an error relative to its Chernoff bound; None if that is large.
+
+    The `series` has no negative coefficient and converges for |z| < `radius`. For an r below that,
+    series(rz)/series(r) is a pgf whose bulk lies near n.
+    """
+    # The circle shrinks zⁿ by up to exp(-4), and must still pass well clear of z = 1.
+    tilt, total = _chernoff(lambda t: series(np.exp(t / n)), n * math.log(radius), least=7)
+    if not tilt:
+        return None
+    tilted, error = coefficients_from_pgf(lambda z: series(math.exp(tilt / n) * z) / total, n + 1)
+    unit = total * math.exp(-tilt)
+    return float(tilted[n] * unit), error * unit

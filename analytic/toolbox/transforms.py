@@ -49,6 +49,12 @@ def matrix_transform(distribution: Distribution, matrix: ArrayLike) -> Numbers:
     return values if np.iscomplexobj(given) else values.real
 
 
+def phase_type_tail(law: Distribution, s: Numbers) -> Numbers:
+    """(1 - E exp(-sX))/s for a vector s, as α(sI - R)⁻¹e, in which nothing cancels near 0."""
+    values = _phase_type(law, -s[:, None, None], tail=True)[:, 0, 0]
+    return values if np.iscomplexobj(s) else values.real
+
+
 def _at_numbers(law: Distribution, s: Numbers) -> Numbers:
     match law:
         case Stages():
@@ -99,13 +105,16 @@ def _at_matrices(law: Distribution, stack: Numbers) -> Numbers:
     return values
 
 
-def _phase_type(law: Distribution, stack: Numbers) -> Numbers:
-    """(α⊗I)·(-R⊗I - I⊗M)⁻¹·(-Re⊗I), by back substitution on a triangular form of R."""
+def _phase_type(law: Distribution, stack: Numbers, *, tail: bool = False) -> Numbers:
+    """(α⊗I)·(-R⊗I - I⊗M)⁻¹·(-Re⊗I), by back substitution on a triangular form of R.
+
+    For the `tail`, e takes the place of -Re.
+    """
     form = law.phase_type()
     if form is None:
         raise InputError(f"the kind {law.to_dict()['kind']!r} has no transform in continuous time")
     entry, rates = form
-    exits = -rates.sum(axis=1)
+    exits = np.ones(len(rates)) if tail else -rates.sum(axis=1)
     if np.tril(rates, -1).any():
         roots, basis = np.linalg.eig(rates)
         if np.linalg.cond(basis) < 10:  # spares the import of SciPy

@@ -9,6 +9,7 @@ from ...model.metrics import TIMES, Metric
 from ...model.scenario import Scenario
 from ...model.stability import overload
 from ..laws import TimeLaw, with_error
+from ..roughness import Roughness
 from ..solver import Solver, SolverError, Value
 from ..toolbox.floats import ACCEPTED_ERROR
 from ..toolbox.inversion import Atoms, tail_from_transform
@@ -58,10 +59,10 @@ class Zhao(Solver):
                 return with_error(customers.load)
             case _, "wait" | "completion" | "sojourn", "tail" | "quantile":
                 return self._distribution(metric)
-        return Value(*self._converged(metric))
+        return Value(*self._converged(metric)[:2])
 
-    def _converged(self, metric: Metric) -> tuple[float, float]:
-        """The value and its error. Each cap leaves under a tenth of the error of the one before."""
+    def _converged(self, metric: Metric) -> tuple[float, float, int]:
+        """The value, its error and the step of its cap, which leaves a tenth of the last error."""
         value = self._value(metric, 0)
         for step in range(1, len(EPSILONS)):
             coarse, value = value, self._value(metric, step)
@@ -69,12 +70,12 @@ class Zhao(Solver):
             capped = abs(value - coarse) / 10
             error = capped + self.law(step).rounding * max(metric.order, 1) * size
             if metric.is_probability:
-                return min(max(value, 0.0), 1.0), error + 10 * EPSILONS[step]
+                return min(max(value, 0.0), 1.0), error + 10 * EPSILONS[step], step
             if capped <= TARGET_ERROR * size or not self._can_refine(step):
                 break
         if not error <= ACCEPTED_ERROR * size:
             raise SolverError(f"{metric.name} would have a relative error of {error / size:.0e}")
-        return value, error
+        return value, error, step
 
     def _square(self, variance: Metric, value: float) -> float:
         """The second moment, whose rounding a variance inherits."""
@@ -104,14 +105,20 @@ class Zhao(Solver):
         return counts.count_statistic(law, metric)
 
     def _distribution(self, metric: Metric) -> Value:
-        """Tails come from one cap. It moves them about as much as it moves the mean, relatively."""
-        times, time = self.times(metric.rank, 1), metric.quantity
-        mean, error = self._converged(_mean(metric))
+        """Tails come from the mean's cap, which moves them about as much as it, relatively."""
+        mean, error, step = self._converged(_mean(metric))
+        times, time = self.times(metric.rank, step), metric.quantity
         bias = 2 * error / (mean or 1.0) + 10 * EPSILONS[1] + LEVEL_ERROR
         atoms = Atoms.at(0.0, times.no_wait if time == "wait" else 0.0)
+        periods = Roughness(customers.service for customers in self.scenario.classes).periods
 
         def tail(x: float) -> tuple[float, float]:
-            value, error = tail_from_transform(partial(times.transform, time), x, atoms)
+            value, error = tail_from_transform(
+                partial(times.transform, time),
+                x,
+                atoms,
+                periods=periods,
+            )
             return value, error + bias * value**0.5 + 10 * EPSILONS[1] + LEVEL_ERROR
 
         return TimeLaw(partial(times.moment, time), tail, atoms, scale=mean).evaluate(metric)

@@ -14,7 +14,8 @@ from .chain import Blocks, Station
 from .linear import Inverse, Sylvester, kron
 from .parameters import Parameters
 
-MAX_NEWTON_STEPS = 60
+MAX_NEWTON_STEPS, MAX_CORRECTIONS = 60, 4
+SETTLED = 16 * MACHINE_EPSILON
 MAX_LEVEL_WORK = 4e8  # levels times the order of a block, with 2,000 for the overhead of a step
 NEGLIGIBLE = 1e-40
 
@@ -51,7 +52,7 @@ class Stationary:
 
         moves = self._stay_or_rise.times(-blocks.local.diagonal())
         typical = self.upper @ moves / (self.upper.sum() or 1.0)
-        self.rounding = float(16 * MACHINE_EPSILON * (typical + cap))
+        self.rounding = float(max(SETTLED, self._backward_error()) * (typical + cap))
 
     def following(self, level: Array) -> Array:
         """`level` times R."""
@@ -99,15 +100,38 @@ class Stationary:
         if near:
             passage += self.sylvester(near._blocks.landing @ near._passage).solve(blocks.down)
         for _ in range(MAX_NEWTON_STEPS):
-            small = blocks.landing @ passage
-            residual = blocks.local @ passage + self.up @ passage @ small + blocks.down
-            step = self.sylvester(small).solve(residual)
+            step = self.sylvester(blocks.landing @ passage).solve(self._residual())
             passage += step
             size = np.abs(step).max()
             if size < 1e-12 or previous <= size < 1e-8:  # or rounding has stopped the progress
-                return np.asarray(passage.clip(0) / passage.sum(axis=1, keepdims=True))
+                return self._made_stochastic()
             previous = size
         raise SolverError(f"Newton's method did not converge in {MAX_NEWTON_STEPS} steps")
+
+    def _residual(self) -> Array:
+        blocks, passage = self._blocks, self._passage
+        onward = self.up @ passage @ (blocks.landing @ passage)
+        return np.asarray(blocks.local @ passage + onward + blocks.down)
+
+    def _made_stochastic(self) -> Array:
+        """Near saturation rounding leaves the row sums of X off 1, and to scale them spoils X.
+
+        Further steps mend that. For a stochastic X the rows of the residual add up to 0, so the
+        rounding in those sums, which a step would magnify again, can be taken out.
+        """
+        passage = self._passage
+        for _ in range(MAX_CORRECTIONS):
+            passage /= passage.sum(axis=1, keepdims=True)
+            if self._backward_error() < SETTLED:
+                break
+            residual = self._residual()
+            residual -= residual.sum(axis=1, keepdims=True) * passage
+            passage += self.sylvester(self._blocks.landing @ passage).solve(residual)
+        return np.asarray(passage.clip(0) / passage.sum(axis=1, keepdims=True))
+
+    def _backward_error(self) -> float:
+        """The residual of each row, relative to the rate of leaving its state."""
+        return float((np.abs(self._residual()).sum(axis=1) / -self._blocks.local.diagonal()).max())
 
     def _boundary(self) -> tuple[Array, Array]:
         """x₀ and the flow x₀B₀ from it to level 1, up to a factor."""

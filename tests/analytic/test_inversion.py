@@ -20,13 +20,13 @@ from queuecheck.analytic.toolbox import (
 @given(st.floats(0.2, 200), st.floats(0.01, 5))
 def test_gamma_tails_lie_within_their_error(shape, x):
     value, error = tail_from_transform(lambda s: (1 + s / shape) ** -shape, x)
-    assert abs(value - special.gammaincc(shape, shape * x)) <= 3 * error <= 3e-9
+    assert abs(value - special.gammaincc(shape, shape * x)) <= error <= 1e-9
 
 
 def test_a_smooth_law_takes_few_values_of_its_transform():
     sizes = []
     tail_from_transform(lambda s: sizes.append(len(s)) or 1 / (1 + s), 2.0)
-    assert sum(sizes) == 36
+    assert sum(sizes) == 44
 
 
 @pytest.mark.parametrize("x", [0.5, 0.9, 1.0, 1.3, 2.0, 2.5])

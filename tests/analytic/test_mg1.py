@@ -97,7 +97,7 @@ def test_one_class_is_mm1_under_any_discipline(discipline, load):
     for metric, right in exact.items():
         row = solution[metric]
         assert row.value == pytest.approx(right, rel=1e-7), metric
-        assert abs(row.value - right) <= 3 * row.error + 1e-15 * right, metric
+        assert abs(row.value - right) <= row.error + 1e-15 * right, metric
 
 
 @pytest.mark.parametrize("x", [0.5, 1.0, 1.01, 2.0, 3.7])
