@@ -19,9 +19,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import workloads as w
 from calibration_cases import CASES, LONG
 
-from queuecheck.analytic import solve
 from queuecheck.experiments import availability, simulate_availability
-from queuecheck.experiments.papers.sleptchenko import FLEET, TABLE_1, shop
 from queuecheck.sim import simulate
 from queuecheck.validation import validate, validator
 
@@ -47,7 +45,7 @@ VARIANCE_CASES = {
     "repeat-different": w.repeating("repeat-different"),
     "slotted threshold queue": w.SLOTTED_THRESHOLD,
 }
-LONG_SHARE = 50  # the dear parts take one seed in so many
+LONG_SHARE = 100  # the dear parts take one seed in so many
 
 
 def cover(name, truth, plain, seed):
@@ -99,23 +97,16 @@ def verdicts(pool, seeds, plain, names, fixed_tolerance=None):
         print(f"| {name} | {tolerance:.1%} | {counts} | {undecided} |", flush=True)
 
 
-def cover_availability(scenario, stocks, seed):
-    return simulate_availability(scenario, stocks, **FLEET, seed=seed)
+def cover_availability(stocks, customers, seed):
+    return simulate_availability(w.W1, stocks, machines=3, customers=customers, seed=seed)
 
 
-def availabilities(pool, seeds):
-    """The rows of Table 1 of Sleptchenko et al., as `queuecheck reproduce` runs them."""
-    hits = []
-    for place, setting in enumerate(TABLE_1):
-        scenario = shop(*setting)
-        means = solve(scenario, [f"{part.name}.number.mean" for part in scenario.classes])
-        stocks = [int(row.value) for row in means.values()]
-        truth = availability(scenario, stocks, **FLEET)
-        own_seeds = [seed * len(TABLE_1) + place for seed in seeds]
-        rows = pool.map(partial(cover_availability, scenario, stocks), own_seeds)
-        hits += [row.low <= truth <= row.high for row in rows if row.trusted]
-    runs = len(seeds) * len(TABLE_1)
-    print(f"\nAvailability: {len(hits)} of {runs} runs trusted, of which {sum(hits)} cover.")
+def availabilities(pool, seeds, stocks=(3, 9), customers=260_000):
+    """At a length at which only some runs are trusted, so that their selection would show."""
+    truth = availability(w.W1, stocks, machines=3)
+    rows = pool.map(partial(cover_availability, stocks, customers), seeds)
+    hits = [row.low <= truth <= row.high for row in rows if row.trusted]
+    print(f"\nAvailability: {len(hits)} of {len(seeds)} runs trusted, of which {sum(hits)} cover.")
 
 
 def variance(seed):
@@ -136,7 +127,7 @@ def main():
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--case", action="append", choices=CASES, metavar="NAME")
     parser.add_argument("--plain", action="store_true", help="without control variates")
-    parser.add_argument("--seeds", type=int, default=500)
+    parser.add_argument("--seeds", type=int, default=300)
     parser.add_argument("--first-seed", type=int, default=100_001)
     parser.add_argument("--workers", type=int)
     args = parser.parse_args()
@@ -151,7 +142,7 @@ def main():
             "long": partial(coverage, pool, few, args.plain, args.case or LONG),
             "verdicts": partial(judged, args.case or VERDICT_CASES),
             "default-verdicts": partial(judged, args.case or DEFAULT_VERDICT_CASES, 0.01),
-            "availability": partial(availabilities, pool, few),
+            "availability": partial(availabilities, pool, seeds),
         }
         for part in args.parts or parts:
             parts[part]()

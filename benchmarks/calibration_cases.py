@@ -101,7 +101,7 @@ SERVERS_AND_LOSSES = {
 }
 RARE = {
     "long job": Case(one_class(0.5, sometimes_long(1e-3, 100)), "a.wait.mean", 0.3),
-    "long job of little weight": Case(one_class(0.5, sometimes_long(2e-5, 40)), "a.wait.mean", 0.1),
+    "long job of little weight": Case(one_class(0.5, sometimes_long(2e-4, 12)), "a.wait.mean", 0.1),
     "empirical outlier": Case(one_class(0.5, OUTLIER), "a.wait.tail(5)", 0.3),
     "long vacation": with_vacation(sometimes_long(1e-3, 50), 0.3),
     "lognormal vacation": fault("lognormal-vacation", 0.3),

@@ -5,7 +5,6 @@ works while k of them do. A failed part is replaced from a base stock of S while
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -19,7 +18,7 @@ from ..sim.engines import chosen_seed, fraction, usable_engine, whole_number
 from ..sim.evidence import FEW_BATCHES, Evidence
 from ..sim.history import follow
 from ..sim.run import REPLICATIONS
-from ..sim.run_length import RunLength
+from ..sim.run_length import Need, RunLength
 from ..sim.simulation import estimate_from
 from ..sim.streams import Streams
 from ..validation.values import require_stable_rule
@@ -93,10 +92,9 @@ def simulate_availability(
         return max(spread.mean - below, 0.0), min(spread.mean + above, 1.0)
 
     evidence = Evidence(spread.mean, interval, spread.doubt)
-    if customers < (need := RunLength(scenario, None).least()).customers:
+    precise = Need(customers * (spread.error / spread.mean / MOST_ERROR) ** 2, "rare shortages")
+    if customers < (need := max(RunLength(scenario, None).least(), precise)).customers:
         evidence = need.as_doubt(evidence)
-    elif not spread.doubt and spread.error > MOST_ERROR * spread.mean:
-        evidence = replace(evidence, doubt="the run has met too few long shortages")
     return estimate_from(evidence.mapped(lambda share: 1 - share), alpha)
 
 

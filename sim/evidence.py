@@ -30,7 +30,7 @@ class Evidence:
     fewer than `least_length` customers. The interval of a `rare` event shrinks with the run's
     length, not with its root. `pseudo_values`, by replication and batch, average to the estimate,
     and serve to pair runs on the same seed. They know nothing of `bias`, by which the interval has
-    been widened on both sides.
+    been widened.
     """
 
     estimate: float | None
@@ -50,13 +50,13 @@ class Evidence:
         """Whether there is a doubt that a run within the `budget` may lift."""
         return self.doubt is not None and self.least_length <= budget
 
-    def widened(self, bias: float) -> "Evidence":
+    def widened(self, bias: float, *, downwards: bool) -> "Evidence":
         if not (interval := self.interval):
             return self
 
         def wider(alpha: float) -> Interval:
             low, high = interval(alpha)
-            return low - bias, high + bias
+            return low - bias if downwards else low, high + bias
 
         return replace(self, interval=wider, bias=bias)
 

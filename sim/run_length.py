@@ -125,7 +125,10 @@ class RunLength:
             (high - low) / 2 * math.sqrt(customers / length), HARMLESS_BIAS * estimate
         ):
             length *= 2
-        evidence = evidence.widened(bias.of(estimate))
+        # A long job that is missed can only make a moment too low; a long gap works the other way.
+        evidence = evidence.widened(
+            bias.of(estimate), downwards=bool(self._gaps) or not metric.order
+        )
         if length > customers:
             return Need(length, bias.cause).as_doubt(evidence)
         if evidence.bias > max((high - low) / 4, HARMLESS_BIAS / 10 * estimate):

@@ -138,7 +138,9 @@ def _cells(row: Row) -> Iterator[tuple[str, str]]:
         if key == "estimate":
             yield "simulated", format_within(value, row["low"], row["high"])
             yield "interval", format_interval(row["low"], row["high"], row["trusted"])
+        elif key in ("low", "high", "trusted"):
+            continue
         elif isinstance(value, bool):
             yield key, "yes" if value else "no"
-        elif key not in ("low", "high", "trusted"):
+        else:
             yield key.replace("_", " "), format_cell(value)

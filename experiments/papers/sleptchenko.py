@@ -83,10 +83,12 @@ def _findings(means: list[Row], shares: list[Row]) -> list[str]:
     gaps = [float(row["published"]) - row["exact"] for row in means if not row["reproduces"]]
     trusted = [row for row in shares if row["trusted"]]
     covered = sum(row["low"] <= row["exact"] <= row["high"] for row in trusted)
+    simulated = "Shortages are rare: no run met enough to be trusted, but longer ones would."
+    if trusted:
+        simulated = f"The exact one lies in {covered} of the {len(trusted)} trusted 95% intervals."
     return [
         f"{sum(row['reproduces'] for row in shares)} of the {len(shares)} availabilities reproduce"
-        f" to the last digit. {len(trusted)} runs met enough shortages to be trusted, and the exact"
-        f" value lies in {covered} of their 95% intervals.",
+        f" to the last digit. {simulated}",
         f"{len(gaps)} of the {len(means)} means do not reproduce to the last digit:"
         f" {sum(gap < 0 for gap in gaps)} of those are too low, as sums over a truncated state"
         f" space would be, by at most {max(map(abs, gaps), default=0):.4f}. That is too little for"
