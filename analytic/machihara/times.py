@@ -15,7 +15,7 @@ from ..laws import TimeLaw
 from ..roughness import Roughness, time_support
 from ..solver import SolverError, Value
 from ..toolbox.floats import ACCEPTED_ERROR, Numbers
-from ..toolbox.inversion import TARGET_ERROR, Atoms, tail_from_transform
+from ..toolbox.inversion import Atoms, tail_from_transform
 from .accuracy import Moments
 from .atoms import completion_atoms
 from .expansion import Blur, exact, product
@@ -23,7 +23,7 @@ from .queue import LowQueue
 from .rules import point_masses
 
 EULER_ROUNDING = 2e-8  # beyond this, the longer sum with less damping is worth its cost
-COSTLY_TARGET = 1e-7
+TARGET, COSTLY_TARGET = 1e-8, 1e-7  # each term takes a matrix iteration, or a quadrature too
 FEW_TERMS, TERMS, MANY_TERMS = 1600, 6400, 51_200
 SMALL_MODEL = 16  # breakpoints times joint phases, up to which many terms are affordable
 
@@ -85,7 +85,7 @@ class Time:
             atoms,
             smooth=smooth,
             max_terms=self._terms,
-            target=COSTLY_TARGET if self._costly else TARGET_ERROR,
+            target=COSTLY_TARGET if self._costly else TARGET,
             kinks=self._roughness.kinks,
             periods=self._roughness.periods,
             decay_rate=self._decay_rate,
