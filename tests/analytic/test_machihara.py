@@ -261,7 +261,7 @@ def test_the_stability_limit_of_repeat_identical():
     assert values(at(0.999), "system.empty")[0] == pytest.approx(0.001, rel=0.1)
     assert at(1.01).load < 0.8
     with pytest.raises(NoSteadyStateError, match=r"class 'low' .* effective load.* is 1\.01;"):
-        values(at(1.01), "high.wait.mean")
+        values(at(1.01), "low.wait.mean")
 
 
 def test_repeat_different_can_be_stable_above_load_one():

@@ -30,8 +30,10 @@ class Question(NamedTuple):
 
     def answer(self, solver):
         """The solver's row, or None if it declines."""
+        # A metric of the whole system keeps `solve` from leaving out a lower class.
+        metrics = [self.metric, "system.empty"]
         try:
-            row = solve(self.scenario, [self.metric], solver=solver)[self.metric]
+            row = solve(self.scenario, metrics, solver=solver)[self.metric]
         except SolverError:
             return None
         return None if row.value is None else row
