@@ -23,8 +23,9 @@ lint: .venv/installed-dev
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py $(PARTS)
 
-calibrate: .venv/installed
+calibrate: .venv/installed-dev
 	$(BIN)/python benchmarks/calibration.py $(PARTS)
+	$(if $(PARTS),,$(BIN)/python benchmarks/solver_errors.py --seed 10000 --cases 40)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -1,6 +1,7 @@
 """`solve`: pick the solver that fits a scenario, and collect its values."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
 
@@ -58,7 +59,14 @@ def solve(
     """
     scenario = load(scenario)
     wanted = select_metrics(scenario, metrics)
-    scenario = without_unstable_classes(scenario, (metric.rank for metric in wanted))
+    part = without_unstable_classes(scenario, (metric.rank for metric in wanted))
+    if part is not scenario:
+        with suppress(NoSolverError):  # the solver that was named may need all the classes
+            return _solve(part, wanted, solver)
+    return _solve(scenario, wanted, solver)
+
+
+def _solve(scenario: Scenario, wanted: list[Metric], solver: str | None) -> Solution:
     values: dict[Metric, Value] = {}
     for metric in wanted:
         if not scenario.is_replay and (limit := limitation(scenario, metric)) and limit.infinite:

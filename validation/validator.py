@@ -91,7 +91,7 @@ def validate(
     part = without_unstable_classes(scenario, (metric.rank for metric in wanted))
     require_stable_rule(part)
     own_solver = solver if isinstance(solver, str) and not formula else None
-    solver_name, exact, refusal = exact_values(part, wanted, own_solver)
+    solver_name, exact, refusal = exact_values(scenario, wanted, own_solver)
     remarks = [f"Values: your function {name_of(formula)}."] if formula else []
     if solver_name or not formula:
         remarks += [
