@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..model.disciplines import PhaseLevel
 from ..model.distributions import Phases, Stages, stages_of
 from ..model.errors import InputError
-from ..model.files import ScenarioLike, load
+from ..model.files.scenarios import ScenarioLike, load
 from ..model.matrices import ROUNDING
 from ..model.scenario import Scenario
 from .mg1.delays import Job

@@ -7,11 +7,11 @@ from importlib import import_module
 
 from threadpoolctl import threadpool_limits
 
+from ..model.display.results import MetricTable, format_cell
 from ..model.errors import InputError, suggest
-from ..model.files import ScenarioLike, load
+from ..model.files.scenarios import ScenarioLike, load
 from ..model.metrics import Metric, select_metrics
 from ..model.moments import limitation
-from ..model.results import MetricTable, format_cell
 from ..model.scenario import Scenario
 from ..model.stability import require_steady_state, without_unstable_classes
 from .solver import NoSolverError, Solver, SolverError, Value

@@ -64,7 +64,7 @@ def _report(error: BaseException, with_traceback: bool) -> int:
         return BAD_INPUT
     try:
         from ..model.errors import QueuecheckError
-        from ..model.user_code import describe_failure
+        from ..model.user_code.functions import describe_failure
     except Exception as broken:  # Python would end with status 1
         print(f"error: queuecheck cannot be loaded: {broken!r}", file=sys.stderr)
         return UNFORESEEN
@@ -77,7 +77,7 @@ def _report(error: BaseException, with_traceback: bool) -> int:
 
 
 def complain(message: str) -> None:
-    from ..model.results import printable
+    from ..model.display.results import printable
 
     print(printable(message), file=sys.stderr)
 

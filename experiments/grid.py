@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from ..model.description import Count, Description, Magnitude, Positive, checking
 from ..model.errors import InputError
-from ..model.user_code import name_of
+from ..model.user_code.functions import name_of
 from .settings import Setting
 
 MAX_CELLS = 100_000

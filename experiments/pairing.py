@@ -11,10 +11,11 @@ from ..model.description import Array
 from ..model.errors import NoSteadyStateError
 from ..model.metrics import Metric
 from ..model.scenario import Scenario
-from ..sim.batches import Spread
-from ..sim.engines import BUDGETS, budget_of, usable_engine
-from ..sim.evidence import ROUNDING, Evidence, Interval
-from ..sim.run import Progress, Run
+from ..sim.engines import BUDGETS, usable_engine
+from ..sim.options import budget_of
+from ..sim.statistics.batch_means import BatchStatistics
+from ..sim.statistics.intervals import ROUNDING, Interval, IntervalEstimate
+from ..sim.steady_state.run import Progress, Run
 from ..validation.values import require_stable_rule
 
 MOST_FORKING_RUNS = 8  # each SimPy run keeps its worker processes until it is over
@@ -24,7 +25,7 @@ UNPAIRED = (
     " runs that seldom differ cannot be paired"
 )
 
-Term = tuple[float, Evidence]  # a weight, and what it multiplies
+Term = tuple[float, IntervalEstimate]  # a weight, and what it multiplies
 
 
 class Race(ExitStack):
@@ -103,11 +104,11 @@ class Race(ExitStack):
                 del self.runs[key]
         return grown
 
-    def next_size(self, growth: float, doubts: Sequence[Evidence]) -> float:
+    def next_size(self, growth: float, untrusted: Sequence[IntervalEstimate]) -> float:
         """The next length of the runs, if the intervals so far call for this factor of growth."""
         # An estimate at the edge of a decision asks for an endless run, and may move off it.
         growth = min(max(growth, 1.5), 8)
-        return max(run.next_size(run.customers * growth, doubts) for run in self.runs.values())
+        return max(run.next_size(run.customers * growth, untrusted) for run in self.runs.values())
 
     def check_growth(self) -> bool:
         """Before concluding: drop the runs whose queues have kept growing. Tell if any has."""
@@ -136,47 +137,53 @@ class Race(ExitStack):
         return report
 
 
-def weighted_sum(terms: Sequence[Term], estimate: float, slack: float = 0.0) -> Evidence:
-    """Evidence on a quantity that moves with the `terms`, up to ± `slack`, around its `estimate`.
+def weighted_sum(terms: Sequence[Term], estimate: float, slack: float = 0.0) -> IntervalEstimate:
+    """IntervalEstimate on a quantity that moves with the `terms`, up to ± `slack`, around its `estimate`.
 
     Terms with pseudo-values are added batch by batch, so that their common noise cancels. The
     others keep their own intervals, which share the error probability (Bonferroni): that holds
     under any dependence. So do all terms, if the sums by batch fail their diagnostics.
     """
     merged: dict[int, Term] = {}
-    for weight, evidence in terms:
-        merged[id(evidence)] = weight + merged.get(id(evidence), (0, None))[0], evidence
-    doubt, least = worst_doubt(evidence for _, evidence in terms)
+    for weight, estimated in terms:
+        merged[id(estimated)] = weight + merged.get(id(estimated), (0, None))[0], estimated
+    doubt, least = worst_diagnostic(estimated for _, estimated in terms)
     terms = [term for term in merged.values() if term[0]]
-    for _, evidence in terms:
-        if evidence.interval is None:
-            return Evidence(estimate, doubt=doubt, note=evidence.note, least_length=least)
+    for _, estimated in terms:
+        if estimated.interval is None:
+            return IntervalEstimate(
+                estimate, failed_diagnostic=doubt, note=estimated.note, least_length=least
+            )
     paired = [term for term in terms if term[1].pseudo_values is not None]
     together = _paired_reach(paired) if len(paired) > 1 else None
     apart = [term for term in terms if not together or term[1].pseudo_values is None]
     reaches = [*map(_own_reach, apart), *filter(None, [together])]
     if together:
-        slack += sum(abs(weight) * evidence.bias for weight, evidence in paired)
+        slack += sum(abs(weight) * estimated.bias for weight, estimated in paired)
     random = max(1, sum(reach(1e-12) != reach(0.5) for reach in reaches))
 
     def interval(alpha: float) -> Interval:
         downs, ups = zip((slack, slack), *(reach(alpha / random) for reach in reaches), strict=True)
         return estimate - sum(downs), estimate + sum(ups)
 
-    rare = bool(terms) and all(evidence.rare for _, evidence in terms)
+    rare = bool(terms) and all(estimated.rare for _, estimated in terms)
     note = UNPAIRED if random > 1 else None
-    return Evidence(estimate, interval, doubt, note, rare, least_length=least)
+    return IntervalEstimate(estimate, interval, doubt, note, rare, least_length=least)
 
 
-def worst_doubt(found: Iterable[Evidence]) -> tuple[str | None, float]:
+def worst_diagnostic(found: Iterable[IntervalEstimate]) -> tuple[str | None, float]:
     """The doubt that takes the longest run to lift, if any, and the least length of that run."""
-    doubts = [(evidence.doubt, evidence.least_length) for evidence in found if evidence.doubt]
-    return max(doubts, key=lambda doubt: doubt[1], default=(None, 0.0))
+    untrusted = [
+        (estimated.failed_diagnostic, estimated.least_length)
+        for estimated in found
+        if estimated.failed_diagnostic
+    ]
+    return max(untrusted, key=lambda doubt: doubt[1], default=(None, 0.0))
 
 
 def _own_reach(term: Term) -> Callable[[float], Interval]:
-    weight, evidence = term
-    centre, interval = evidence.estimate, evidence.interval
+    weight, estimated = term
+    centre, interval = estimated.estimate, estimated.interval
     assert centre is not None
     assert interval is not None
 
@@ -195,12 +202,14 @@ def _paired_reach(terms: Sequence[Term]) -> Callable[[float], Interval] | None:
     for weight, v in values:
         sums[:, -v.shape[1] :] += weight * (v - v.mean()) * sums.size / v.size
     # Half the degrees of freedom is the most that the controls can have taken.
-    spread = Spread.of(sums, controls=sums.size // 2)
+    batches = BatchStatistics.of(sums, controls=sums.size // 2)
     least = ROUNDING * math.fsum(abs(weight * v.mean()) for weight, v in values)
-    if spread.doubt or spread.error <= least:
+    if batches.failed_diagnostic or batches.error <= least:
         return None
     # Rules that seldom part ways differ in a few batches, which say little about the next.
     squares = (sums / np.abs(sums).max()) ** 2
     return (
-        spread.reach if squares.sum() ** 2 > FEWEST_TELLING_BATCHES * (squares**2).sum() else None
+        batches.half_width
+        if squares.sum() ** 2 > FEWEST_TELLING_BATCHES * (squares**2).sum()
+        else None
     )

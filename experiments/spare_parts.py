@@ -11,16 +11,18 @@ import numpy as np
 
 from ..model.description import Array
 from ..model.errors import InputError
-from ..model.files import ScenarioLike, load
-from ..sim import Estimate, log
-from ..sim.batches import Spread
-from ..sim.engines import chosen_seed, fraction, usable_engine, whole_number
-from ..sim.evidence import FEW_BATCHES, Evidence
-from ..sim.history import follow
-from ..sim.run import REPLICATIONS
-from ..sim.run_length import Need, RunLength
-from ..sim.simulation import estimate_from
-from ..sim.streams import Streams
+from ..model.files.scenarios import ScenarioLike, load
+from ..sim import Estimate
+from ..sim.engines import usable_engine
+from ..sim.inputs.streams import Streams
+from ..sim.measurement import log
+from ..sim.options import chosen_seed, fraction, whole_number
+from ..sim.paths.history import follow
+from ..sim.statistics.batch_means import BatchStatistics
+from ..sim.statistics.intervals import FEW_BATCHES, IntervalEstimate
+from ..sim.steady_state.run import REPLICATIONS
+from ..sim.steady_state.run_length import Need, RunLength
+from ..sim.steady_state.simulation import estimate_from
 from ..validation.values import require_stable_rule
 
 PerKind = int | Sequence[int]  # one number for every kind of part, or one for each, in class order
@@ -85,23 +87,23 @@ def simulate_availability(
     down = np.array([_shares_down(streams, kinds, length) for streams in paths])[:, WARM_UP:]
     if np.count_nonzero(down > 1e-12) < FEW_BATCHES:
         return Estimate(1 - float(down.mean()), None, None, "too few shortages for an interval")
-    spread = Spread.of(down)
+    batches = BatchStatistics.of(down)
 
     def interval(alpha: float) -> tuple[float, float]:
-        below, above = spread.reach(alpha)
-        return max(spread.mean - below, 0.0), min(spread.mean + above, 1.0)
+        below, above = batches.half_width(alpha)
+        return max(batches.mean - below, 0.0), min(batches.mean + above, 1.0)
 
-    evidence = Evidence(spread.mean, interval, spread.doubt)
-    precise = Need(customers * (spread.error / spread.mean / MOST_ERROR) ** 2, "rare shortages")
+    estimated = IntervalEstimate(batches.mean, interval, batches.failed_diagnostic)
+    precise = Need(customers * (batches.error / batches.mean / MOST_ERROR) ** 2, "rare shortages")
     if customers < (need := max(RunLength(scenario, None).least(), precise)).customers:
-        evidence = need.as_doubt(evidence)
-    return estimate_from(evidence.mapped(lambda share: 1 - share), alpha)
+        estimated = need.withhold_trust(estimated)
+    return estimate_from(estimated.mapped(lambda share: 1 - share), alpha)
 
 
 def _enough(stock: int, machines: int, installed: int, required: int) -> Chance:
     """The chance that a machine has enough parts of one kind, by the number in repair.
 
-    The backorders are empty places, spread at random over the machines, so a machine's are
+    The backorders are empty places, batches at random over the machines, so a machine's are
     hypergeometric. With more backorders than places every machine is down.
     """
     from scipy.stats import hypergeom

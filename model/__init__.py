@@ -29,7 +29,7 @@ from .distributions import (
     Weibull,
 )
 from .errors import InputError, InputWarning, NoSteadyStateError, QueuecheckError, UserCodeError
-from .files import load
+from .files.scenarios import load
 from .scenario import CustomerClass, Scenario, Server
 
 __all__ = [

@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from .data.samples import Samples
+from .data.sources import SourceKeys, with_times
+from .data.timestamps import DateOrder, UnixUnit, read_timestamp
 from .description import Array, Description, NonNegative, Placed, Positive, Probability
 from .distributions import AnyDistribution
 from .matrices import (
@@ -22,9 +25,6 @@ from .matrices import (
     slowest_decay,
     stationary,
 )
-from .samples import Samples
-from .sources import SourceKeys, with_times
-from .timestamps import DateOrder, UnixUnit, read_timestamp
 
 
 class Arrivals(Description):

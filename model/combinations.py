@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from .arrivals import Bernoulli, Renewal, TraceArrivals
+from .data.text import composed
+from .data.timestamps import read_timestamp
 from .disciplines import StageDiscretionary, Threshold
 from .distributions import Distribution, Geometric, Trace, parts_of, stages_of
 from .matrices import ROUNDING
-from .text import composed
-from .timestamps import read_timestamp
 
 if TYPE_CHECKING:
     from .scenario import Scenario

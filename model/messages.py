@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from .display.results import printable
 from .errors import suggest
-from .results import printable
 
 
 def explain(error: ValidationError, data: object, origin: str) -> str:

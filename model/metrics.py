@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from .data.text import composed
 from .description import MAX_COUNT
 from .disciplines import Threshold
 from .distributions import Phases
 from .errors import InputError, suggest
-from .text import composed
 
 if TYPE_CHECKING:
     from .scenario import Scenario
@@ -156,3 +156,9 @@ def _check_fit(metric: Metric, scenario: Scenario) -> None:
         customers = scenario.classes[metric.rank or 0]
         if not isinstance(customers.service, Phases):
             raise ValueError("needs 'phases' service")
+
+
+def natural_size(scenario: Scenario, metric: Metric) -> float:
+    """The metric's unit: 1 for a pure number, else a power of the class's mean service time."""
+    mean = scenario.classes[metric.rank or 0].service.moment(1)
+    return float(mean**metric.time_power) if mean < math.inf else 1.0

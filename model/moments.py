@@ -7,7 +7,7 @@ from .arrivals import Renewal
 from .disciplines import FCFS, Preemptive, Threshold
 from .metrics import TIMES, Metric
 from .scenario import Scenario
-from .stability import can_be_preempted, effort_index, is_shielded, split_service
+from .stability import can_be_preempted, effective_service_index, is_shielded, split_service
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ def limitation(scenario: Scenario, metric: Metric) -> Limitation | None:
         tail = f"a power tail of index {index:.3g} in the gaps between arrivals"
         return Limitation(False, f"no interval: {tail} gives a time average an infinite variance")
     rank = _rank(scenario, metric)
-    cause = min(_completion_index(scenario, rank), _stretch_index(scenario, rank))
+    cause = min(_completion_index(scenario, rank), _blocking_index(scenario, rank))
     tail = f"a power tail of index {cause:.3g} in the time that a job takes"
     if index <= 1 and metric.order and scenario.policy is None:
         return Limitation(True, f"infinite, because of {tail}")
@@ -56,17 +56,21 @@ def _delay_index(scenario: Scenario, metric: Metric) -> float:
     If it has tail index a, the k-th moment of a delay so has a / (k + 1), and a probability has a.
     """
     rank = _rank(scenario, metric)
-    customers, order, stretch = scenario.classes[rank], metric.order, _stretch_index(scenario, rank)
+    customers, order, blocking = (
+        scenario.classes[rank],
+        metric.order,
+        _blocking_index(scenario, rank),
+    )
     # A long job holds up one server only; the queue builds up once all spare servers are held.
     spare = max(1, math.ceil(scenario.server.count * (1 - min(scenario.load, 1))))
-    pile_up = spare * (stretch - 1) + 1
+    pile_up = spare * (blocking - 1) + 1
     if not order or metric.quantity == "preemptions":
         return pile_up
     if metric.quantity not in TIMES:
         return pile_up if customers.bounded else pile_up / (order + 1)
     wait = pile_up / (order + 1)
     if customers.bounded:
-        wait = max(stretch, customers.patience.tail_index if customers.patience else 0) / order
+        wait = max(blocking, customers.patience.tail_index if customers.patience else 0) / order
     completion = _completion_index(scenario, rank) / order
     return {"wait": wait, "completion": completion}.get(metric.quantity, min(wait, completion))
 
@@ -81,7 +85,7 @@ def _completion_index(scenario: Scenario, rank: int) -> float:
     return min(_indices(scenario, [*interrupters, rank]), default=math.inf)
 
 
-def _stretch_index(scenario: Scenario, rank: int) -> float:
+def _blocking_index(scenario: Scenario, rank: int) -> float:
     """The least tail index among the times that a customer of this class may have to wait for."""
     discipline, server = scenario.discipline, scenario.server
     count = len(scenario.classes)
@@ -90,7 +94,7 @@ def _stretch_index(scenario: Scenario, rank: int) -> float:
     if not isinstance(discipline, Preemptive | Threshold):
         for lower in range(ahead, count):
             if scenario.classes[lower].arrivals.mean_rate:
-                indices += [piece.tail_index for piece in split_service(scenario, lower)[1]]
+                indices += [segment.tail_index for segment in split_service(scenario, lower)[1]]
     if server.switchover and count > 1:
         indices.append(server.switchover.tail_index)
     if server.vacation and scenario.classes[rank].vacation_service is None:
@@ -99,4 +103,8 @@ def _stretch_index(scenario: Scenario, rank: int) -> float:
 
 
 def _indices(scenario: Scenario, ranks: list[int]) -> list[float]:
-    return [effort_index(scenario, k) for k in ranks if scenario.classes[k].arrivals.mean_rate]
+    return [
+        effective_service_index(scenario, k)
+        for k in ranks
+        if scenario.classes[k].arrivals.mean_rate
+    ]

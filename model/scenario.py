@@ -7,11 +7,11 @@ from pydantic import Field, field_validator, model_validator
 
 from .arrivals import AnyArrivals, TraceArrivals
 from .combinations import require_meaning
+from .data.timestamps import read_timestamp
 from .description import Array, Count, Description, Listed, Number
 from .disciplines import AnyDiscipline
 from .distributions import AnyDistribution, Trace, parts_of
 from .metrics import parse_metric
-from .timestamps import read_timestamp
 
 MAX_CLASSES = 60
 MAX_SERVERS = 10_000

@@ -20,18 +20,18 @@ def require_steady_state(scenario: Scenario) -> bool:
     for rank, customers in enumerate(scenario.classes):
         if not customers.arrivals.mean_rate:
             continue
-        if effort_index(scenario, rank) <= 1:
+        if effective_service_index(scenario, rank) <= 1:
             cause = "its service time" if customers.load == math.inf else "its repeated work"
             raise NoSteadyStateError(
                 f"class {customers.name!r} has no steady state at any load:"
                 f" {cause} has an infinite mean, so its load is infinite"
                 + unaffected_hint(scenario, rank)
             )
-        effort, exact = _effort(scenario, rank)
+        mean, exact = _effective_service(scenario, rank)
         certain &= exact
         if customers.bounded:
             continue
-        load = customers.arrivals.mean_rate * effort / scenario.server.count
+        load = customers.arrivals.mean_rate * mean / scenario.server.count
         total += load
         if total >= 1 - ROUNDING:
             repeated = " with repeated work" if load > customers.load * (1 + ROUNDING) else ""
@@ -126,7 +126,7 @@ def can_be_preempted(scenario: Scenario, rank: int) -> bool:
 
 
 def split_service(scenario: Scenario, rank: int) -> tuple[list[Distribution], list[Distribution]]:
-    """The pieces of a service that can be interrupted however long they last, and the others."""
+    """The segments of a service that can be interrupted however long they last, and the others."""
     service, discipline = scenario.classes[rank].service, scenario.discipline
     if scenario.policy is None and can_be_preempted(scenario, rank):
         if isinstance(discipline, Preemptive | Threshold):
@@ -137,7 +137,7 @@ def split_service(scenario: Scenario, rank: int) -> tuple[list[Distribution], li
     return [], [service]
 
 
-def effort_index(scenario: Scenario, rank: int) -> float:
+def effective_service_index(scenario: Scenario, rank: int) -> float:
     """The tail index of the server time that one job takes, lost work included.
 
     A job of length x under repeat-identical needs about exp(θx) attempts, where θ is the decay rate
@@ -146,17 +146,17 @@ def effort_index(scenario: Scenario, rank: int) -> float:
     exposed, protected = split_service(scenario, rank)
     if scenario.interrupted == "repeat-different":
         exposed = []  # the next arrival cuts a long draw short
-    index = min((piece.tail_index for piece in exposed + protected), default=math.inf)
+    index = min((segment.tail_index for segment in exposed + protected), default=math.inf)
     if scenario.interrupted == "repeat-identical" and exposed and not scenario.is_replay:
         gaps = sum(above.arrivals.decay_rate for above in scenario.classes[:rank])
-        service = min(piece.decay_rate for piece in exposed)
+        service = min(segment.decay_rate for segment in exposed)
         # With several servers not every arrival interrupts, so only η = 0 is conclusive.
         if gaps > 0 and service < math.inf and (scenario.server.count == 1 or service == 0):
             index = min(index, service / gaps)
     return index
 
 
-def _effort(scenario: Scenario, rank: int) -> tuple[float, bool]:
+def _effective_service(scenario: Scenario, rank: int) -> tuple[float, bool]:
     """The mean server time per job, or a lower bound, and whether it is exact."""
     service, mode = scenario.classes[rank].service, scenario.interrupted
     safe = scenario.policy is None and not can_be_preempted(scenario, rank)
@@ -173,16 +173,16 @@ def _effort(scenario: Scenario, rank: int) -> tuple[float, bool]:
         and scenario.server.count == 1
     ):
         rate = sum(arrivals.mean_rate for arrivals in above)
-        times = [time_to_finish(piece, rate, mode) for piece in exposed]
-        return sum(times) + sum(piece.moment(1) for piece in protected), True
+        times = [time_to_finish(segment, rate, mode) for segment in exposed]
+        return sum(times) + sum(segment.moment(1) for segment in protected), True
     return (service.moment(1) if mode == "repeat-identical" else 0.0), False
 
 
-def time_to_finish(piece: Distribution, rate: float, mode: str) -> float:
-    """The mean server time of a piece that Poisson arrivals interrupt (Gaver)."""
+def time_to_finish(segment: Distribution, rate: float, mode: str) -> float:
+    """The mean server time of a segment that Poisson arrivals interrupt (Gaver)."""
     if mode == "repeat-identical":
-        return (piece.mgf(rate) - 1) / rate
+        return (segment.mgf(rate) - 1) / rate
     if mode == "repeat-different":
-        undisturbed = piece.mgf(-rate)
+        undisturbed = segment.mgf(-rate)
         return (1 / undisturbed - 1) / rate if undisturbed else math.inf
-    return piece.moment(1)  # a restart from the stationary phase loses nothing on average
+    return segment.moment(1)  # a restart from the stationary phase loses nothing on average

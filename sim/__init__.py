@@ -1,7 +1,7 @@
 """Simulation. The SimPy models, for subclassing, are in `queuecheck.sim.models`."""
 
+from .paths.timelines import Timeline, Visit, timeline
 from .policy import IDLE, Queue
-from .simulation import Estimate, Simulation, simulate
-from .timelines import Timeline, Visit, timeline
+from .steady_state.simulation import Estimate, Simulation, simulate
 
 __all__ = ["IDLE", "Estimate", "Queue", "Simulation", "Timeline", "Visit", "simulate", "timeline"]

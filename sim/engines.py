@@ -1,22 +1,22 @@
 """Choosing and starting an engine."""
 
 import logging
-import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
-from ..model.errors import InputError, UserCodeError, suggest
-from ..model.files import ScenarioLike, load
-from ..model.fingerprint import UserCode
+from ..model.errors import InputError, NoSteadyStateError, UserCodeError, suggest
+from ..model.files.scenarios import ScenarioLike, load
 from ..model.scenario import Scenario
-from ..model.user_caches import refresh_helpers
-from ..model.user_code import PolicyLike, function_from, name_of
+from ..model.stability import unaffected_hint
+from ..model.user_code.caches import refresh_helpers
+from ..model.user_code.fingerprint import UserCode
+from ..model.user_code.functions import PolicyLike, function_from, name_of
 from .compiled.custom import compile_policy
 from .compiled.engine import CompiledEngine
-from .log import DEPARTURE, Engine
+from .inputs.streams import Streams
+from .measurement.log import DEPARTURE, Engine
 from .models import Station
 from .models.engine import SimPyEngine
-from .streams import Streams
 
 EngineName = Literal["compiled", "simpy"]
 BUDGETS = {"compiled": 2_000_000_000, "simpy": 10_000_000}
@@ -42,10 +42,6 @@ def with_policy(source: ScenarioLike, policy: PolicyLike | None) -> Scenario:
 def require_known_engine(engine: str) -> None:
     if engine not in BUDGETS:
         raise InputError(f"unknown engine {engine!r}; {suggest(str(engine), BUDGETS)}")
-
-
-def budget_of(max_customers: int | None, default: int) -> int:
-    return default if max_customers is None else whole_number("max_customers", max_customers)
 
 
 def usable_engine(scenario: Scenario, engine: str) -> str:
@@ -90,22 +86,19 @@ def runs_compiled(scenario: Scenario) -> bool:
     return scenario.policy is None or not isinstance(compile_policy(scenario.policy), str)
 
 
-def chosen_seed(seed: int | None) -> int:
-    """`seed`, or a fresh one."""
-    return secrets.randbelow(2**31) if seed is None else whole_number("seed", seed, least=0)
-
-
-def whole_number(option: str, value: float, least: int = 1) -> int:
-    """Check an option that counts something. 1e6 is as good as 1_000_000."""
-    try:
-        if value >= least and value == int(value):
-            return int(value)
-    except (TypeError, OverflowError):
-        pass
-    raise InputError(f"{option} must be a whole number of at least {least}, not {value!r}")
-
-
-def fraction(option: str, value: float) -> float:
-    if not (isinstance(value, int | float) and 0 < value < 1):
-        raise InputError(f"{option} must lie between 0 and 1 (0.05 is 5%), not {value!r}")
-    return value
+def growth_error(
+    scenario: Scenario, numbers: Sequence[int], arrived: Sequence[int]
+) -> NoSteadyStateError:
+    """Name the highest class that piles up, and the load that it has shown."""
+    piling = [rank for rank, number in enumerate(numbers) if number > max(numbers) / 50]
+    rank = min(piling, key=lambda rank: (scenario.classes[rank].bounded, rank))
+    customers, gone = scenario.classes[rank], arrived[rank] - numbers[rank]
+    pace = (
+        f"arrive {arrived[rank] / gone:.3g} times as fast as they leave" if gone else "never leave"
+    )
+    return NoSteadyStateError(
+        f"class {customers.name!r} shows no steady state: its queue kept growing, to"
+        f" {numbers[rank]:,} after {sum(arrived):,} arrivals. Its nominal load is"
+        f" {customers.load / scenario.server.count:.4g}, but its customers {pace}"
+        + unaffected_hint(scenario, rank)
+    )

@@ -46,11 +46,8 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 @cache
 def _fingerprint() -> str:
     folder = Path(__file__).parent
-    sources = [
-        folder / name
-        for name in ("jit.py", "log.py", "policy.py", "streams.py", "surprises.py", "variates.py")
-    ]
-    sources += sorted(folder.glob("compiled/*.py"))
+    patterns = "jit.py", "policy.py", "measurement/log.py", "inputs/*.py", "compiled/*.py"
+    sources = [path for pattern in patterns for path in sorted(folder.glob(pattern))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from ..model.description import Array
 from ..model.errors import UserCodeError
 from ..model.scenario import Scenario
-from ..model.user_code import describe_failure, name_of
-from .log import TOLERANCE
+from ..model.user_code.functions import describe_failure, name_of
+from .measurement.log import TOLERANCE
 
 IDLE = -1
 MEMORY = 128

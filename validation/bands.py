@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 from ..analytic import Value
-from ..model.metrics import Metric
+from ..model.metrics import Metric, natural_size
 from ..model.scenario import Scenario
-from ..sim.engines import fraction
-from ..sim.evidence import Evidence
-from ..sim.expectations import natural_size
+from ..sim.options import fraction
+from ..sim.statistics.intervals import IntervalEstimate
 
 Verdict = Literal["agree", "inconclusive", "disagree"]
 SEVERITY: tuple[Verdict, ...] = ("agree", "inconclusive", "disagree")
@@ -27,13 +26,13 @@ def worst(verdicts: Sequence[Verdict]) -> Verdict:
 class Band:
     """A value to check, and how far the truth may lie from it.
 
-    It is `floored` if the absolute tolerance sets that `reach`. If the floor hides the value
+    It is `floored` if the absolute tolerance sets that `half_width`. If the floor hides the value
     altogether, and is not the user's own, only a gap of at most `agrees_within` can agree.
     """
 
     metric: Metric
     value: float
-    reach: float
+    half_width: float
     floored: bool = False
     agrees_within: float | None = None
 
@@ -61,8 +60,8 @@ class Tolerance:
     def for_claim(self, value: float, metric: Metric, scenario: Scenario) -> Band:
         """The band of a value that the simulation alone must judge."""
         band = self._band(value, metric, scenario, self.absolute)
-        if self.floor is None and band.floored and abs(value) < band.reach:
-            return Band(metric, value, band.reach, True, self.relative * abs(value))
+        if self.floor is None and band.floored and abs(value) < band.half_width:
+            return Band(metric, value, band.half_width, True, self.relative * abs(value))
         return band
 
     def strict(self, value: float, metric: Metric, scenario: Scenario) -> Band:
@@ -86,9 +85,9 @@ def rule_by_exact(band: Band, exact: Value, scenario: Scenario) -> Verdict | Non
         return "agree"
     if exact.value == error == 0 and gap <= rounding:
         return "agree"
-    if gap + error <= band.reach:
+    if gap + error <= band.half_width:
         return "agree"
-    return "disagree" if gap - error > band.reach else None
+    return "disagree" if gap - error > band.half_width else None
 
 
 @dataclass(frozen=True)
@@ -109,15 +108,17 @@ class Ruling:
 OUT_OF_REACH = Ruling("inconclusive", math.inf, math.inf, math.inf)
 
 
-def rule(band: Band, evidence: Evidence, alpha: float, strict_alpha: float) -> Ruling:
+def rule(band: Band, estimated: IntervalEstimate, alpha: float, strict_alpha: float) -> Ruling:
     """Agree if the interval is inside the band; disagree if the stricter one is outside it."""
-    estimate = evidence.estimate
-    if evidence.interval is None or estimate is None:
-        return Ruling("inconclusive", 4.0, 4.0, 4.0) if evidence.doubt else OUT_OF_REACH
-    bottom, top = band.value - band.reach, band.value + band.reach
-    low, high = evidence.interval(alpha)
-    lowest, highest = evidence.interval(strict_alpha)
-    if not evidence.doubt:
+    estimate = estimated.estimate
+    if estimated.interval is None or estimate is None:
+        return (
+            Ruling("inconclusive", 4.0, 4.0, 4.0) if estimated.failed_diagnostic else OUT_OF_REACH
+        )
+    bottom, top = band.value - band.half_width, band.value + band.half_width
+    low, high = estimated.interval(alpha)
+    lowest, highest = estimated.interval(strict_alpha)
+    if not estimated.failed_diagnostic:
         if bottom <= low and high <= top:
             gap = max(band.value - low, high - band.value)
             hidden = band.agrees_within is not None and gap > band.agrees_within
@@ -126,7 +127,7 @@ def rule(band: Band, evidence: Evidence, alpha: float, strict_alpha: float) -> R
             return Ruling("disagree")
 
     def growth(reach: float, room: float) -> float:
-        return evidence.growth(reach / room if room > 0 else math.inf if reach else 0)
+        return estimated.growth(reach / room if room > 0 else math.inf if reach else 0)
 
     if bottom <= estimate <= top:
         as_it_stands = max(
@@ -136,9 +137,9 @@ def rule(band: Band, evidence: Evidence, alpha: float, strict_alpha: float) -> R
         as_it_stands = growth(highest - estimate, bottom - estimate)
     else:
         as_it_stands = growth(estimate - lowest, estimate - top)
-    at_best = growth((high - low) / 2, band.reach)
+    at_best = growth((high - low) / 2, band.half_width)
     # While the interval holds the value, the gap to it is probably noise, which shrinks too.
     next_look = min(as_it_stands, 2 * at_best) if low <= band.value <= high else as_it_stands
     likely = 2 * at_best if lowest <= band.value <= highest else as_it_stands
-    least = 1.0 if evidence.doubt else min(as_it_stands, at_best)
+    least = 1.0 if estimated.failed_diagnostic else min(as_it_stands, at_best)
     return Ruling("inconclusive", next_look, likely, least)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ..model.results import MetricTable, format_cell, format_interval
+from ..model.display.results import MetricTable, format_cell, format_interval
 from ..model.scenario import Scenario
 from .bands import Verdict
 

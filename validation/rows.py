@@ -8,7 +8,7 @@ from ..analytic import Value
 from ..model.metrics import Metric
 from ..model.moments import limitation
 from ..model.scenario import Scenario
-from ..sim.simulation import estimate_from
+from ..sim.steady_state.simulation import estimate_from
 from .bands import Band, Tolerance, Verdict, rule_by_exact, worst
 from .results import Basis, Finding
 from .verdicts import SequentialTest
@@ -74,15 +74,15 @@ class Row:
         return self.bands
 
     def finding(self, test: SequentialTest) -> Finding:
-        evidence = test.run.evidence(self.metric)
-        simulated = estimate_from(evidence, test.alpha)
+        estimated = test.run.estimate(self.metric)
+        simulated = estimate_from(estimated, test.alpha)
         bands = self.open_bands(test)
         verdicts = {source: test.ruling(band).verdict for source, band in bands.items()}
         notes = [simulated.note, self.note]
         if self.by_exact and not bands:
             bands = {source: band for source, (band, _) in self.by_exact.items()}
             verdicts = {source: verdict for source, (_, verdict) in self.by_exact.items()}
-            checked = "does not contradict" if evidence.trusted else "could not check"
+            checked = "does not contradict" if estimated.trusted else "could not check"
             notes.append(f"judged against the exact value, which the simulation {checked}")
             basis: Basis = "exact"
         else:
@@ -98,11 +98,11 @@ class Row:
             notes.append("the absolute tolerance sets the band")
         values = {source: band.value for source, band in self.bands.items()}
         low, high, error = -math.inf, math.inf, math.inf
-        if evidence.interval:
-            below, above = evidence.interval(ONE_SIGMA)
+        if estimated.interval:
+            below, above = estimated.interval(ONE_SIGMA)
             error = (above - below) / 2
-            if evidence.trusted:
-                low, high = evidence.interval(test.alpha)
+            if estimated.trusted:
+                low, high = estimated.interval(test.alpha)
         return Finding(
             estimate=simulated.estimate,
             low=simulated.low,
@@ -114,10 +114,10 @@ class Row:
                 not low - 1e-12 * abs(v) <= v <= high + 1e-12 * abs(v) for v in values.values()
             ),
             failed=tuple(s for s in ("analytic", "claim") if verdicts.get(s, "agree") != "agree"),
-            band=[*bands.values()][-1].reach if bands else None,
+            band=[*bands.values()][-1].half_width if bands else None,
             standard_error=error if error < math.inf else None,
             note="; ".join(dict.fromkeys(filter(None, notes))) or None,
-            trusted=evidence.trusted,
+            trusted=estimated.trusted,
             basis=basis if verdicts else None,
             exact=self.exact.value if self.exact else None,
         )
@@ -134,7 +134,7 @@ def _simulation_notes(
     for source, band in bands.items():
         if band.agrees_within is not None and verdicts[source] == "inconclusive":
             notes.append(
-                f"the value is below the floor of its band, {band.reach:.3g}, and no exact value"
+                f"the value is below the floor of its band, {band.half_width:.3g}, and no exact value"
                 " settles it; give --absolute-tolerance to accept a floor"
             )
     return notes

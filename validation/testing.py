@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..model.data.text import FilePath
 from ..model.errors import InputError, QueuecheckError
-from ..model.files import ScenarioLike, load
-from ..model.text import FilePath
+from ..model.files.scenarios import ScenarioLike, load
 from .results import Validation
 from .validator import validate
 from .values import Formula

@@ -4,26 +4,18 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from ..analytic import Value
+from ..model.data.text import FilePath
 from ..model.errors import InputError, UserCodeError
-from ..model.files import ScenarioLike
+from ..model.files.scenarios import ScenarioLike
 from ..model.metrics import Metric, parse_metric, select_metrics
 from ..model.scenario import Scenario
 from ..model.stability import left_out, without_unstable_classes
-from ..model.text import FilePath
-from ..model.user_code import PolicyLike, name_of
-from ..sim import same_path
-from ..sim.engines import (
-    BUDGETS,
-    EngineName,
-    budget_of,
-    chosen_seed,
-    fraction,
-    runs_compiled,
-    usable_engine,
-    with_policy,
-)
-from ..sim.run import Progress, Run
-from ..sim.simulation import warm_up_remark
+from ..model.user_code.functions import PolicyLike, name_of
+from ..sim.engines import BUDGETS, EngineName, runs_compiled, usable_engine, with_policy
+from ..sim.options import budget_of, chosen_seed, fraction
+from ..sim.paths import same_path
+from ..sim.steady_state.run import Progress, Run
+from ..sim.steady_state.simulation import warm_up_remark
 from .bands import Band, Tolerance, worst
 from .laws import general_laws
 from .results import Validation

@@ -9,16 +9,16 @@ from typing import Any
 
 from ..analytic import NoSolverError, SolverError, Value, solve
 from ..analytic.solution import require_stable
-from ..model.claims import read_claims
+from ..model.data.text import FilePath
 from ..model.errors import InputError, UserCodeError
-from ..model.fingerprint import UserCode
+from ..model.files.claims import read_claims
 from ..model.metrics import Metric, parse_metric, select_metrics
 from ..model.moments import limitation
 from ..model.scenario import Scenario
 from ..model.stability import without_unstable_classes
-from ..model.text import FilePath
-from ..model.user_caches import refresh_helpers
-from ..model.user_code import describe_failure, import_function, name_of
+from ..model.user_code.caches import refresh_helpers
+from ..model.user_code.fingerprint import UserCode
+from ..model.user_code.functions import describe_failure, import_function, name_of
 
 # The user's analytic code: it gets the scenario, and gives values by metric name.
 Formula = Callable[[Scenario], Mapping[str, Any]]

@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterable, Mapping
 
 from ..model.metrics import Metric
-from ..sim.evidence import Evidence
-from ..sim.run import FIRST_LOOK, Run
+from ..sim.statistics.intervals import IntervalEstimate
+from ..sim.steady_state.run import FIRST_LOOK, Run
 from .bands import Band, Ruling, rule
 
-ACCUSATION_RISK = 0.001
+REJECTION_LEVEL = 0.001
 CONFIRMATION = 4  # an accusation waits for so many times the run that first passed the diagnostics
 LEAST_EFFORT = 1 / 64  # of the budget, spent on looking for a gross error before giving up
 
 
-def share_of_look(look: int) -> float:
+def alpha_spent_at(look: int) -> float:
     """The part of the error probability for look 1, 2, …: 1/3, 1/6, 1/10, …, in all 1."""
     return 2 / ((look + 1) * (look + 2))
 
@@ -21,7 +21,7 @@ def share_of_look(look: int) -> float:
 class SequentialTest:
     """The error probability is split over the looks at a run, and evenly over the `metrics`.
 
-    `alpha`, `strict_alpha` and the evidence that was `found` are those of the last look.
+    `alpha`, `strict_alpha` and the estimated that was `found` are those of the last look.
     """
 
     def __init__(self, run: Run, metrics: Iterable[Metric], confidence: float, budget: int) -> None:
@@ -40,37 +40,43 @@ class SequentialTest:
         while sizes := {
             band: size for band in budgets if (size := self._size_wanted(band, budgets[band]))
         }:
-            doubts = [self.found[band.metric] for band in sizes if self.found[band.metric].doubt]
+            untrusted = [
+                self.found[band.metric]
+                for band in sizes
+                if self.found[band.metric].failed_diagnostic
+            ]
             # An estimate at the edge of its band asks for an endless run, and may move off it.
-            size = run.next_size(min(max(sizes.values()), 8 * run.customers), doubts)
+            size = run.next_size(min(max(sizes.values()), 8 * run.customers), untrusted)
             if not run.extend(size, max(budgets[band] for band in sizes)):
                 return
             self._look()
 
     def contradicts(self, band: Band, error: float) -> bool:
         """Whether the run excludes a value with this `error`, and does not find it in its band."""
-        evidence = self.found[band.metric]
-        if not (evidence.trusted and evidence.interval) or self.ruling(band).verdict == "agree":
+        estimated = self.found[band.metric]
+        if not (estimated.trusted and estimated.interval) or self.ruling(band).verdict == "agree":
             return False
-        low, high = evidence.interval(self.strict_alpha)
+        low, high = estimated.interval(self.strict_alpha)
         return not low - error <= band.value <= high + error
 
     def customers_needed(self, band: Band) -> int | None:
         """Rounded to two digits; None if the band has its verdict, or no run would give one."""
-        ruling, evidence = self.ruling(band), self.found[band.metric]
+        ruling, estimated = self.ruling(band), self.found[band.metric]
         if ruling.verdict != "inconclusive" or ruling.likely_growth == math.inf:
             return None
-        needed = self.run.next_size(0, [evidence] if evidence.doubt else [])
+        needed = self.run.next_size(0, [estimated] if estimated.failed_diagnostic else [])
         return int(float(f"{max(self.run.customers * ruling.likely_growth, needed):.2g}"))
 
     def _look(self) -> None:
         self._looks += 1
-        share = share_of_look(self._looks) / max(len(self._metrics), 1)
+        share = alpha_spent_at(self._looks) / max(len(self._metrics), 1)
         self.alpha = self._risk * share
-        self.strict_alpha = min(self._risk, ACCUSATION_RISK) * share
-        self.found: dict[Metric, Evidence] = {m: self.run.evidence(m) for m in self._metrics}
-        for metric, evidence in self.found.items():
-            if evidence.trusted:
+        self.strict_alpha = min(self._risk, REJECTION_LEVEL) * share
+        self.found: dict[Metric, IntervalEstimate] = {
+            m: self.run.estimate(m) for m in self._metrics
+        }
+        for metric, estimated in self.found.items():
+            if estimated.trusted:
                 self._first_trusted.setdefault(metric, self.run.customers)
 
     def _size_wanted(self, band: Band, budget: int) -> float:

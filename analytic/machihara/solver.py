@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from ...model.disciplines import Preemptive
-from ...model.files import ScenarioLike, load
+from ...model.files.scenarios import ScenarioLike, load
 from ...model.matrices import ROUNDING
 from ...model.metrics import TIMES, Metric
 from ...model.scenario import Scenario
-from ...model.stability import effort_index, overload, require_steady_state
+from ...model.stability import effective_service_index, overload, require_steady_state
 from ..laws import ROUNDING_ERROR, CountLaw
 from ..solver import NoSolverError, Solver, SolverError, Value
 from .accuracy import Moments, estimate
@@ -94,7 +94,7 @@ def effective_load(scenario: ScenarioLike) -> float:
     if reason := Machihara.misfit(scenario):
         raise NoSolverError(f"the effective load {reason}")
     *above, lowest = scenario.classes
-    endless = lowest.arrivals.mean_rate and effort_index(scenario, len(above)) <= 1
+    endless = lowest.arrivals.mean_rate and effective_service_index(scenario, len(above)) <= 1
     if endless or any(customers.load >= 1 for customers in above):
         return math.inf
     return _queues(scenario)[-1].effective_load
@@ -107,7 +107,7 @@ def _queues(scenario: Scenario) -> list[LowQueue]:
     queues, high, index = [], NOBODY, math.inf
     for rank, low in enumerate(streams):
         if low.rate:
-            index = min(index, effort_index(scenario, rank))
+            index = min(index, effective_service_index(scenario, rank))
         queues.append(LowQueue(high, low, scenario.interrupted, index))
         high = low
     return queues

@@ -8,7 +8,7 @@ import numpy as np
 from ...model.description import Array
 from ...model.disciplines import NonPreemptive, Preemptive
 from ...model.errors import InputError
-from ...model.files import ScenarioLike, load
+from ...model.files.scenarios import ScenarioLike, load
 from ...model.metrics import Metric
 from ...model.scenario import Scenario
 from ...model.stability import require_steady_state

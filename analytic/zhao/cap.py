@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.description import Array
 from ...model.errors import InputError, NoSteadyStateError
-from ...model.files import ScenarioLike
+from ...model.files.scenarios import ScenarioLike
 from ...model.matrices import stationary
 from ..solver import SolverError
 from ..toolbox.floats import Numbers

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.description import Array
 from ...model.distributions import Distribution, Stages
-from ...model.files import ScenarioLike, load
+from ...model.files.scenarios import ScenarioLike, load
 from ...model.matrices import ROUNDING
 from ...model.scenario import Scenario
 from ...model.stability import overload, split_service

@@ -8,7 +8,7 @@ from scipy import sparse, special
 
 from ...model.description import Array
 from ...model.errors import InputError, suggest
-from ...model.files import ScenarioLike, load
+from ...model.files.scenarios import ScenarioLike, load
 from ..solver import SolverError
 from .linear import Sparse, kron
 from .parameters import Parameters, PhaseType

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from ...model.errors import InputError, QueuecheckError
-from ...model.user_code import describe_failure
+from ...model.user_code.functions import describe_failure
 from .fingerprints import our_code
 from .jobs import Job, Outcome, Outcomes, run_job
 from .packing import pack

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from ... import analytic, model, sim, validation
+from ...model.data.samples import Samples
 from ...model.description import Description
 from ...model.errors import InputWarning
-from ...model.fingerprint import UserCode
-from ...model.samples import Samples
 from ...model.scenario import Scenario
-from ...model.user_code import name_of
+from ...model.user_code.fingerprint import UserCode
+from ...model.user_code.functions import name_of
 from . import jobs
 
 MAX_LISTED = 10_000  # longer samples stand as their digest

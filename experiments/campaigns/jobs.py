@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from ...analytic import NoSolverError, solve
 from ...model.errors import NoSteadyStateError, QueuecheckError
 from ...model.scenario import Scenario
-from ...model.user_code import describe_failure
+from ...model.user_code.functions import describe_failure
 from ...sim.engines import EngineName
 from ...validation import Finding, Validation, validate
 from ...validation.bands import Verdict

@@ -16,7 +16,7 @@ import cloudpickle
 import numba
 
 from ...model.errors import UserCodeError
-from ...model.fingerprint import UserCode
+from ...model.user_code.fingerprint import UserCode
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...model.display.figures import WIDTH, colour, house_style
 from ...model.errors import InputError, suggest
-from ...model.figures import WIDTH, colour, house_style
 from ...validation.report.curves import Curve, Panel, draw_panels
 from ...validation.report.gaps import MOST_LABELS, draw_gaps, offsets
 from ...validation.report.page import Chart

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from textwrap import shorten
 
-from ...model.text import FilePath
+from ...model.data.text import FilePath
 from ...validation.report.gaps import CAPTION, badness, columns
 from ...validation.report.page import Block, Chart, Code, Page, Table
 from ..grid import describe

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ...model.results import Tabular, format_cell
+from ...model.display.results import Tabular, format_cell
 from ...model.scenario import Scenario
 from ...validation.bands import Verdict, worst
 from ..grid import describe

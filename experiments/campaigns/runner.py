@@ -7,12 +7,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from ...model.data.text import FilePath
 from ...model.errors import InputError
-from ...model.text import FilePath
-from ...model.user_code import PolicyLike, name_of
-from ...sim.crew import available_cores
-from ...sim.engines import EngineName, chosen_seed, whole_number
-from ...sim.run import Progress
+from ...model.user_code.functions import PolicyLike, name_of
+from ...sim.engines import EngineName
+from ...sim.options import chosen_seed, whole_number
+from ...sim.steady_state.parallel import available_cores
+from ...sim.steady_state.run import Progress
 from ...validation.bands import DEFAULT_FLOOR
 from ...validation.values import Formula
 from .cluster import run_on_cluster

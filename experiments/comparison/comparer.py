@@ -5,22 +5,22 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import combinations
 
+from ...model.data.text import FilePath
 from ...model.errors import InputError, NoSteadyStateError
-from ...model.files import ScenarioLike
-from ...model.metrics import Metric
+from ...model.files.scenarios import ScenarioLike
+from ...model.metrics import Metric, natural_size
 from ...model.moments import limitation
 from ...model.scenario import Scenario
 from ...model.stability import left_out, without_unstable_classes
-from ...model.text import FilePath
-from ...model.user_code import PolicyLike
-from ...sim.engines import EngineName, chosen_seed, fraction, whole_number
-from ...sim.evidence import Evidence
-from ...sim.expectations import natural_size
-from ...sim.replay import replay
-from ...sim.run import FIRST_LOOK, OVERRUN, Progress
-from ...sim.simulation import DEFAULT_PRECISION, NEGLIGIBLE, Estimate, estimate_from
-from ...validation.verdicts import share_of_look
-from ..pairing import Race, weighted_sum, worst_doubt
+from ...model.user_code.functions import PolicyLike
+from ...sim.engines import EngineName
+from ...sim.options import chosen_seed, fraction, whole_number
+from ...sim.paths.replay import replay
+from ...sim.statistics.intervals import IntervalEstimate
+from ...sim.steady_state.run import FIRST_LOOK, OVERRUN, Progress
+from ...sim.steady_state.simulation import DEFAULT_PRECISION, NEGLIGIBLE, Estimate, estimate_from
+from ...validation.verdicts import alpha_spent_at
+from ..pairing import Race, weighted_sum, worst_diagnostic
 from .contenders import DisciplineLike, common_metrics, direction, line_up
 from .results import Comparison, Difference, Standing
 
@@ -97,7 +97,7 @@ def compare(
         parsed=wanted[0],
     )
     if plot is not None:
-        from ...model.figures import save_figure
+        from ...model.display.figures import save_figure
 
         save_figure(result.plot(), plot)
     return result
@@ -117,10 +117,10 @@ def _run(
     race.extend(length or FIRST_LOOK, budget)
     look = 1
     while race.runs:
-        level = share * (1 if length else share_of_look(look))
-        rows, growths, doubts = [], [0.0], []
+        level = share * (1 if length else alpha_spent_at(look))
+        rows, growths, untrusted = [], [0.0], []
         for metrics in zip(*wanted, strict=True):
-            found = {names[key]: run.evidence(metrics[key]) for key, run in race.runs.items()}
+            found = {names[key]: run.estimate(metrics[key]) for key, run in race.runs.items()}
             about = {names[key]: (run.scenario, metrics[key]) for key, run in race.runs.items()}
             floor = NEGLIGIBLE * min(natural_size(*each) for each in about.values())
             infinite = {name for name in about if _is_infinite(*about[name])}
@@ -137,11 +137,11 @@ def _run(
                 if gap.least_length <= budget:
                     growths.append(_shortfall(gap, level, aim, or_apart=precision is None))
                 if gap.awaits_longer_run(budget):
-                    doubts.append(gap)
+                    untrusted.append(gap)
             estimates = {name: estimate_from(e, alpha) for name, e in found.items()}
             rows.append(_standing(metrics[0], estimates, differences))
-        done = length is not None or (max(growths) <= 1 and not doubts)
-        if not done and race.extend(race.next_size(max(growths), doubts), budget):
+        done = length is not None or (max(growths) <= 1 and not untrusted)
+        if not done and race.extend(race.next_size(max(growths), untrusted), budget):
             look += 1
         elif not race.check_growth():
             return rows, [] if done else ["The budget ended before every difference was settled."]
@@ -153,24 +153,32 @@ def _is_infinite(scenario: Scenario, metric: Metric) -> bool:
     return bool((limit := limitation(scenario, metric)) and limit.infinite)
 
 
-def _gap(contender: Evidence, baseline: Evidence) -> Evidence:
+def _gap(contender: IntervalEstimate, baseline: IntervalEstimate) -> IntervalEstimate:
     if contender.estimate is None or baseline.estimate is None:
-        doubt, least = worst_doubt([contender, baseline])
-        return Evidence(None, doubt=doubt, least_length=least)
+        doubt, least = worst_diagnostic([contender, baseline])
+        return IntervalEstimate(None, failed_diagnostic=doubt, least_length=least)
     return weighted_sum([(1, contender), (-1, baseline)], contender.estimate - baseline.estimate)
 
 
-def _difference(contender: str, baseline: str, gap: Evidence, alpha: float) -> Difference:
+def _difference(contender: str, baseline: str, gap: IntervalEstimate, alpha: float) -> Difference:
     low, high = gap.interval(alpha) if gap.interval else (-math.inf, math.inf)
-    sign = 0 if gap.doubt else int(low > 0) - int(high < 0)
+    sign = 0 if gap.failed_diagnostic else int(low > 0) - int(high < 0)
     ends = [float(end) if math.isfinite(end) else None for end in (low, high)]
     note = gap.note if gap.interval else None
     return Difference(
-        contender, baseline, gap.estimate, ends[0], ends[1], sign, gap.doubt, note, gap.trusted
+        contender,
+        baseline,
+        gap.estimate,
+        ends[0],
+        ends[1],
+        sign,
+        gap.failed_diagnostic,
+        note,
+        gap.trusted,
     )
 
 
-def _shortfall(gap: Evidence, alpha: float, aim: float, *, or_apart: bool) -> float:
+def _shortfall(gap: IntervalEstimate, alpha: float, aim: float, *, or_apart: bool) -> float:
     """The factor by which the runs must grow for the half-width `aim`, or else to exclude 0."""
     if gap.interval is None or gap.estimate is None:
         return 0.0

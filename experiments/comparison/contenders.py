@@ -10,10 +10,10 @@ from typing import Any
 
 from ...model.description import Description
 from ...model.errors import InputError
-from ...model.files import ScenarioLike, load
+from ...model.files.scenarios import ScenarioLike, load
 from ...model.metrics import Metric, parse_metric, select_metrics
 from ...model.scenario import Scenario
-from ...model.user_code import PolicyLike, function_from, name_of
+from ...model.user_code.functions import PolicyLike, function_from, name_of
 
 MAX_CONTENDERS = 50
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
+from ...model.display.results import MetricTable, format_cell, format_interval
 from ...model.metrics import Metric
-from ...model.results import MetricTable, format_cell, format_interval
-from ...sim.simulation import Estimate, warm_up_remark
+from ...sim.steady_state.simulation import Estimate, warm_up_remark
 
 if TYPE_CHECKING:
     import pandas as pd

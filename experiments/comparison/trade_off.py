@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from ...model.figures import COLOURS, colour, house_style
+from ...model.display.figures import COLOURS, colour, house_style
 from ...model.metrics import Metric
-from ...sim.simulation import Estimate
+from ...sim.steady_state.simulation import Estimate
 
 if TYPE_CHECKING:
     from .results import Comparison

@@ -11,7 +11,7 @@ from typing import Any
 
 from ...model.errors import InputError, QueuecheckError, UserCodeError, suggest
 from ...model.scenario import Scenario
-from ...model.user_code import describe_failure, name_of
+from ...model.user_code.functions import describe_failure, name_of
 
 MAX_LENGTH = 5000
 MAX_DEPTH = 150

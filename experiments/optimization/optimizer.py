@@ -10,11 +10,12 @@ from ...model.errors import InputError, NoSteadyStateError
 from ...model.metrics import Metric
 from ...model.moments import limitation
 from ...model.scenario import Scenario
-from ...model.user_code import PolicyLike
-from ...sim.engines import EngineName, chosen_seed, fraction
-from ...sim.evidence import Evidence
-from ...sim.run import Progress, Run
-from ...sim.simulation import Estimate, estimate_from, warm_up_remark
+from ...model.user_code.functions import PolicyLike
+from ...sim.engines import EngineName
+from ...sim.options import chosen_seed, fraction
+from ...sim.statistics.intervals import IntervalEstimate
+from ...sim.steady_state.run import Progress, Run
+from ...sim.steady_state.simulation import Estimate, estimate_from, warm_up_remark
 from ..grid import describe
 from ..pairing import Race
 from .formulas import UndefinedError, Values
@@ -78,7 +79,7 @@ def optimize(
             customers += run.customers
             remarks.append(f"The intervals are from a fresh run of {run.customers:,} customers.")
             remarks.append(warm_up_remark(run.warm_up))
-        rows = {name: estimate_from(evidence, alpha) for name, evidence in found.items()}
+        rows = {name: estimate_from(estimated, alpha) for name, estimated in found.items()}
         value = _value(plan, leader, found, alpha)
     return Optimization(
         metrics=rows,
@@ -113,7 +114,7 @@ def _solve(
     for queue, candidates in sharers.items():
         scenario = plan.scenarios[queue]
         metrics = list(dict.fromkeys(m for c in candidates for m in c.metrics.values()))
-        found: dict[Metric, Evidence] = {}
+        found: dict[Metric, IntervalEstimate] = {}
         try:
             require_stable(scenario)
             with suppress(NoSolverError, SolverError):
@@ -136,10 +137,10 @@ def _solve(
     return solved, list(solvers), entries
 
 
-def _exactly(value: float | None, note: str | None) -> Evidence:
+def _exactly(value: float | None, note: str | None) -> IntervalEstimate:
     if value is None:
-        return Evidence(None, note=note)
-    return Evidence(value, lambda _: (value, value), note=note)
+        return IntervalEstimate(None, note=note)
+    return IntervalEstimate(value, lambda _: (value, value), note=note)
 
 
 def _require_some_value(candidates: list[Candidate]) -> None:
@@ -155,30 +156,34 @@ def _require_some_value(candidates: list[Candidate]) -> None:
 def _growth(look: Look, alpha: float, indifference: float) -> float:
     """The factor by which the leader's run must grow to give its cost to within the zone."""
     assert look.cost is not None
-    evidence = look.cost.evidence()
-    if not evidence.interval or not look.cost.estimate:
+    estimated = look.cost.interval_estimate()
+    if not estimated.interval or not look.cost.estimate:
         return 1.0
-    low, high = evidence.interval(alpha)
-    return evidence.growth((high - low) / (2 * indifference * abs(look.cost.estimate)))
+    low, high = estimated.interval(alpha)
+    return estimated.growth((high - low) / (2 * indifference * abs(look.cost.estimate)))
 
 
-def _confirm(run: Run, leader: Candidate, size: float, budget: float) -> dict[str, Evidence]:
-    """The evidence of a run of a set `size`, or a longer one if its batches are in doubt."""
+def _confirm(
+    run: Run, leader: Candidate, size: float, budget: float
+) -> dict[str, IntervalEstimate]:
+    """The estimated of a run of a set `size`, or a longer one if its batches are in doubt."""
     run.extend(size)
     while True:
-        found = {name: run.evidence(metric) for name, metric in leader.metrics.items()}
-        doubts = [each for each in found.values() if each.awaits_longer_run(budget)]
-        if not (doubts and run.extend(run.next_size(0, doubts), budget)):
+        found = {name: run.estimate(metric) for name, metric in leader.metrics.items()}
+        untrusted = [each for each in found.values() if each.awaits_longer_run(budget)]
+        if not (untrusted and run.extend(run.next_size(0, untrusted), budget)):
             return found
 
 
-def _value(plan: Plan, leader: Candidate, found: dict[str, Evidence], alpha: float) -> Estimate:
+def _value(
+    plan: Plan, leader: Candidate, found: dict[str, IntervalEstimate], alpha: float
+) -> Estimate:
     estimates = {name: e.estimate for name, e in found.items()}
     if any(estimates[name] is None for name in plan.objective.metrics(leader.setting)):
         return Estimate(None, None, None, "the run saw too few customers")
     values = Values(leader.setting | estimates, plan.scenarios[leader.queue])
     try:
-        return estimate_from(linearise(plan.objective, values, found).evidence(), alpha)
+        return estimate_from(linearise(plan.objective, values, found).interval_estimate(), alpha)
     except UndefinedError as error:
         return Estimate(None, None, None, str(error))
 
@@ -208,8 +213,10 @@ def _conclusion(
         return f"{chance} it is within {zone} of the best point of the grid."
     if not look.unsettled:
         return f"Inconclusive: no point clears the constraints by {zone}; lower the indifference."
-    if hopeless := [each.doubt for each in look.doubts if each.least_length > look.budget]:
+    if hopeless := [
+        each.failed_diagnostic for each in look.untrusted if each.least_length > look.budget
+    ]:
         return f"Inconclusive: the budget is too small, since {hopeless[0]}."
-    if look.growth or look.doubts:
+    if look.growth or look.untrusted:
         return "Inconclusive: the budget ended before the undecided points were settled."
     return "Inconclusive: the undecided points have no intervals, however long the run."

@@ -6,8 +6,8 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
-from ...model.results import MetricTable, format_cell, format_interval
-from ...sim.simulation import Estimate
+from ...model.display.results import MetricTable, format_cell, format_interval
+from ...sim.steady_state.simulation import Estimate
 from ..grid import describe, label
 from ..settings import Setting
 

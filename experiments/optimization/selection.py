@@ -9,35 +9,35 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ...model.metrics import Metric
-from ...sim.evidence import Evidence, Interval
-from ...sim.run import FIRST_LOOK
-from ...validation.verdicts import share_of_look
+from ...sim.statistics.intervals import Interval, IntervalEstimate
+from ...sim.steady_state.run import FIRST_LOOK
+from ...validation.verdicts import alpha_spent_at
 from ..pairing import Race
 from .formulas import UndefinedError, Values
 from .linear import Linear, linearise
 from .study import Candidate, Plan
 
-Findings = Mapping[int, Mapping[Metric, Evidence]]  # by the scenario's place in the plan
+Findings = Mapping[int, Mapping[Metric, IntervalEstimate]]  # by the scenario's place in the plan
 
 
 @dataclass
 class Look:
-    """What the evidence so far says: the `leader`, and what it would take to settle the rest."""
+    """What the estimated so far says: the `leader`, and what it would take to settle the rest."""
 
     leader: Candidate | None = None
     cost: Linear | None = None
     close: list[Candidate] = field(default_factory=list)
     unsettled: int = 0
     growth: float = 0.0
-    doubts: list[Evidence] = field(default_factory=list)
+    untrusted: list[IntervalEstimate] = field(default_factory=list)
     budget: float = math.inf  # of each run
 
-    def needs(self, evidence: Evidence, narrowing: float) -> None:
+    def needs(self, estimated: IntervalEstimate, narrowing: float) -> None:
         self.unsettled += 1
-        if evidence.doubt:
-            self.doubts.append(evidence)
-        if evidence.interval and evidence.least_length <= self.budget:
-            self.growth = max(self.growth, evidence.growth(narrowing), 1.0)
+        if estimated.failed_diagnostic:
+            self.untrusted.append(estimated)
+        if estimated.interval and estimated.least_length <= self.budget:
+            self.growth = max(self.growth, estimated.growth(narrowing), 1.0)
 
 
 class Selection:
@@ -64,12 +64,12 @@ class Selection:
         race, number = self._race, 1
         self._extend(FIRST_LOOK, budget)
         while True:
-            look = self._look(share_of_look(number), budget - race.retired)
+            look = self._look(alpha_spent_at(number), budget - race.retired)
             for queue in race.runs.keys() - {c.queue for c in self._remaining()}:
                 race.retire(queue)
-            doubts = [each for each in look.doubts if each.awaits_longer_run(look.budget)]
-            if race.runs and (look.growth or doubts):
-                size = race.next_size(look.growth, doubts)
+            untrusted = [each for each in look.untrusted if each.awaits_longer_run(look.budget)]
+            if race.runs and (look.growth or untrusted):
+                size = race.next_size(look.growth, untrusted)
                 if self._extend(size, budget):
                     number += 1
                     continue
@@ -95,14 +95,14 @@ class Selection:
     def _look(self, share: float, budget: float) -> Look:
         look, costs = Look(budget=budget / max(len(self._race.runs), 1)), {}
         findings = {queue: dict(found) for queue, found in self._solved.items()}
-        open_checks: dict[Candidate, list[tuple[Evidence, float]]] = {}
+        open_checks: dict[Candidate, list[tuple[IntervalEstimate, float]]] = {}
         for candidate in self._remaining():
             known, run = (
                 findings.setdefault(candidate.queue, {}),
                 self._race.runs.get(candidate.queue),
             )
             if run:
-                known |= {m: run.evidence(m) for m in candidate.metrics.values() if m not in known}
+                known |= {m: run.estimate(m) for m in candidate.metrics.values() if m not in known}
             found = {name: known[metric] for name, metric in candidate.metrics.items()}
             try:
                 values = self._values(candidate, found)
@@ -111,9 +111,9 @@ class Selection:
                 open_checks[candidate] = self._check(candidate, values, found, share)
             except UndefinedError as error:
                 # A longer run may yet see the customers, or the rare event, that a formula needs.
-                if any(e.doubt or e.rare for e in found.values()):
+                if any(e.failed_diagnostic or e.rare for e in found.values()):
                     candidate.note = str(error)
-                    look.needs(Evidence(None, doubt=str(error)), 0)
+                    look.needs(IntervalEstimate(None, failed_diagnostic=str(error)), 0)
                 else:
                     candidate.rule_out("undefined", str(error))
                 continue
@@ -127,18 +127,22 @@ class Selection:
                 self._weigh(candidate, cost, open_checks[candidate], look, share)
         return look
 
-    def _values(self, candidate: Candidate, found: Mapping[str, Evidence]) -> Values:
+    def _values(self, candidate: Candidate, found: Mapping[str, IntervalEstimate]) -> Values:
         plan, setting = self._plan, candidate.setting
-        candidate.estimates = {name: evidence.estimate for name, evidence in found.items()}
+        candidate.estimates = {name: estimated.estimate for name, estimated in found.items()}
         candidate.note = None
         for name in plan.needs(setting):
             if found[name].estimate is None:
-                raise UndefinedError(f"{name}: {found[name].note or found[name].doubt}")
+                raise UndefinedError(f"{name}: {found[name].note or found[name].failed_diagnostic}")
         return Values(setting | candidate.estimates, plan.scenarios[candidate.queue])
 
     def _check(
-        self, candidate: Candidate, values: Values, found: Mapping[str, Evidence], share: float
-    ) -> list[tuple[Evidence, float]]:
+        self,
+        candidate: Candidate,
+        values: Values,
+        found: Mapping[str, IntervalEstimate],
+        share: float,
+    ) -> list[tuple[IntervalEstimate, float]]:
         """Decide on feasibility, or give the open checks, each with the narrowing that it needs."""
         if candidate in self._feasible:
             return []
@@ -146,8 +150,8 @@ class Selection:
         for constraint in self._plan.constraints:
             sides = [linearise(s, values, found) for s in (constraint.lesser, constraint.greater)]
             excess = sides[0] - sides[1]
-            size, evidence = max(abs(side.estimate) for side in sides), excess.evidence()
-            low, high = _ends(evidence, self._check_alpha * share)
+            size, estimated = max(abs(side.estimate) for side in sides), excess.interval_estimate()
+            low, high = _ends(estimated, self._check_alpha * share)
             if not constraint.allows(low, size):
                 candidate.rule_out("infeasible", f"breaks {constraint.text}")
                 return []
@@ -155,7 +159,7 @@ class Selection:
                 margin = self._indifference * size
                 borderline = constraint if max(-low, high) <= margin else borderline
                 room = max(abs(excess.estimate), margin - abs(excess.estimate), 1e-300)
-                still_open.append((evidence, (high - low) / (2 * room)))
+                still_open.append((estimated, (high - low) / (2 * room)))
                 candidate.note = f"may break {constraint.text}"
         if borderline:
             zone = f"{100 * self._indifference:g}%"
@@ -168,15 +172,15 @@ class Selection:
         self,
         candidate: Candidate,
         cost: Linear,
-        open_checks: list[tuple[Evidence, float]],
+        open_checks: list[tuple[IntervalEstimate, float]],
         look: Look,
         share: float,
     ) -> None:
         """Hold a candidate against the leader."""
         if look.cost:
             gap, zone = cost - look.cost, self._indifference * abs(look.cost.estimate)
-            evidence = gap.evidence()
-            low, _ = _ends(evidence, self._pair_alpha * share)
+            estimated = gap.interval_estimate()
+            low, _ = _ends(estimated, self._pair_alpha * share)
             if low > 0:
                 candidate.rule_out("worse")
                 return
@@ -185,14 +189,14 @@ class Selection:
                 return
             if gap.estimate + zone > 0:
                 narrowing = (gap.estimate - low) / (gap.estimate + zone)
-                open_checks = [(evidence, narrowing)]
-            open_checks = open_checks or [(evidence, math.inf)]
-            if not evidence.interval:
-                candidate.note = evidence.doubt or evidence.note
-        for evidence, narrowing in open_checks:
-            look.needs(evidence, narrowing)
+                open_checks = [(estimated, narrowing)]
+            open_checks = open_checks or [(estimated, math.inf)]
+            if not estimated.interval:
+                candidate.note = estimated.failed_diagnostic or estimated.note
+        for estimated, narrowing in open_checks:
+            look.needs(estimated, narrowing)
 
 
-def _ends(evidence: Evidence, alpha: float) -> Interval:
-    trusted = evidence.interval and not evidence.doubt and evidence.interval(alpha)
+def _ends(estimated: IntervalEstimate, alpha: float) -> Interval:
+    trusted = estimated.interval and not estimated.failed_diagnostic and estimated.interval(alpha)
     return trusted or (-math.inf, math.inf)

@@ -8,14 +8,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ...model.data.text import FilePath
 from ...model.description import Description, Listed, checking
-from ...model.documents import read_document
 from ...model.errors import InputError, suggest
-from ...model.files import from_dict, load
+from ...model.files.documents import read_document
+from ...model.files.scenarios import from_dict, load
 from ...model.metrics import Metric, parse_metric
 from ...model.scenario import Scenario
-from ...model.text import FilePath
-from ...model.user_code import PolicyLike, function_from
+from ...model.user_code.functions import PolicyLike, function_from
 from ..grid import MAX_CELLS, describe, expand
 from ..settings import Setting, apply
 from .formulas import Constraint, Expression, Formula, Function, Values, parse_constraints

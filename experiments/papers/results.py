@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
+from ...model.display.results import format_cell, format_interval, format_within
 from ...model.errors import suggest
-from ...model.results import format_cell, format_interval, format_within
 from ...validation.bands import Verdict, worst
 from ...validation.report.curves import Panel, draw_panels
 from ...validation.report.page import Table

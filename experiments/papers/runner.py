@@ -3,10 +3,10 @@
 from importlib import import_module
 from pathlib import Path
 
+from ...model.data.text import FilePath
 from ...model.errors import InputError, suggest
-from ...model.text import FilePath
-from ...sim.engines import chosen_seed
-from ...sim.run import Progress
+from ...sim.options import chosen_seed
+from ...sim.steady_state.run import Progress
 from ...validation.report.page import Block, Chart, Code, Page, require_writable
 from .lab import Lab
 from .results import Reproduction

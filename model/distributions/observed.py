@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationInfo, field_validator, model_validator
 
+from ..data.samples import Samples
+from ..data.sources import SourceKeys, with_values
 from ..description import Array, Positive
-from ..samples import Samples
-from ..sources import SourceKeys, with_values
 from .base import Distribution
 
 

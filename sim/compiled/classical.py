@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from ..inputs.streams import FIRST_SEGMENT
 from ..jit import inlined, kernel
-from ..log import IN_SERVICE, NOBODY, SERVED
-from ..streams import FIRST_PIECE
-from .records import end_batches, record_arrival, record_cut, record_exit, record_state
-from .source import next_customer, next_to_arrive
+from ..measurement.log import IN_SERVICE, NOBODY, SERVED
+from .arrivals import next_customer, next_to_arrive
+from .recorder import end_batches, record_arrival, record_boundary, record_exit, record_state
 from .state import DONE, FCFS, OUT_OF_CUSTOMERS, OUT_OF_JOBS, PAUSED, PREEMPTIVE, State
 
 
@@ -37,7 +37,7 @@ def _serve(s: State, events: int, more_logs: bool) -> int:
     occupied, current, due = station.waiting, station.current, station.due
     reason = PAUSED
     for _ in range(events):
-        if station.arrivals >= station.mark and end_batches(s):
+        if station.arrivals >= station.batch_end and end_batches(s):
             reason = DONE
             break
         job, arrives = jobs[current], station.next_arrival < due
@@ -58,7 +58,7 @@ def _serve(s: State, events: int, more_logs: bool) -> int:
             if more_logs and station.logs_arrivals:
                 record_arrival(s, rank)
             index, customer = next_customer(s, rank)
-            lane, service = np.uint32(rank * lanes), s.feed[FIRST_PIECE, customer]
+            lane, service = np.uint32(rank * lanes), s.feed[FIRST_SEGMENT, customer]
             last = jobs[lane].before
             jobs[index].remaining, jobs[index].after = service, lane
             jobs[last].after = jobs[lane].before = index
@@ -82,5 +82,5 @@ def _serve(s: State, events: int, more_logs: bool) -> int:
             due = now + jobs[current].remaining
         jobs[current].start = min(jobs[current].start, now)
     station.waiting, station.current, station.due = occupied, current, due
-    record_cut(s)
+    record_boundary(s)
     return reason

@@ -17,10 +17,10 @@ from llvmlite import ir
 from numba.extending import intrinsic, overload, register_jitable
 
 from ...model.description import Array
-from ...model.fingerprint import UserCode
-from ...model.user_caches import refresh_helpers
+from ...model.user_code.caches import refresh_helpers
+from ...model.user_code.fingerprint import UserCode
 from ..jit import inlined
-from ..log import TOLERANCE
+from ..measurement.log import TOLERANCE
 from ..policy import IDLE, MEMORY, Policy, Queue
 from .arithmetic import CheckedCompiler
 from .binding import as_call
@@ -155,7 +155,7 @@ def _draw(context, address, state):  # type: ignore[no-untyped-def]
 @inlined
 def assign_by_policy(s: State) -> bool:
     """Ask the policy and do as it says. Tell whether its answer was possible."""
-    station, server, view, classes = s.station[0], s.servers[0], s.outline, len(s.classes)
+    station, server, view, classes = s.station[0], s.servers[0], s.view, len(s.classes)
     if server.switching or station.present == 0:
         return True
     now = station.now

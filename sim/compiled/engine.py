@@ -9,9 +9,10 @@ from ...model.description import Array
 from ...model.distributions import Phases, Stages
 from ...model.errors import UserCodeError
 from ...model.scenario import Scenario
-from .. import log, policy
-from ..streams import FIRST_PIECE, FOLLOWING, Purpose, Streams
-from ..variates import UNUSED
+from .. import policy
+from ..inputs.streams import FIRST_SEGMENT, FOLLOWING, Purpose, Streams
+from ..inputs.variates import UNUSED
+from ..measurement import log
 from . import custom, state
 from .classical import advance_classical
 from .loop import advance_general
@@ -34,7 +35,7 @@ class CompiledEngine:
         classical = _is_classical(scenario)
         self._advance = advance_classical if classical else advance_general
         self._station = _station(scenario)
-        self._station["logs_states"], self._station["logs_arrivals"] = states, streams.surprises
+        self._station["logs_states"], self._station["logs_arrivals"] = states, streams.innovations
         self._station["logs_spells"] = spells
         self._holders = scenario.server.count if spells else 0
         if scenario.policy:
@@ -60,7 +61,7 @@ class CompiledEngine:
         self._shares = rates / (rates.sum() or 1)
         self._room = (self._shares * (BLOCK // streams.width)).astype(int) + 256
         self._starts = self._room.cumsum() - self._room
-        self._feed = np.empty((FIRST_PIECE + streams.width, self._room.sum()))
+        self._feed = np.empty((FIRST_SEGMENT + streams.width, self._room.sum()))
         stock = len(self._servers) + 8192 // streams.width if streams.draws else 0
         self._draws = np.empty((Purpose.SWITCHOVER + 1, count, streams.width, stock))
         self._cursors = np.full(self._draws.shape[:2], stock)
@@ -77,9 +78,9 @@ class CompiledEngine:
     def arrived(self) -> list[int]:
         return list(self._classes["arrived"].tolist())
 
-    def run(self, marks: Array, grace: float) -> Iterator[log.Chunk]:
+    def run(self, batch_ends: Array, overrun: float) -> Iterator[log.Chunk]:
         station, count = self._station[0], len(self._classes)
-        station["mark"], station["grace"] = marks[0], grace
+        station["batch_end"], station["overrun"] = batch_ends[0], overrun
         # Odd lengths keep the rows of a log from competing for the same lines of the cache.
         rounds = ROUNDS // (1 + (count + self._holders) // 8 * bool(station["logs_states"]))
         exits = np.empty((self._exit_fields, rounds + len(self._servers) + 24))
@@ -87,18 +88,20 @@ class CompiledEngine:
             (log.server_row(self._holders, count), (rounds + 24) * station["logs_states"])
         )
         arrivals = np.empty((log.ARRIVAL_FIELDS, 24 + rounds * station["logs_arrivals"]))
-        cuts = np.empty((len(marks) + 1, 4), np.int64)
+        boundaries = np.empty((len(batch_ends) + 1, 4), np.int64)
         while True:
-            station["exits"] = station["states"] = station["surprises"] = station["cuts"] = 0
+            station["exits"] = station["states"] = station["innovations"] = station[
+                "boundaries"
+            ] = 0
             before = station["now"], station["arrivals"]
-            reason = self._step(marks, cuts, exits, states, arrivals, rounds=rounds)
-            ended = station["cuts"]
-            yield log.Chunk(exits, states, arrivals, cuts[: ended + 1], station["now"])
+            reason = self._step(batch_ends, boundaries, exits, states, arrivals, rounds=rounds)
+            ended = station["boundaries"]
+            yield log.Chunk(exits, states, arrivals, boundaries[: ended + 1], station["now"])
             if reason in (state.DONE, state.DRAINED):
                 return
-            marks = marks[ended:]
+            batch_ends = batch_ends[ended:]
             if reason == state.OUT_OF_CUSTOMERS:
-                self._draw_customers(marks[-1] + grace - station["arrivals"])
+                self._draw_customers(batch_ends[-1] + overrun - station["arrivals"])
             elif reason == state.OUT_OF_JOBS:
                 self._add_jobs(len(self._jobs))
             elif reason == state.OUT_OF_DRAWS:
@@ -110,10 +113,10 @@ class CompiledEngine:
             if station["arrivals"] > self._clock_set_at + CLOCK_LIFE:
                 self._turn_clock_back()
 
-    def _step(self, *marks_and_logs: Records, rounds: int) -> int:
+    def _step(self, *ends_and_logs: Records, rounds: int) -> int:
         memory = self._station, self._classes, self._servers, self._jobs, self._durations
         supply = self._heap, self._feed, self._draws, self._cursors
-        return self._advance((*memory, *supply, *marks_and_logs, self._view), rounds)
+        return self._advance((*memory, *supply, *ends_and_logs, self._view), rounds)
 
     def _draw_customers(self, needed: float) -> None:
         classes = self._classes
@@ -232,6 +235,8 @@ def _classes(streams: Streams) -> Records:
         line["next_arrival"], line["load"] = stream.first_arrival, stream.load
         line["capacity"] = min(customers.capacity or NONE, 1 << 62)
         line["impatient"] = customers.patience is not None
-        sheets = enumerate((customers.service, customers.vacation_service))
-        line["staged"] = sum(1 << k for k, law in sheets if by_stage and isinstance(law, Stages))
+        service_mode = enumerate((customers.service, customers.vacation_service))
+        line["staged"] = sum(
+            1 << k for k, law in service_mode if by_stage and isinstance(law, Stages)
+        )
     return classes

@@ -8,10 +8,10 @@ from .state import Records, State
 
 @inlined
 def later_work(s: State, index: int) -> float:
-    """The duration of a job's pieces after the current one."""
+    """The duration of a job's segments after the current one."""
     job, work = s.jobs[index], 0.0
-    for piece in range(job.piece + 1, job.pieces):
-        work += s.durations[index, job.sheet, piece]
+    for segment in range(job.segment + 1, job.segments):
+        work += s.durations[index, job.service_mode, segment]
     return work
 
 
@@ -25,7 +25,7 @@ def join(s: State, index: int, before: int) -> None:
     line.work += job.remaining + later_work(s, index)
     s.station[0].waiting |= 1 << np.int64(job.rank)
     line.waiting += 1
-    line.pieces += job.pieces - job.piece
+    line.segments += job.segments - job.segment
 
 
 @inlined
@@ -36,7 +36,7 @@ def leave(s: State, index: int) -> None:
     line.work -= job.remaining + later_work(s, index)
     s.station[0].waiting ^= np.int64(before == after) << np.int64(job.rank)
     line.waiting -= 1
-    line.pieces -= job.pieces - job.piece
+    line.segments -= job.segments - job.segment
     if job.deadline < np.inf:
         station = s.station[0]
         station.impatient -= 1

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from ..inputs.streams import FIRST_SEGMENT, PATIENCE
 from ..jit import inlined, kernel
-from ..log import ABANDONED, LOST, TOLERANCE
-from ..streams import FIRST_PIECE, PATIENCE
+from ..measurement.log import ABANDONED, LOST, TOLERANCE
+from .arrivals import next_customer, next_to_arrive
 from .custom import assign_by_policy
 from .lines import join, leave, next_deadline, watch_deadline
-from .records import end_batches, record_arrival, record_cut, record_exit, record_state
-from .rules import assign
+from .order import assign
+from .recorder import end_batches, record_arrival, record_boundary, record_exit, record_state
 from .service import finish, start_over, update_vacation
-from .source import next_customer, next_to_arrive
 from .state import (
     CUSTOM,
     DONE,
@@ -42,7 +42,7 @@ def advance_general(memory: Any, rounds: int) -> int:
         reason = _round(s)
         if reason != _GO_ON:
             break
-    record_cut(s)
+    record_boundary(s)
     return max(reason, PAUSED)
 
 
@@ -56,7 +56,7 @@ def _round(s: State) -> int:
     timers = min(station.vacation_end, station.reminder, next_deadline(s))
     upcoming = min(timers, station.next_arrival, _next_end(s))
     if upcoming > station.limit:
-        if station.arrivals >= station.mark and end_batches(s):
+        if station.arrivals >= station.batch_end and end_batches(s):
             return DONE
         if station.next_arrival == np.inf and (upcoming == np.inf or station.present == 0):
             return DRAINED
@@ -71,7 +71,7 @@ def _round(s: State) -> int:
             return OUT_OF_CUSTOMERS
         if station.free == 0:
             return OUT_OF_JOBS
-        if station.exits + 2 > s.exits.shape[1] or station.surprises == s.arrivals.shape[1]:
+        if station.exits + 2 > s.exits.shape[1] or station.innovations == s.arrivals.shape[1]:
             return PAUSED
         _admit(s, rank)
     station.reminder = np.inf
@@ -115,8 +115,8 @@ def _admit(s: State, rank: Index) -> None:
     if line.number == line.capacity:
         record_exit(s, index, LOST)
         return
-    for piece in range(s.durations.shape[2]):
-        s.durations[index, REGULAR, piece] = s.feed[FIRST_PIECE + piece, customer]
+    for segment in range(s.durations.shape[2]):
+        s.durations[index, REGULAR, segment] = s.feed[FIRST_SEGMENT + segment, customer]
     start_over(s, index, REGULAR)
     line.number += 1
     station.present += 1

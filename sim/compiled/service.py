@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..inputs.streams import Purpose
+from ..inputs.variates import UNUSED
 from ..jit import inlined
-from ..log import NEVER, SERVED
-from ..streams import Purpose
-from ..variates import UNUSED
+from ..measurement.log import NEVER, SERVED
 from .lines import join, leave
-from .records import record_exit
+from .recorder import record_exit
 from .state import FRESH_DRAW, NONE, REGULAR, RESUME, VACATION, Index, Records, State
 
 REDRAW, VACATION_SERVICE = int(Purpose.REDRAW), int(Purpose.VACATION_SERVICE)
@@ -28,7 +28,7 @@ def turn_to(s: State, server: Records, rank: Index) -> None:
     job = s.jobs[index]
     leave(s, index)
     if station.on_vacation and job.start == NEVER:
-        job.sheet = VACATION
+        job.service_mode = VACATION
         _redraw(s, index, VACATION_SERVICE, False)
         start_over(s, index, VACATION)
     job.start = min(job.start, station.now)
@@ -38,17 +38,17 @@ def turn_to(s: State, server: Records, rank: Index) -> None:
 
 @inlined
 def finish(s: State, server: Records) -> None:
-    """End the switchover, piece or job that is due."""
+    """End the switchover, segment or job that is due."""
     station, index = s.station[0], server.job
     job = s.jobs[index]
     if server.switching:
         server.switching, server.due = 0, np.inf
         s.classes[server.set_up].turning -= 1
-    elif job.piece + 1 < job.pieces:
-        job.piece += 1
+    elif job.segment + 1 < job.segments:
+        job.segment += 1
         job.attained += station.now - server.since
         server.since = server.last_break = station.now
-        server.due = station.now + s.durations[index, job.sheet, job.piece]
+        server.due = station.now + s.durations[index, job.service_mode, job.segment]
     else:
         server.rank, server.due = NONE, np.inf
         s.classes[job.rank].number -= 1
@@ -67,26 +67,26 @@ def preempt(s: State, server: Records) -> None:
     if station.mode != RESUME:
         stage_only = repeats_by_stage(s, job)
         if station.mode == FRESH_DRAW:
-            _redraw(s, index, REDRAW + job.sheet, stage_only)
+            _redraw(s, index, REDRAW + job.service_mode, stage_only)
         if not stage_only:
-            job.piece, job.attained = 0, 0.0
-        job.remaining = s.durations[index, job.sheet, job.piece]
+            job.segment, job.attained = 0, 0.0
+        job.remaining = s.durations[index, job.service_mode, job.segment]
     join(s, index, job.rank)
 
 
 @inlined
 def repeats_by_stage(s: State, job: Records) -> bool:
-    return bool(s.classes[job.rank].staged >> np.int64(job.sheet) & 1)
+    return bool(s.classes[job.rank].staged >> np.int64(job.service_mode) & 1)
 
 
 @inlined
-def start_over(s: State, index: int, sheet: int) -> None:
+def start_over(s: State, index: int, service_mode: int) -> None:
     """Put a job at the beginning of one of its two services."""
-    job, pieces = s.jobs[index], 0
-    for piece in range(s.durations.shape[2]):
-        pieces += s.durations[index, sheet, piece] != UNUSED
-    job.sheet, job.piece, job.pieces, job.attained = sheet, 0, pieces, 0.0
-    job.remaining = s.durations[index, sheet, 0]
+    job, segments = s.jobs[index], 0
+    for segment in range(s.durations.shape[2]):
+        segments += s.durations[index, service_mode, segment] != UNUSED
+    job.service_mode, job.segment, job.segments, job.attained = service_mode, 0, segments, 0.0
+    job.remaining = s.durations[index, service_mode, 0]
 
 
 @inlined
@@ -97,7 +97,7 @@ def update_vacation(s: State) -> None:
         station.on_vacation, station.vacation_end = 0, np.inf
         for rank in range(len(s.classes)):
             head = s.jobs[rank].after
-            if s.jobs[head].sheet == VACATION:
+            if s.jobs[head].service_mode == VACATION:
                 leave(s, head)
                 start_over(s, head, REGULAR)
                 join(s, head, rank)
@@ -127,9 +127,11 @@ def _draw_time(s: State, purpose: int) -> float:
 @inlined
 def _redraw(s: State, index: int, purpose: int, stage_only: bool) -> None:
     job = s.jobs[index]
-    draw, pieces = _next_draw(s, purpose, job.rank), 0
-    for piece in range(s.durations.shape[2]):
-        if not stage_only or piece == job.piece:
-            s.durations[index, job.sheet, piece] = s.draws[purpose, job.rank, piece, draw]
-        pieces += s.durations[index, job.sheet, piece] != UNUSED
-    job.pieces = pieces
+    draw, segments = _next_draw(s, purpose, job.rank), 0
+    for segment in range(s.durations.shape[2]):
+        if not stage_only or segment == job.segment:
+            s.durations[index, job.service_mode, segment] = s.draws[
+                purpose, job.rank, segment, draw
+            ]
+        segments += s.durations[index, job.service_mode, segment] != UNUSED
+    job.segments = segments

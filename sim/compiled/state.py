@@ -28,7 +28,7 @@ RESUME, SAME_DRAW, FRESH_DRAW = range(3)
 PAUSED, DONE, DRAINED, OUT_OF_CUSTOMERS, OUT_OF_JOBS, OUT_OF_DRAWS, POLICY_FAILED = range(7)
 
 NONE = -1
-REGULAR, VACATION = range(2)  # a job's two sheets of durations
+REGULAR, VACATION = range(2)  # a job's two service_mode of durations
 
 
 def _record(floats: str, integers: str = "", indices: str = "") -> np.dtype[np.void]:
@@ -38,15 +38,15 @@ def _record(floats: str, integers: str = "", indices: str = "") -> np.dtype[np.v
 
 
 STATION = _record(
-    "now limit next_arrival vacation_end reminder threshold mark grace due",
+    "now limit next_arrival vacation_end reminder threshold batch_end overrun due",
     "rule mode preemptible_stages upper lower has_vacation has_switchover policy logs_states"
     " logs_arrivals on_vacation waiting servable present arrivals low_stock impatient"
-    " exits states surprises cuts logs_spells next_uniform uniform_state",
+    " exits states innovations boundaries logs_spells next_uniform uniform_state",
     "free current",
 )
 CLASS = _record(
-    "next_arrival work load prospect",
-    "number waiting pieces arrived capacity impatient turning staged",
+    "next_arrival work load relative_value",
+    "number waiting segments arrived capacity impatient turning staged",
     "cursor end",
 )
 SERVER = _record("due since last_break", "rank set_up switching", "job")
@@ -54,7 +54,7 @@ SERVER = _record("due since last_break", "rank set_up switching", "job")
 JOB = _record(
     "arrival start remaining attained deadline",
     "serial",
-    "before after rank preemptions piece pieces sheet heap_place",
+    "before after rank preemptions segment segments service_mode heap_place",
 )
 
 
@@ -63,14 +63,14 @@ class State(NamedTuple):
     classes: Records
     servers: Records
     jobs: Records
-    durations: Array  # [job, sheet, piece]
+    durations: Array  # [job, service_mode, segment]
     heap: NDArray[np.uint32]  # the impatient jobs that wait, earliest deadline first
     feed: Array  # the customers to come; each class has a range of columns
-    draws: Array  # [purpose, rank, piece, draw]
+    draws: Array  # [purpose, rank, segment, draw]
     cursors: NDArray[np.int64]  # [purpose, rank]
-    marks: Array
-    cuts: NDArray[np.int64]
+    batch_ends: Array
+    boundaries: NDArray[np.int64]
     exits: Array
     states: Array
     arrivals: Array
-    outline: Array  # the view of the queue that a policy gets
+    view: Array  # the view of the queue that a policy gets

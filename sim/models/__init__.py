@@ -2,10 +2,10 @@
 
 from .fcfs import FCFSModel
 from .non_preemptive import NonPreemptiveModel
-from .parts import Job, Server
 from .phase_level import PhaseLevelModel
 from .preemptive import PreemptiveModel
 from .stage_discretionary import StageDiscretionaryModel
+from .state import Job, Server
 from .station import Station
 from .threshold import ThresholdModel
 from .time_discretionary import TimeDiscretionaryModel

@@ -6,7 +6,7 @@ from typing import Any
 
 import simpy
 
-from ..log import TOLERANCE
+from ..measurement.log import TOLERANCE
 
 # The order of events within one instant. SimPy's own events, at 0 and 1, come first.
 END = 2  # of a service, stage, phase or switchover

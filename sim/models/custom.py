@@ -7,7 +7,7 @@ import numpy as np
 from simpy.events import ProcessGenerator
 
 from ...model.description import Array
-from ..log import TOLERANCE
+from ..measurement.log import TOLERANCE
 from ..policy import IDLE, MEMORY, Queue, ask
 from .clock import END
 from .station import Station

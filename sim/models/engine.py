@@ -6,10 +6,10 @@ from contextlib import nullcontext
 
 from ...model.description import Array
 from ...model.errors import QueuecheckError, UserCodeError
-from ...model.user_code import describe_failure
-from ..log import Chunk
+from ...model.user_code.functions import describe_failure
+from ..inputs.streams import Streams
+from ..measurement.log import Chunk
 from ..policy import require_progress, strict_division
-from ..streams import Streams
 from .custom import PolicyModel
 from .fcfs import FCFSModel
 from .non_preemptive import NonPreemptiveModel
@@ -50,15 +50,15 @@ class SimPyEngine:
             raise self._blame(error) from error
         self.numbers, self.arrived = self._station.numbers, self._recorder.arrived
 
-    def run(self, marks: Array, grace: float) -> Iterator[Chunk]:
-        ahead = marks.tolist()[::-1]
+    def run(self, batch_ends: Array, overrun: float) -> Iterator[Chunk]:
+        ahead = batch_ends.tolist()[::-1]
         arithmetic = strict_division if isinstance(self._station, PolicyModel) else nullcontext
         going = True
         while going:
             before = self._station.env.now, self._recorder.arrivals, sum(self.numbers)
             try:
                 with arithmetic():
-                    going = self._advance(ahead, grace)
+                    going = self._advance(ahead, overrun)
             except QueuecheckError:
                 raise
             except (Exception, SystemExit) as error:
@@ -68,15 +68,15 @@ class SimPyEngine:
                 require_progress(self._station.scenario, before[0], now, INSTANTS_PER_CHUNK)
             yield self._recorder.flush(now)
 
-    def _advance(self, marks: list[float], grace: float) -> bool:
+    def _advance(self, batch_ends: list[float], overrun: float) -> bool:
         """Run a chunk's worth of instants, and tell whether the run goes on."""
         station, recorder, env = self._station, self._recorder, self._station.env
         for _ in range(INSTANTS_PER_CHUNK):
             occupied = any(self.numbers)
-            while recorder.arrivals >= marks[-1] + grace * occupied:
-                recorder.cut(forced=occupied)
-                marks.pop()
-                if not marks:
+            while recorder.arrivals >= batch_ends[-1] + overrun * occupied:
+                recorder.end_batch(forced=occupied)
+                batch_ends.pop()
+                if not batch_ends:
                     return False
             if (env.peek() if occupied else min(recorder.next_arrivals)) == math.inf:
                 return False

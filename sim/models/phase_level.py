@@ -1,6 +1,6 @@
 """Priority at the end of a phase (Jaiswal and Jain)."""
 
-from .parts import Job, Server
+from .state import Job, Server
 from .station import Station
 
 

@@ -1,6 +1,6 @@
 """Preemptive priority, with resume or repeat (Gaver; Machihara)."""
 
-from .parts import Job, Server
+from .state import Job, Server
 from .station import Station
 
 

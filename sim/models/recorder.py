@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..log import (
+from ..inputs.streams import Streams
+from ..measurement.log import (
     ARRIVAL_FIELDS,
     ARRIVALS,
     EXIT_FIELDS,
@@ -20,26 +21,25 @@ from ..log import (
     class_row,
     server_row,
 )
-from ..streams import Streams
 
 if TYPE_CHECKING:
-    from .parts import Job
+    from .state import Job
     from .station import Station
 
 
 class Recorder:
     def __init__(self, streams: Streams, *, spells: bool = False) -> None:
         self._spells = spells
-        self.surprises = streams.surprises
+        self.innovations = streams.innovations
         self.arrived = [0] * len(streams.customers)
         self.arrivals = 0
         self.next_arrivals = [stream.first_arrival for stream in streams.customers]
         self._loads = [stream.load for stream in streams.customers]
-        self._prospects = [0.0] * len(self.arrived)
+        self._relative_values = [0.0] * len(self.arrived)
         holders = streams.scenario.server.count if spells else 0
         self._fields = EXIT_FIELDS, server_row(holders, len(self.arrived)), ARRIVAL_FIELDS
         self._logs: tuple[list[float], ...] = ([], [], [])  # each flat, entry after entry
-        self._cuts: list[list[int]] = []
+        self._boundaries: list[list[int]] = []
 
     def exit(self, station: Station, job: Job, outcome: int) -> None:
         now, numbers = station.env.now, station.numbers
@@ -64,36 +64,36 @@ class Recorder:
             entry += (server.job.serial if server.job else NOBODY for server in station.servers)
         self._logs[STATES].extend(entry)
 
-    def arrival(self, station: Station, rank: int, outlook: list[float]) -> int:
+    def arrival(self, station: Station, rank: int, future_work: list[float]) -> int:
         """Note a customer who is about to come in, and return its serial number."""
-        if self.surprises:
+        if self.innovations:
             now = station.env.now
             work = [line.work for line in station.lines]
             for server in station.servers:
                 if job := server.job:
                     work[job.rank] += server.due - now + job.later_work
-            promised = sum(self._prospects) - sum(
+            promised = sum(self._relative_values) - sum(
                 load * (time - now)
                 for load, time in zip(self._loads, self.next_arrivals, strict=True)
                 if time < math.inf
             )
             found = sum(work[:rank]), work[rank], sum(work)
-            _, *surprises, self._prospects[rank] = outlook
-            self._logs[ARRIVALS].extend([rank, *found, promised, *surprises])
-        self.next_arrivals[rank] = outlook[0]
+            _, *innovations, self._relative_values[rank] = future_work
+            self._logs[ARRIVALS].extend([rank, *found, promised, *innovations])
+        self.next_arrivals[rank] = future_work[0]
         self.arrived[rank] += 1
         self.arrivals += 1
         return self.arrivals - 1
 
-    def cut(self, *, forced: bool) -> None:
-        self._cuts.append([*map(floordiv, map(len, self._logs), self._fields), forced])
+    def end_batch(self, *, forced: bool) -> None:
+        self._boundaries.append([*map(floordiv, map(len, self._logs), self._fields), forced])
 
     def flush(self, clock: float) -> Chunk:
-        self.cut(forced=False)
+        self.end_batch(forced=False)
         exits, states, arrivals = (
             np.array(log, dtype=float).reshape(-1, rows).T.copy()
             for log, rows in zip(self._logs, self._fields, strict=True)
         )
-        chunk = Chunk(exits, states, arrivals, np.array(self._cuts, dtype=np.int64), clock)
-        self._logs, self._cuts = ([], [], []), []
+        chunk = Chunk(exits, states, arrivals, np.array(self._boundaries, dtype=np.int64), clock)
+        self._logs, self._boundaries = ([], [], []), []
         return chunk

@@ -1,7 +1,7 @@
 """Stage-based discretionary priority (Zhao, Lian, Guo and Wang)."""
 
 from ...model.disciplines import StageDiscretionary
-from .parts import Job, Server
+from .state import Job, Server
 from .station import Station
 
 

@@ -8,11 +8,11 @@ from simpy.events import ProcessGenerator
 
 from ...model.distributions import Stages
 from ...model.errors import UserCodeError
-from ..log import ABANDONED, LOST, NEVER, SERVED
-from ..streams import Purpose
+from ..inputs.streams import Purpose
+from ..measurement.log import ABANDONED, LOST, NEVER, SERVED
 from .clock import ARRIVAL, END, PATIENCE, VACATION_END, Clock
-from .parts import Job, Line, Server
 from .recorder import Recorder
+from .state import Job, Line, Server
 from .supply import Supply
 
 
@@ -117,9 +117,9 @@ class Station:
 
     def _source(self, rank: int) -> ProcessGenerator:
         capacity = self.scenario.classes[rank].capacity
-        for time, pieces, patience, outlook in self.supply.customers(rank):
+        for time, pieces, patience, future_work in self.supply.customers(rank):
             yield self.env.at(time, ARRIVAL + rank)
-            serial = self.recorder.arrival(self, rank, outlook)
+            serial = self.recorder.arrival(self, rank, future_work)
             job = Job(rank, serial, self.env.now, pieces, pieces[0])
             if self.numbers[rank] == capacity:
                 self.recorder.exit(self, job, LOST)

@@ -8,14 +8,14 @@ from itertools import repeat
 import numpy as np
 
 from ...model.description import Array
-from ..streams import FIRST_PIECE, FIRST_SURPRISE, FOLLOWING, PATIENCE, Purpose, Streams
-from ..variates import UNUSED, Sampler
+from ..inputs.streams import FIRST_INNOVATION, FIRST_SEGMENT, FOLLOWING, PATIENCE, Purpose, Streams
+from ..inputs.variates import UNUSED, Sampler
 
 BLOCK = 512
 
 
-# When it comes, its pieces of service, its patience, and its outlook: when the next of its class
-# comes, and then its surprises.
+# When it comes, its pieces of service, its patience, and its future_work: when the next of its class
+# comes, and then its innovations.
 Customer = tuple[float, list[float], float | None, list[float]]
 
 
@@ -28,17 +28,20 @@ class Supply:
     def customers(self, rank: int) -> Iterator[Customer]:
         stream = self.streams.customers[rank]
         impatient = self.scenario.classes[rank].patience is not None
-        outlook = [FOLLOWING, *range(FIRST_SURPRISE, FIRST_PIECE if self.streams.surprises else 0)]
-        time, block = stream.first_arrival, np.zeros((FIRST_PIECE + self.streams.width, BLOCK))
+        future_work = [
+            FOLLOWING,
+            *range(FIRST_INNOVATION, FIRST_SEGMENT if self.streams.innovations else 0),
+        ]
+        time, block = stream.first_arrival, np.zeros((FIRST_SEGMENT + self.streams.width, BLOCK))
         while time < math.inf:
             stream.fill(block)
             times = [time, *block[FOLLOWING].tolist()]
             time = times.pop()
             yield from zip(
                 times[: bisect_left(times, math.inf)],
-                _by_job(block[FIRST_PIECE:]),
+                _by_job(block[FIRST_SEGMENT:]),
                 block[PATIENCE].tolist() if impatient else repeat(None),
-                block[outlook].T.tolist(),
+                block[future_work].T.tolist(),
                 strict=False,
             )
 

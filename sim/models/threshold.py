@@ -1,7 +1,7 @@
 """The (N, n) threshold rule (Kim; Ma, Zheng, Xu and Wang)."""
 
 from ...model.disciplines import Threshold
-from .parts import Job, Server
+from .state import Job, Server
 from .station import Station
 
 HIGH, LOW = 0, 1

@@ -1,7 +1,7 @@
 """Discretionary priority by attained service (Avi-Itzhak, Brosh and Naor)."""
 
 from ...model.disciplines import TimeDiscretionary
-from .parts import Job, Server
+from .state import Job, Server
 from .station import Station
 
 

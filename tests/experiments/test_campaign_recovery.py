@@ -16,7 +16,7 @@ import pytest
 from queuecheck.experiments import campaign
 from queuecheck.experiments.campaigns import plan
 from queuecheck.model import InputError, QueuecheckError
-from queuecheck.model.fingerprint import UserCode
+from queuecheck.model.user_code.fingerprint import UserCode
 from queuecheck.sim.models import NonPreemptiveModel, PreemptiveModel
 from support import W1
 from support.campaigns import LOADS, LOW, small, stalled_workers, stored, wait_until, write_campaign

@@ -8,7 +8,7 @@ import pytest
 from queuecheck.experiments import campaign
 from queuecheck.experiments.campaigns import local
 from queuecheck.model import InputWarning
-from queuecheck.model.user_code import import_function
+from queuecheck.model.user_code.functions import import_function
 from support.campaigns import LOW, small
 
 pytestmark = pytest.mark.usefixtures("no_report")

@@ -16,7 +16,7 @@ from queuecheck.experiments import compare
 from queuecheck.experiments.comparison.contenders import line_up
 from queuecheck.experiments.pairing import weighted_sum
 from queuecheck.model import InputError, NoSteadyStateError, Threshold
-from queuecheck.sim.evidence import Evidence
+from queuecheck.sim.statistics.intervals import Evidence
 from support import W1, customers, fixed, queue
 
 SURE = {"confidence": 0.999, "seed": 11, "workers": 1}

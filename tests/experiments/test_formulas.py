@@ -13,7 +13,7 @@ from queuecheck.experiments.optimization.formulas import (
 )
 from queuecheck.experiments.optimization.linear import linearise
 from queuecheck.model import InputError
-from queuecheck.sim.evidence import Evidence
+from queuecheck.sim.statistics.intervals import Evidence
 from support import W1
 
 KNOWN = Values(
@@ -111,7 +111,9 @@ def test_constraints(text, holds):
 def test_an_interval_holds_all_that_its_metric_allows(text, ends):
     found = {"x.y": Evidence(5.0, lambda _: (4.0, 6.0))}
     low, high = (
-        linearise(Expression(text), Values({"x.y": 5.0}, W1), found).evidence().interval(0.05)
+        linearise(Expression(text), Values({"x.y": 5.0}, W1), found)
+        .interval_estimate()
+        .interval(0.05)
     )
     assert ends[0] - 1 <= low <= ends[0]
     assert ends[1] <= high <= ends[1] + 1

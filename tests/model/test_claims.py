@@ -1,7 +1,7 @@
 import pytest
 
 from queuecheck.model import InputError
-from queuecheck.model.claims import read_claims
+from queuecheck.model.files.claims import read_claims
 
 CLAIMS = {"café.sojourn.mean": 7.143, "joint.pmf(0,1)": 0.25}
 

@@ -6,8 +6,9 @@ import unicodedata
 
 import pytest
 
-from queuecheck.model import InputError, InputWarning, load, text
-from queuecheck.model.documents import read_document
+from queuecheck.model import InputError, InputWarning, load
+from queuecheck.model.data import text
+from queuecheck.model.files.documents import read_document
 from queuecheck.model.metrics import select_metrics
 
 TOML = """\

@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from queuecheck.model import UserCodeError
-from queuecheck.model.fingerprint import UserCode
-from queuecheck.model.user_caches import refresh_helpers
-from queuecheck.model.user_code import import_function
+from queuecheck.model.user_code.caches import refresh_helpers
+from queuecheck.model.user_code.fingerprint import UserCode
+from queuecheck.model.user_code.functions import import_function
 from support.user_files import notebook
 
 PRELUDE = """

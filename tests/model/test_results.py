@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from queuecheck.model.results import MetricTable, format_cell
+from queuecheck.model.display.results import MetricTable, format_cell
 
 HOSTILE = "<b>&\x1b[2J.loss"
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings, strategies as st
 
 from queuecheck import model as m
 from queuecheck.model import InputError, InputWarning, load
-from queuecheck.model.files import from_dict
+from queuecheck.model.files.scenarios import from_dict
 from support import W1, case, case_names, customers, erlang, exponential, fixed, queue, stages
 
 A = customers("a", 0.1, 1.0)

@@ -7,7 +7,7 @@ import pytest
 from queuecheck.model import NoSteadyStateError
 from queuecheck.model.metrics import parse_metric
 from queuecheck.model.moments import limitation
-from queuecheck.model.stability import effort_index, require_steady_state
+from queuecheck.model.stability import effective_service_index, require_steady_state
 from support import case, case_names, customers, erlang, exponential, fixed, queue
 
 
@@ -86,7 +86,7 @@ def test_no_reference_case_is_refused_and_no_claim_is_called_infinite():
 )
 def test_repeat_identical_turns_an_exponential_tail_into_a_power(high, service, index):
     scenario = preemptive("repeat-identical", high, 0.1, service)
-    assert effort_index(scenario, 1) == pytest.approx(index)
+    assert effective_service_index(scenario, 1) == pytest.approx(index)
 
 
 @pytest.mark.parametrize("index", [1.5, 2, 2.5, 3, 4, 4.5, 6, 6.5])

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from queuecheck.model import Empirical, InputError, InputWarning, Trace, TraceArrivals, load, tables
+from queuecheck.model import Empirical, InputError, InputWarning, Trace, TraceArrivals, load
+from queuecheck.model.data import tables
 from support import customers, queue
 
 

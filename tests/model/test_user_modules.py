@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from queuecheck.model import InputError, UserCodeError
-from queuecheck.model.user_code import import_function
+from queuecheck.model.user_code.functions import import_function
 
 
 def value_of(name):

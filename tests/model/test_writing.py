@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from queuecheck.model import load
-from queuecheck.model.writing import as_toml
+from queuecheck.model.files.writing import as_toml
 from support import W1, case, case_names
 
 

@@ -11,7 +11,7 @@ from scipy import integrate
 from queuecheck.model import UserCodeError
 from queuecheck.sim import IDLE, Queue, simulate, timeline
 from queuecheck.sim.models import Station
-from queuecheck.sim.same_path import first_difference
+from queuecheck.sim.paths.same_path import first_difference
 from queuecheck.validation import validate
 from support import W1, customers, exponential, fixed, queue
 from support.user_files import notebook

@@ -11,9 +11,9 @@ from queuecheck.analytic import solve
 from queuecheck.model import Exponential, NoSteadyStateError, distributions as laws
 from queuecheck.model.metrics import parse_metric
 from queuecheck.sim import simulate
-from queuecheck.sim.batches import warm_up
-from queuecheck.sim.long_draws import Input, LongDraws
-from queuecheck.sim.run_length import RunLength
+from queuecheck.sim.statistics.batch_means import warm_up
+from queuecheck.sim.steady_state.long_draws import Input, LongDraws
+from queuecheck.sim.steady_state.run_length import RunLength
 from support import W1, W2, customers, erlang, exponential, fault, fixed, queue
 
 

@@ -4,18 +4,19 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from queuecheck.sim import IDLE, log
+from queuecheck.sim import IDLE
 from queuecheck.sim.engines import start_engine
+from queuecheck.sim.inputs.streams import FIRST_SEGMENT, Streams
+from queuecheck.sim.measurement import log
 from queuecheck.sim.models.engine import MODELS
-from queuecheck.sim.same_path import first_difference
-from queuecheck.sim.streams import FIRST_PIECE, Streams
+from queuecheck.sim.paths.same_path import first_difference
 from support.scenarios import scenarios
 
 SEEDS = st.integers(0, 1000)
 
 
 def logs(engine, scenario, seed, arrivals):
-    started = start_engine(engine, Streams(scenario, seed, surprises=True), states=True)
+    started = start_engine(engine, Streams(scenario, seed, innovations=True), states=True)
     parts = [
         [chunk[which][:, : chunk.cuts[-1, which]].copy() for which in range(3)]
         for chunk in started.run(np.array([float(arrivals)]), 0)
@@ -60,7 +61,9 @@ def test_both_engines_log_the_same_states_and_work(scenario, seed):
     )
     rows = [log.ON_VACATION, log.SWITCHING]
     for rank, customers in enumerate(scenario.classes):
-        fields = [log.NUMBER, log.IN_SERVICE] + [log.PIECES] * (customers.service.kind == "phases")
+        fields = [log.NUMBER, log.IN_SERVICE] + [log.SEGMENTS] * (
+            customers.service.kind == "phases"
+        )
         rows += [log.class_row(field, rank) for field in fields]
     areas, their_areas = (s[rows] @ s[log.DURATION] for s in (states, their_states))
     assert areas == pytest.approx(their_areas, rel=1e-9, abs=1e-9)
@@ -79,9 +82,9 @@ def test_no_customer_and_no_work_is_lost(engine, scenario, seed):
         assert started.arrived[rank] == own.shape[1] + started.numbers[rank]
         if customers.bounded or customers.vacation_service or not own.size:
             continue
-        block = np.zeros((FIRST_PIECE + fresh.width, started.arrived[rank]))
+        block = np.zeros((FIRST_SEGMENT + fresh.width, started.arrived[rank]))
         fresh.customers[rank].fill(block)
-        brought = block[FIRST_PIECE:].clip(0).sum(axis=0)
+        brought = block[FIRST_SEGMENT:].clip(0).sum(axis=0)
         done = states[log.class_row(log.IN_SERVICE, rank)] @ states[log.DURATION]
         if scenario.interrupted == "resume":
             assert done <= brought.sum() + 1e-8

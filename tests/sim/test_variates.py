@@ -7,10 +7,10 @@ import pytest
 from scipy import linalg, stats
 
 from queuecheck import model
-from queuecheck.sim import log
 from queuecheck.sim.engines import start_engine
-from queuecheck.sim.streams import Streams
-from queuecheck.sim.variates import sampler, source
+from queuecheck.sim.inputs.streams import Streams
+from queuecheck.sim.inputs.variates import sampler, source
+from queuecheck.sim.measurement import log
 from support import case
 
 SIGMA = math.sqrt(math.log(2))
@@ -63,14 +63,16 @@ def test_draws_do_not_depend_on_how_many_are_taken_at_a_time(law):
 @pytest.mark.parametrize(
     "name", ["peer-non-preemptive-3", "threshold-ma-030", "stage-three-stages-repeat"]
 )
-def test_surprises_and_their_products_with_work_have_mean_zero(name):
+def test_innovations_and_their_products_with_work_have_mean_zero(name):
     """They are martingale differences, so their sums are normal with these variances."""
-    engine = start_engine("compiled", Streams(case(name), 1, surprises=True), states=False)
+    engine = start_engine("compiled", Streams(case(name), 1, innovations=True), states=False)
     chunks = engine.run(np.array([400_000.0]), 0)
     found = np.hstack(
-        [chunk.arrivals[:, : chunk.cuts[-1, log.ARRIVALS]].copy() for chunk in chunks]
+        [chunk.arrivals[:, : chunk.boundaries[-1, log.ARRIVALS]].copy() for chunk in chunks]
     )
-    rows = [log.HIGHER_WORK, log.OWN_WORK, log.ALL_WORK] + [log.OUTLOOK] * ("threshold" not in name)
+    rows = [log.HIGHER_WORK, log.OWN_WORK, log.ALL_WORK] + [log.FUTURE_WORK] * (
+        "threshold" not in name
+    )
     for multiplier in [1.0, *found[rows]]:
-        terms = found[log.SURPRISE :] * multiplier
+        terms = found[log.INNOVATION :] * multiplier
         assert (np.abs(terms.sum(axis=1)) <= 4.7 * np.sqrt((terms**2).sum(axis=1))).all()

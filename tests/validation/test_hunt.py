@@ -13,7 +13,7 @@ from queuecheck.analytic.mg1.solver import MG1
 from queuecheck.cli.app import app
 from queuecheck.examples.formulas import means_only, preemptive_resume
 from queuecheck.model import InputError, UserCodeError, load
-from queuecheck.model.writing import as_toml
+from queuecheck.model.files.writing import as_toml
 from queuecheck.validation import hunt, validate, validator
 from queuecheck.validation.hunting import referee
 from queuecheck.validation.hunting.family import Family

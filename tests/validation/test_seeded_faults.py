@@ -17,8 +17,8 @@ from queuecheck.analytic.sleptchenko.generating import ExponentialClasses
 from queuecheck.analytic.zhao.parameters import PhaseType
 from queuecheck.model import Exponential
 from queuecheck.sim import models
+from queuecheck.sim.inputs.streams import Purpose
 from queuecheck.sim.models.engine import MODELS
-from queuecheck.sim.streams import Purpose
 from queuecheck.validation import validate
 from support import W1, case, customers, erlang, queue, stages
 

@@ -8,7 +8,7 @@ from hypothesis import given, strategies as st
 
 from queuecheck.analytic import Value
 from queuecheck.model.metrics import parse_metric
-from queuecheck.sim.evidence import Evidence
+from queuecheck.sim.statistics.intervals import IntervalEstimate
 from queuecheck.validation.bands import Band, Tolerance, rule, rule_by_exact, worst
 from queuecheck.validation.verdicts import SequentialTest
 from support import customers, queue
@@ -23,11 +23,11 @@ def normal(estimate, error, **extra):
         reach = -NormalDist().inv_cdf(alpha / 2) * error
         return estimate - reach, estimate + reach
 
-    return Evidence(estimate, interval, **extra)
+    return IntervalEstimate(estimate, interval, **extra)
 
 
-def ruling(evidence):
-    return rule(BAND, evidence, 0.05, 0.001)
+def ruling(estimated):
+    return rule(BAND, estimated, 0.05, 0.001)
 
 
 @pytest.mark.parametrize(
@@ -49,12 +49,12 @@ def test_the_interval_is_inside_the_band_or_well_outside(estimate, error, verdic
 
 @pytest.mark.parametrize("estimate", [100.0, 200.0])
 def test_doubtful_batches_neither_pass_nor_accuse(estimate):
-    assert ruling(normal(estimate, 0.01, doubt="skewed")).verdict == "inconclusive"
+    assert ruling(normal(estimate, 0.01, failed_diagnostic="skewed")).verdict == "inconclusive"
 
 
 def test_no_run_is_long_enough_without_an_interval():
-    assert ruling(Evidence(100.0, note="infinite variance")).growth == math.inf
-    assert ruling(Evidence(None, doubt="too few customers")).growth < math.inf
+    assert ruling(IntervalEstimate(100.0, note="infinite variance")).growth == math.inf
+    assert ruling(IntervalEstimate(None, failed_diagnostic="too few customers")).growth < math.inf
 
 
 @given(st.floats(95, 105).filter(lambda x: abs(abs(x - 100) - 1) > 0.01), st.floats(0.01, 0.2))
@@ -83,7 +83,7 @@ def test_the_worst_verdict_counts():
 )
 def test_bands_and_their_floors(name, value, reach, floored):
     band = Tolerance(0.01, None).for_claim(value, parse_metric(name, SCENARIO), SCENARIO)
-    assert (band.reach, band.floored) == (pytest.approx(reach), floored)
+    assert (band.half_width, band.floored) == (pytest.approx(reach), floored)
 
 
 @pytest.mark.parametrize(
@@ -106,25 +106,25 @@ def test_a_claim_against_an_exact_value_and_its_error(claim, exact, error, verdi
 
 
 class SteadyRun:
-    """Its estimate stays put, and its standard error is `spread` over the root of its length."""
+    """Its estimate stays put, and its standard error is `batches` over the root of its length."""
 
-    def __init__(self, estimate, spread):
-        self.estimate, self.spread = estimate, spread
+    def __init__(self, estimate, batches):
+        self.estimate, self.batches = estimate, batches
         self.customers, self.alphas = 0, {}
 
     def extend(self, customers, budget):
         before, self.customers = self.customers, min(customers, budget)
         return self.customers > before
 
-    def next_size(self, wanted, doubts):
+    def next_size(self, wanted, untrusted):
         return max(wanted, 1.25 * self.customers)
 
-    def evidence(self, metric):
+    def estimate(self, metric):
         def interval(alpha):
             self.alphas.setdefault((self.customers, metric), []).append(alpha)
-            return normal(self.estimate, self.spread / math.sqrt(self.customers)).interval(alpha)
+            return normal(self.estimate, self.batches / math.sqrt(self.customers)).interval(alpha)
 
-        return Evidence(self.estimate, interval)
+        return IntervalEstimate(self.estimate, interval)
 
 
 def judge(run, bands, budget):

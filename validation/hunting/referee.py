@@ -9,13 +9,13 @@ from ...model.errors import NoSteadyStateError
 from ...model.metrics import parse_metric
 from ...model.moments import limitation
 from ...model.scenario import Scenario
-from ...model.user_code import name_of
+from ...model.user_code.functions import name_of
 from ...sim.engines import EngineName
 from ..bands import Tolerance, rule_by_exact, worst
 from ..results import Validation
 from ..validator import validate
 from ..values import Formula, call_formula, exact_values
-from ..verdicts import ACCUSATION_RISK
+from ..verdicts import REJECTION_LEVEL
 from .results import Trial
 
 CLEAR = 3.0  # bands; a short run confirms an error of this size
@@ -55,7 +55,7 @@ class Referee:
             if found.value is not None and (verdict := rule_by_exact(band, found, scenario)):
                 exact[metric.name] = found.value
                 if verdict == "disagree":
-                    wrong[metric.name] = _in_bands(found.value - band.value, band.reach)
+                    wrong[metric.name] = _in_bands(found.value - band.value, band.half_width)
         if wrong:
             return Trial(scenario, "disagree", "exact", wrong, exact)
         if len(exact) == len(metrics):
@@ -67,10 +67,10 @@ class Referee:
     def confirm(self, suspect: Trial) -> tuple[Trial, Validation | None]:
         """Simulate the worst values on a fresh seed.
 
-        Only this can accuse. Its risks, 1/2, 1/6, 1/12, … of ACCUSATION_RISK, add up to that.
+        Only this can accuse. Its risks, 1/2, 1/6, 1/12, … of REJECTION_LEVEL, add up to that.
         """
         self._confirmations += 1
-        risk = ACCUSATION_RISK / (self._confirmations * (self._confirmations + 1))
+        risk = REJECTION_LEVEL / (self._confirmations * (self._confirmations + 1))
         scenario, errors = suspect.scenario, suspect.errors
         names = [name for name in errors if not limitation(scenario, parse_metric(name, scenario))]
         names = sorted(names or errors, key=lambda name: -errors[name])[:MAX_CONFIRMED]
@@ -111,8 +111,10 @@ class Referee:
             if row.trusted and row.estimate is not None:
                 estimates[name] = row.estimate
         verdict = worst([row.verdict or "inconclusive" for row in run.values()])
-        doubts = [f"for {n}, {row.note}" for n, row in run.items() if row.verdict == "inconclusive"]
-        note = doubts[0] if verdict == "inconclusive" else None
+        untrusted = [
+            f"for {n}, {row.note}" for n, row in run.items() if row.verdict == "inconclusive"
+        ]
+        note = untrusted[0] if verdict == "inconclusive" else None
         return replace(
             unsettled, verdict=verdict, errors=errors, note=note, estimates=estimates
         ), run

@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from ...model.results import Tabular, format_cell, format_interval
+from ...model.display.results import Tabular, format_cell, format_interval
+from ...model.files.writing import as_toml
 from ...model.scenario import Scenario
-from ...model.writing import as_toml
 from ..bands import SEVERITY, Verdict
 from ..results import Basis, Validation
 from .family import Family

@@ -6,22 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.data.text import FilePath
+from ...model.display.results import printable
 from ...model.errors import InputError, UserCodeError
-from ...model.results import printable
+from ...model.files.writing import as_toml
 from ...model.scenario import Scenario
-from ...model.text import FilePath
-from ...model.user_code import function_from, name_of
-from ...model.writing import as_toml
-from ...sim.engines import (
-    BUDGETS,
-    EngineName,
-    budget_of,
-    chosen_seed,
-    fraction,
-    usable_engine,
-    whole_number,
-)
-from ...sim.run import Progress
+from ...model.user_code.functions import function_from, name_of
+from ...sim.engines import BUDGETS, EngineName, usable_engine
+from ...sim.options import budget_of, chosen_seed, fraction, whole_number
+from ...sim.steady_state.run import Progress
 from ..bands import Tolerance, worst
 from ..results import Validation
 from ..values import Formula, call_formula

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...model.files import load
+from ...model.files.scenarios import load
 from ...model.scenario import Scenario
 
 Table = dict[str, Any]

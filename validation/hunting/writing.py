@@ -3,10 +3,10 @@
 from itertools import count
 from pathlib import Path
 
+from ...model.data.text import FilePath
 from ...model.errors import InputError
+from ...model.files.writing import as_toml
 from ...model.scenario import Scenario
-from ...model.text import FilePath
-from ...model.writing import as_toml
 
 
 def require_place(out: FilePath) -> None:

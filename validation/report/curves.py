@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ...model.figures import ALARM, WIDTH, colour, house_style, log_scale, short
+from ...model.display.figures import ALARM, WIDTH, colour, house_style, log_scale, short
 
 MARKERS = "osD^vP"
 INK = "#444444"

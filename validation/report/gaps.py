@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
-from ...model.figures import ALARM, WIDTH, house_style, short
+from ...model.display.figures import ALARM, WIDTH, house_style, short
+from ...model.display.results import format_cell, format_interval, format_within
 from ...model.metrics import parse_metric
-from ...model.results import format_cell, format_interval, format_within
 from ...model.scenario import Scenario
 from ..bands import SEVERITY, Tolerance, Verdict
 from ..results import Finding
@@ -55,7 +55,7 @@ def offsets(
             reach = (
                 Tolerance(*tolerances)
                 .for_exact(value, parse_metric(name, scenario), scenario)
-                .reach
+                .half_width
             )
         if reach:
             ends = (np.array([found.estimate, found.low, found.high], dtype=float) - value) / reach

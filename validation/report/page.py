@@ -12,9 +12,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...model.data.text import FilePath
+from ...model.display.results import Tabular, printable
 from ...model.errors import InputError
-from ...model.results import Tabular, printable
-from ...model.text import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -138,7 +138,7 @@ def _svg(figure: Figure) -> str:
     """The figure as an element of the page. Its text stays text, set in the reader's fonts."""
     import matplotlib as mpl
 
-    from ...model.figures import house_style
+    from ...model.display.figures import house_style
 
     stream = io.StringIO()
     with house_style(), mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "queuecheck"}):

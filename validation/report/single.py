@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from ...model.data.text import FilePath
+from ...model.display.results import MetricTable
 from ...model.errors import QueuecheckError
-from ...model.results import MetricTable
-from ...model.text import FilePath
-from ...model.user_code import name_of
-from ...model.writing import as_toml
+from ...model.files.writing import as_toml
+from ...model.user_code.functions import name_of
 from ..results import Validation
 from ..values import Formula
 from .listing import scenario_table

@@ -1,0 +1,1 @@
+"""Observed values: text files, their columns and timestamps, read into descriptions."""

@@ -1,0 +1,1 @@
+"""How results are shown: tables and the look of figures."""

@@ -1,0 +1,1 @@
+"""Scenario and claims files, read and written."""

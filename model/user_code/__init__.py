@@ -1,0 +1,1 @@
+"""The user's own functions: finding them, and knowing when they have changed."""

@@ -1,0 +1,1 @@
+"""The random input of a replication, which both engines share."""

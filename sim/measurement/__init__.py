@@ -1,0 +1,1 @@
+"""The log that an engine writes, and metrics and controls as sums over it."""

@@ -1,0 +1,1 @@
+"""Single sample paths: replays, timelines, and the comparison of the two engines."""

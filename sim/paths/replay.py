@@ -1,0 +1,47 @@
+"""What happened in a finite history, from its first arrival to its last traced departure."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...model.description import Array
+from ...model.metrics import Metric
+from ...model.scenario import Scenario
+from ..inputs.streams import Streams
+from ..measurement import log
+from ..measurement.measures import EXIT_ROWS, measure
+from ..measurement.tally import Tally
+from ..statistics.intervals import value_of
+from .history import follow
+
+
+def replay(
+    scenario: Scenario,
+    metrics: list[Metric],
+    engine: str,
+    seed: int,
+    identities: Sequence[int] | None = None,
+) -> tuple[int, list[float | None]]:
+    """The number of customers who left, and the value of each metric."""
+    measures = [measure(metric, scenario) for metric in metrics]
+    tally = Tally(term for each in measures for term in each.sums)
+    totals, customers = np.zeros((1, len(tally.columns))), 0
+    times: dict[tuple[int | None, str], list[Array]] = {
+        (metric.rank, metric.quantity): [] for metric in metrics if metric.statistic == "quantile"
+    }
+    streams = Streams(scenario, seed, identities=identities)
+    opening = min(stream.first_arrival for stream in streams.customers)
+    for chunk in follow(streams, engine, states=tally.needs(log.STATES)):
+        chunk.states[log.DURATION, chunk.states[log.UNTIL] <= opening] = 0
+        tally.add(chunk, totals)
+        customers += chunk.exits.shape[1]
+        for (rank, quantity), parts in times.items():
+            parts.append(chunk.exits[EXIT_ROWS[quantity], chunk.exits[log.WHO] == rank])
+    values = []
+    for metric, how in zip(metrics, measures, strict=True):
+        value = float(value_of(how.gather(tally, totals[0])))
+        if metric.statistic == "quantile" and np.isfinite(value):
+            served = np.concatenate(times[metric.rank, metric.quantity])
+            value = float(np.quantile(served, metric.argument, method="inverted_cdf"))
+        values.append(max(value, 0.0) if np.isfinite(value) else None)
+    return customers, values

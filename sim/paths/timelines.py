@@ -1,0 +1,136 @@
+"""`timeline`: the first customers, one by one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...model.data.text import FilePath
+from ...model.description import Array
+from ...model.display.results import Tabular, format_cell
+from ...model.files.scenarios import ScenarioLike
+from ...model.scenario import Scenario
+from ...model.user_code.functions import PolicyLike
+from ..engines import EngineName, usable_engine, with_policy
+from ..inputs.streams import Streams
+from ..measurement import log
+from ..measurement.spells import spells_in
+from ..options import chosen_seed, whole_number
+from .history import follow
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+DEFAULT_CUSTOMERS = 20
+COLUMNS = ("class", "arrival", "start", "departure", "preemptions", "outcome")
+OUTCOMES = {log.SERVED: "served", log.LOST: "lost", log.ABANDONED: "abandoned"}
+
+
+@dataclass(frozen=True, slots=True)
+class Visit:
+    """One customer. A lost one has no `start` or `departure`, one who abandoned no `start`."""
+
+    class_name: str
+    arrival: float
+    start: float | None
+    departure: float | None
+    preemptions: int
+    outcome: str
+
+
+@dataclass(frozen=True, repr=False)
+class Timeline(Tabular):
+    """The `customers` in order of arrival."""
+
+    customers: list[Visit]
+    seed: int
+    engine: str
+    _scenario: Scenario = field(compare=False)
+    _states: Array = field(compare=False)
+    _serials: Array = field(compare=False)
+    _spells: Array = field(compare=False)
+
+    def __iter__(self) -> Iterator[Visit]:
+        return iter(self.customers)
+
+    def __len__(self) -> int:
+        return len(self.customers)
+
+    def __getitem__(self, index: int) -> Visit:
+        return self.customers[index]
+
+    def title(self) -> str:
+        return f"{len(self):,} customers, {self.engine} engine, seed {self.seed}"
+
+    def table(self) -> list[list[str]]:
+        return [list(COLUMNS), *(list(map(format_cell, astuple(visit))) for visit in self)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        rows = [dict(zip(COLUMNS, astuple(visit), strict=True)) for visit in self]
+        return {"customers": rows, "seed": self.seed, "engine": self.engine}
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self.to_dict()["customers"], columns=list(COLUMNS))
+
+    def plot(self) -> Figure:
+        """A picture of who was there, and who held the server when."""
+        from .timeline_plot import draw
+
+        return draw(self._scenario, self.customers, self._serials, self._states, self._spells)
+
+
+def timeline(
+    scenario: ScenarioLike,
+    *,
+    customers: int | None = None,
+    plot: FilePath | None = None,
+    engine: EngineName = "compiled",
+    seed: int | None = None,
+    workers: int | None = None,
+    policy: PolicyLike | None = None,
+) -> Timeline:
+    """Follow the first `customers` (default 20, or a whole trace) from an empty start.
+
+    Later arrivals still come, and may delay them. `plot` names an image file to draw them in. One
+    path runs on one core, whatever `workers` says.
+    """
+    scenario, seed = with_policy(scenario, policy), chosen_seed(seed)
+    name = usable_engine(scenario, engine)
+    whole_number("workers", 1 if workers is None else workers)
+    if customers is None and not scenario.is_replay:
+        customers = DEFAULT_CUSTOMERS
+    count = None if customers is None else whole_number("customers", customers)
+    classes, parts = len(scenario.classes), []
+    for chunk in follow(Streams(scenario, seed), name, count, spells=True):
+        # A row for each server is too much to keep; the spells say the same.
+        by_class = chunk.states[: log.server_row(0, classes)].copy()
+        parts.append((chunk.exits, by_class, spells_in(chunk.states, classes)))
+    exits, states, spells = map(np.hstack, zip(*parts, strict=True))
+    exits = exits[:, exits[log.SERIAL].argsort()][:, :count]
+    visits = [_visit(scenario, entry) for entry in exits.T.tolist()]
+    result = Timeline(visits, seed, name, scenario, states, exits[log.SERIAL], spells)
+    if plot is not None:
+        from ...model.display.figures import save_figure
+
+        save_figure(result.plot(), plot)
+    return result
+
+
+def _visit(scenario: Scenario, entry: list[float]) -> Visit:
+    rank = int(entry[log.WHO]) % log.LOST
+    outcome = int(entry[log.WHO]) - rank
+    return Visit(
+        class_name=scenario.classes[rank].name,
+        arrival=entry[log.ARRIVAL],
+        start=entry[log.START] if outcome == log.SERVED else None,
+        departure=None if outcome == log.LOST else entry[log.DEPARTURE],
+        preemptions=int(entry[log.PREEMPTIONS]),
+        outcome=OUTCOMES[outcome],
+    )

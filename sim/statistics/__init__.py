@@ -1,0 +1,1 @@
+"""Batch means, regression, intervals and quantiles. Nothing here knows of queues."""

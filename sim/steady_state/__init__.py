@@ -1,0 +1,1 @@
+"""Replications that grow until their intervals can be trusted."""

@@ -1,0 +1,200 @@
+"""`simulate`: estimates with confidence intervals."""
+
+import logging
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from ...model.display.results import MetricTable, format_cell, format_interval
+from ...model.errors import InputError
+from ...model.files.scenarios import ScenarioLike
+from ...model.metrics import Metric, natural_size, parse_metric, select_metrics
+from ...model.scenario import Scenario
+from ...model.stability import left_out, require_steady_state, without_unstable_classes
+from ...model.user_code.functions import PolicyLike
+from ..engines import BUDGETS, EngineName, usable_engine, with_policy
+from ..options import budget_of, chosen_seed, fraction, whole_number
+from ..paths.replay import replay
+from ..statistics.intervals import IntervalEstimate
+from .run import FIRST_LOOK, OVERRUN, REPLICATIONS, Progress, Run
+
+DEFAULT_PRECISION = 0.01
+NEGLIGIBLE = 1e-5  # an estimate of 0 is precise enough once its interval ends below this
+NOTICEABLE = 0.005  # the share of an engine's default budget that takes about a second
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An estimate and its interval, which is `trusted` if the run was long enough for it.
+
+    `note` says why any of them is missing or not trusted.
+    """
+
+    estimate: float | None
+    low: float | None
+    high: float | None
+    note: str | None = None
+    trusted: bool = False
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Simulation(MetricTable[Estimate]):
+    """Estimates by metric name. Each interval holds on its own, at the `confidence` given.
+
+    `warm_up` is the number of the `customers` who were dropped, from the replications' starts.
+    """
+
+    customers: int
+    seed: int
+    engine: str
+    confidence: float
+    warm_up: int = 0
+    remarks: list[str] = field(default_factory=list)
+
+    def title(self) -> str:
+        return f"{self.customers:,} customers, {self.engine} engine, seed {self.seed}"
+
+    def table(self) -> list[list[str]]:
+        rows = [
+            [name, format_cell(r.estimate), format_interval(r.low, r.high, r.trusted)]
+            for name, r in self.items()
+        ]
+        return [["metric", "estimate", f"{100 * self.confidence:g}% interval"], *rows]
+
+    def notes(self) -> list[str]:
+        return [*super().notes(), *self.remarks]
+
+
+def simulate(
+    scenario: ScenarioLike,
+    metrics: Iterable[str] | None = None,
+    *,
+    customers: int | None = None,
+    precision: float | None = None,
+    confidence: float = 0.95,
+    max_customers: int | None = None,
+    plain: bool = False,
+    engine: EngineName = "compiled",
+    seed: int | None = None,
+    workers: int | None = None,
+    policy: PolicyLike | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Estimate steady-state `metrics`, each with a confidence interval.
+
+    The run has about `customers` arrivals. Without that it grows until every interval is trusted
+    and has the relative half-width `precision` (default 1%), or until `max_customers`. `plain`
+    turns the control variates off. A seed gives the same result with any number of `workers`.
+
+    A scenario with a trace is replayed once, and gives what happened, with no intervals.
+    Raises NoSteadyStateError for an unstable queue.
+    """
+    scenario = with_policy(scenario, policy)
+    wanted = select_metrics(scenario, metrics)
+    if customers is not None and precision is not None:
+        raise InputError("give either customers or precision, not both")
+    precision = fraction("precision", DEFAULT_PRECISION if precision is None else precision)
+    alpha, seed = 1 - fraction("confidence", confidence), chosen_seed(seed)
+    name = usable_engine(scenario, engine)
+    length = None if customers is None else whole_number("customers", customers)
+    budget = budget_of(max_customers, BUDGETS[name])
+    if scenario.is_replay:
+        arrivals, values = replay(scenario, wanted, name, seed)
+        note = "what happened in one finite history; no interval applies"
+        rows = {
+            m.name: Estimate(v, None, None, note if v is not None else "no customer was served")
+            for m, v in zip(wanted, values, strict=True)
+        }
+        return Simulation(
+            metrics=rows, customers=arrivals, seed=seed, engine=name, confidence=confidence
+        )
+
+    part = without_unstable_classes(scenario, (metric.rank for metric in wanted))
+    if length and not max_customers:
+        budget = int(OVERRUN * length)
+
+    def shortfall(metric: Metric) -> float:
+        if found[metric].least_length > budget:
+            return 0.0
+        return _shortfall(found[metric], alpha, precision, NEGLIGIBLE * natural_size(part, metric))
+
+    with Run(
+        part, wanted, engine=name, seed=seed, workers=workers, plain=plain, progress=progress
+    ) as run:
+        if length and length > BUDGETS[name] * NOTICEABLE:
+            _warn_if_too_short(run, wanted, length)
+        run.extend(length or FIRST_LOOK, budget)
+        while True:
+            found = {metric: run.estimate(metric) for metric in wanted}
+            growth = max(map(shortfall, wanted))
+            untrusted = [each for each in found.values() if each.awaits_longer_run(budget)]
+            if length or (growth <= 1 and not untrusted):
+                break
+            if not run.extend(run.next_size(run.customers * growth, untrusted), budget):
+                break
+        run.finish()
+    if any(each.failed_diagnostic for each in found.values()) and not require_steady_state(part):
+        _probe_for_growth(part, name, seed, workers, run.customers)
+    rows = {}
+    for metric in wanted:
+        missed = not length and shortfall(metric) > 1
+        needed = run.customers * shortfall(metric)
+        need = f"the budget ended; ±{100 * precision:g}% needs about {needed:.1e} customers"
+        rows[metric.name] = estimate_from(found[metric], alpha, need if missed else None)
+    return Simulation(
+        metrics=rows,
+        customers=run.customers,
+        seed=seed,
+        engine=name,
+        confidence=confidence,
+        warm_up=run.warm_up,
+        remarks=[*left_out(scenario, part), warm_up_remark(run.warm_up)],
+    )
+
+
+def estimate_from(estimated: IntervalEstimate, alpha: float, remark: str | None = None) -> Estimate:
+    low, high = estimated.interval(alpha) if estimated.interval else (None, None)
+    failed_diagnostic = (
+        estimated.failed_diagnostic and f"not to be trusted yet: {estimated.failed_diagnostic}"
+    )
+    note = "; ".join(filter(None, [estimated.note, failed_diagnostic, remark])) or None
+    return Estimate(
+        estimated.estimate, low, None if high == math.inf else high, note, estimated.trusted
+    )
+
+
+def warm_up_remark(customers: int) -> str:
+    return f"Warm-up: {customers:,} customers were dropped, over {REPLICATIONS} replications."
+
+
+def _warn_if_too_short(run: Run, metrics: list[Metric], length: int) -> None:
+    needs = {metric: run.need(metric) for metric in metrics}
+    metric = max(needs, key=needs.__getitem__)
+    if length < needs[metric].customers:
+        message = "%s will not be trusted: %s."
+        logging.getLogger("queuecheck").warning(message, metric.name, needs[metric].shortfall)
+
+
+def _probe_for_growth(
+    scenario: Scenario, engine: str, seed: int, workers: int | None, done: int
+) -> None:
+    """Raise NoSteadyStateError if a longer run shows the growth that a short one cannot."""
+    budget = BUDGETS[engine] * NOTICEABLE
+    if done >= budget / 2:
+        return
+    empty = parse_metric("system.empty", scenario)
+    with Run(scenario, [empty], engine=engine, seed=seed, workers=workers, plain=True) as run:
+        while run.extend(4 * max(done, run.customers, FIRST_LOOK / 4), budget):
+            if run.has_settled:
+                return
+        run.finish()
+
+
+def _shortfall(estimated: IntervalEstimate, alpha: float, precision: float, floor: float) -> float:
+    """The factor by which the run must grow for this precision."""
+    if estimated.interval is None or estimated.estimate is None:
+        return 0.0
+    low, high = estimated.interval(alpha)
+    if estimated.estimate < floor / 1000 and low == 0:
+        return estimated.growth(high / floor)
+    return estimated.growth((high - low) / (2 * precision * max(estimated.estimate, 1e-300)))
