@@ -4,11 +4,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from ..model.display.results import MetricTable, format_cell
 from ..model.errors import InputError, suggest
+from ..model.features import PRIORITY_QUEUE, SLOTTED_TIME, VACATIONS, in_words
 from ..model.files.scenarios import ScenarioLike, load
 from ..model.metrics import Metric, select_metrics
 from ..model.moments import limitation
@@ -16,14 +18,30 @@ from ..model.scenario import Scenario
 from ..model.stability import require_steady_state, without_unstable_classes
 from .solver import NoSolverError, Solver, SolverError, Value
 
+
+class Method(NamedTuple):
+    """Where a solver is, and the features and quantities that it supports. It gets no others."""
+
+    place: str
+    features: frozenset[str]
+    quantities: frozenset[str]
+
+
+_COUNTS = frozenset({"number", "number_at_departure", "empty"})
+_USUAL = _COUNTS | {"wait", "completion", "sojourn", "preemptions", "utilization", "throughput"}
+_USUAL |= {"loss", "abandonment", "vacation"}
+_MA = PRIORITY_QUEUE | SLOTTED_TIME | VACATIONS | {"capacity"}
+
 # In order of preference. Modules are imported on demand, so a closed form does not wait for SciPy.
 SOLVERS = {
-    "mg1": "mg1.solver:MG1",
-    "sleptchenko": "sleptchenko.solver:Sleptchenko",
-    "jaiswal-jain": "jaiswal_jain:JaiswalJain",
-    "ma": "ma.solver:Ma",
-    "machihara": "machihara.solver:Machihara",
-    "zhao": "zhao.solver:Zhao",
+    "mg1": Method("mg1.solver:MG1", PRIORITY_QUEUE, _USUAL | {"joint", "phases"}),
+    "sleptchenko": Method("sleptchenko.solver:Sleptchenko", PRIORITY_QUEUE, _COUNTS | {"joint"}),
+    "jaiswal-jain": Method(
+        "jaiswal_jain:JaiswalJain", PRIORITY_QUEUE, _USUAL | {"joint", "phases"}
+    ),
+    "ma": Method("ma.solver:Ma", _MA, _USUAL | {"joint", "p1", "p2"}),
+    "machihara": Method("machihara.solver:Machihara", PRIORITY_QUEUE, _USUAL),
+    "zhao": Method("zhao.solver:Zhao", PRIORITY_QUEUE, _USUAL | {"joint"}),
 }
 
 
@@ -115,6 +133,8 @@ def require_fit(scenario: Scenario, method: type[Solver]) -> None:
 
 
 def _evaluate(solver: Solver, metric: Metric) -> Value | None:
+    if metric.quantity not in SOLVERS[solver.name].quantities:
+        return None
     try:
         found = solver.evaluate(metric)
     except OverflowError:
@@ -129,12 +149,16 @@ def _fitting_solvers(scenario: Scenario, choice: str | None) -> Iterator[type[So
         raise InputError(f"unknown solver {choice!r}; {suggest(choice, SOLVERS)}")
     if not scenario.is_replay and getattr(scenario.discipline, "chain", "rule") == "rule":
         require_steady_state(scenario)
-    if feature := _unsolvable_feature(scenario):
-        raise NoSolverError(f"no solver covers {feature}; simulate the scenario instead")
+    features = scenario.features
+    if unknown := features.difference(*(method.features for method in SOLVERS.values())):
+        raise NoSolverError(f"no solver covers {in_words(unknown)}; simulate the scenario instead")
     names = [choice] if choice else list(SOLVERS)
     misfits = []
     for name in names:
-        module, _, class_name = SOLVERS[name].partition(":")
+        if unknown := features - SOLVERS[name].features:
+            misfits.append(f"{name} does not cover {in_words(unknown)}")
+            continue
+        module, _, class_name = SOLVERS[name].place.partition(":")
         method: type[Solver] = getattr(import_module(f".{module}", __package__), class_name)
         if reason := method.misfit(scenario):
             misfits.append(f"{name} {reason}")
@@ -142,14 +166,3 @@ def _fitting_solvers(scenario: Scenario, choice: str | None) -> Iterator[type[So
             yield method
     if len(misfits) == len(names):
         raise NoSolverError("no solver covers this scenario: " + "; ".join(misfits))
-
-
-def _unsolvable_feature(scenario: Scenario) -> str | None:
-    features = {
-        "a rule of the user's own": scenario.policy or scenario.discipline.kind == "custom",
-        "a trace": scenario.is_replay,
-        "several servers": scenario.server.count > 1,
-        "switchover times": scenario.server.switchover,
-        "patience": any(customers.patience for customers in scenario.classes),
-    }
-    return next((name for name, present in features.items() if present), None)

@@ -43,7 +43,7 @@ class Solver(ABC):
     def misfit(cls, scenario: Scenario) -> str | None:
         """Why the method does not cover `scenario`, as in "needs Poisson arrivals"; else None.
 
-        Scenarios with a policy, a trace, patience, switchovers or several servers never get here.
+        A scenario with a feature that its entry in `SOLVERS` does not name never gets here.
         """
 
     @abstractmethod

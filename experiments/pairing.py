@@ -16,6 +16,7 @@ from ..sim.options import budget_of
 from ..sim.statistics.batch_means import BatchStatistics
 from ..sim.statistics.intervals import ROUNDING, Interval, IntervalEstimate
 from ..sim.steady_state.run import Progress, Run
+from ..sim.steady_state.sequential import MOST_GROWTH, Demand
 from ..validation.values import require_stable_rule
 
 MOST_FORKING_RUNS = 8  # each SimPy run keeps its worker processes until it is over
@@ -98,19 +99,20 @@ class Race(ExitStack):
         for key, run in list(self.runs.items()):
             try:
                 grown |= run.extend(customers, budget)
-                self.customers[key] = run.customers
+                self.customers[key] = run.length
             except NoSteadyStateError as error:
                 self.unstable[key], grown = str(error), True
                 del self.runs[key]
         return grown
 
-    def next_size(self, growth: float, untrusted: Sequence[IntervalEstimate]) -> float:
-        """The next length of the runs, if the intervals so far call for this factor of growth."""
-        # An estimate at the edge of a decision asks for an endless run, and may move off it.
-        growth = min(max(growth, 1.5), 8)
-        return max(run.next_size(run.customers * growth, untrusted) for run in self.runs.values())
+    @property
+    def length(self) -> int:
+        return max(run.length for run in self.runs.values())
 
-    def check_growth(self) -> bool:
+    def demand(self, growth: float, untrusted: Sequence[IntervalEstimate], budget: float) -> Demand:
+        return Demand(min(max(growth, 1.5), MOST_GROWTH), untrusted, budget)
+
+    def finish(self) -> bool:
         """Before concluding: drop the runs whose queues have kept growing. Tell if any has."""
         before = len(self.runs)
         for key in list(self.runs):
@@ -138,7 +140,7 @@ class Race(ExitStack):
 
 
 def weighted_sum(terms: Sequence[Term], estimate: float, slack: float = 0.0) -> IntervalEstimate:
-    """IntervalEstimate on a quantity that moves with the `terms`, up to ± `slack`, around its `estimate`.
+    """An interval around the `estimate` of what moves with the `terms`, up to ± `slack`.
 
     Terms with pseudo-values are added batch by batch, so that their common noise cancels. The
     others keep their own intervals, which share the error probability (Bonferroni): that holds

@@ -30,7 +30,8 @@ from .distributions import (
 )
 from .errors import InputError, InputWarning, NoSteadyStateError, QueuecheckError, UserCodeError
 from .files.scenarios import load
-from .scenario import CustomerClass, Scenario, Server
+from .scenario import Scenario
+from .station import CustomerClass, Server
 
 __all__ = [
     "FCFS",

@@ -1,9 +1,6 @@
 """Which parts of a scenario go together. What has no meaning is refused by name."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from .arrivals import Bernoulli, Renewal, TraceArrivals
 from .data.text import composed
@@ -11,19 +8,17 @@ from .data.timestamps import read_timestamp
 from .disciplines import StageDiscretionary, Threshold
 from .distributions import Distribution, Geometric, Trace, parts_of, stages_of
 from .matrices import ROUNDING
-
-if TYPE_CHECKING:
-    from .scenario import Scenario
+from .station import ScenarioFields
 
 
-def require_meaning(scenario: Scenario) -> None:
+def require_meaning(scenario: ScenarioFields) -> None:
     """Raise ValueError, with the place and the cause, for the first part that does not fit."""
     for faults in (_class_faults, _trace_faults, _time_faults, _server_faults, _discipline_faults):
         for fault in faults(scenario):
             raise ValueError(fault)
 
 
-def _distributions(scenario: Scenario) -> Iterator[tuple[str, Distribution]]:
+def _distributions(scenario: ScenarioFields) -> Iterator[tuple[str, Distribution]]:
     holders: dict[str, object] = {"server": scenario.server}
     for customers in scenario.classes:
         holders[f"classes.{customers.name}"] = customers
@@ -34,7 +29,7 @@ def _distributions(scenario: Scenario) -> Iterator[tuple[str, Distribution]]:
                 yield f"{place}.{key}", value
 
 
-def _class_faults(scenario: Scenario) -> Iterator[str]:
+def _class_faults(scenario: ScenarioFields) -> Iterator[str]:
     names = [composed(customers.name) for customers in scenario.classes]
     for name in names:
         if names.count(name) > 1:
@@ -46,7 +41,7 @@ def _class_faults(scenario: Scenario) -> Iterator[str]:
             yield f"classes.{customers.name}.service: the mean must be above 0"
 
 
-def _time_faults(scenario: Scenario) -> Iterator[str]:
+def _time_faults(scenario: ScenarioFields) -> Iterator[str]:
     slotted = scenario.time == "slotted"
     for rank, customers in enumerate(scenario.classes):
         arrivals, place = customers.arrivals, f"classes.{customers.name}.arrivals"
@@ -68,7 +63,7 @@ def _time_faults(scenario: Scenario) -> Iterator[str]:
             yield f"{place}: 'geometric' needs time = 'slotted'"
 
 
-def _server_faults(scenario: Scenario) -> Iterator[str]:
+def _server_faults(scenario: ScenarioFields) -> Iterator[str]:
     server = scenario.server
     if server.vacation is None:
         for customers in scenario.classes:
@@ -80,7 +75,7 @@ def _server_faults(scenario: Scenario) -> Iterator[str]:
         yield "server.vacation: the mean must be above 0"
 
 
-def _discipline_faults(scenario: Scenario) -> Iterator[str]:
+def _discipline_faults(scenario: ScenarioFields) -> Iterator[str]:
     discipline = scenario.discipline
     if isinstance(discipline, Threshold):
         if len(scenario.classes) != 2:
@@ -100,7 +95,7 @@ def _discipline_faults(scenario: Scenario) -> Iterator[str]:
                     )
 
 
-def _trace_faults(scenario: Scenario) -> Iterator[str]:
+def _trace_faults(scenario: ScenarioFields) -> Iterator[str]:
     origins = {c.name: getattr(c.arrivals, "origin", None) for c in scenario.classes}
     forms = {read_timestamp(origin).form: name for name, origin in origins.items() if origin}
     if len(forms) > 1:

@@ -1,41 +1,75 @@
 """Service disciplines. Classes are listed from the highest priority down."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from .description import Count, Description, Listed, NonNegative, Number, Whole
+from .distributions import Distribution, Phases, stages_of
 
 Interrupted = Literal["resume", "repeat-identical", "repeat-different"]
 Chain = Literal["rule", "as-printed"]
 
 
-class FCFS(Description):
+class Discipline(Description):
+    """A rule for who is served, with the traits from which others draw conclusions."""
+
+    by_priority: ClassVar[bool] = True  # a job never waits for a lower one that has not begun
+    keeps_order: ClassVar[bool] = True  # a class is served in order of arrival
+    conserves_work: ClassVar[bool] = True  # no server idles while a job could start
+    preempts_on_arrival: ClassVar[bool] = False  # each higher arrival does, where any can
+
+    def preempts(self, services: Sequence[Distribution], high_capacity: float) -> bool:
+        """Whether a higher class, of at most so many customers, can interrupt these services."""
+        return False
+
+    def exposed_stages(self, service: Distribution) -> int:
+        """How many stages, from the first, can be interrupted however long they last."""
+        return 0
+
+
+class FCFS(Discipline):
     """One line, in order of arrival."""
 
     kind: Literal["fcfs"] = "fcfs"
+    by_priority = False
 
 
-class NonPreemptive(Description):
+class NonPreemptive(Discipline):
     """The highest class goes next; a started job runs to its end."""
 
     kind: Literal["non-preemptive"] = "non-preemptive"
 
 
-class Preemptive(Description):
+class Preemptive(Discipline):
     """A higher class takes the server at once."""
 
     kind: Literal["preemptive"] = "preemptive"
     interrupted: Interrupted = "resume"
+    preempts_on_arrival = True
+
+    def preempts(self, services: Sequence[Distribution], high_capacity: float) -> bool:
+        return True
+
+    def exposed_stages(self, service: Distribution) -> int:
+        return len(stages_of(service))
 
 
-class StageDiscretionary(Description):
+class StageDiscretionary(Discipline):
     """A job can be preempted in its first `preemptible_stages` stages only (Zhao et al.)."""
 
     kind: Literal["stage-discretionary"] = "stage-discretionary"
     preemptible_stages: Whole = 1
     interrupted: Literal[Interrupted, "stationary-phase"] = "resume"
     chain: Chain = "rule"
+    preempts_on_arrival = True
+
+    def preempts(self, services: Sequence[Distribution], high_capacity: float) -> bool:
+        return self.preemptible_stages > 0
+
+    def exposed_stages(self, service: Distribution) -> int:
+        return self.preemptible_stages
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -44,21 +78,27 @@ class StageDiscretionary(Description):
         return self
 
 
-class TimeDiscretionary(Description):
+class TimeDiscretionary(Discipline):
     """A job can be preempted until it has had `threshold` of service (Avi-Itzhak, Brosh, Naor)."""
 
     kind: Literal["time-discretionary"] = "time-discretionary"
     threshold: NonNegative
     interrupted: Interrupted = "resume"
 
+    def preempts(self, services: Sequence[Distribution], high_capacity: float) -> bool:
+        return self.threshold > 0
 
-class PhaseLevel(Description):
+
+class PhaseLevel(Discipline):
     """A higher class takes the server when a stage or phase ends (Jaiswal and Jain)."""
 
     kind: Literal["phase-level"] = "phase-level"
 
+    def preempts(self, services: Sequence[Distribution], high_capacity: float) -> bool:
+        return any(len(s.probs if isinstance(s, Phases) else stages_of(s)) > 1 for s in services)
 
-class Threshold(Description):
+
+class Threshold(Discipline):
     """The high class preempts at `upper` customers and hands back at `lower` (Ma et al.)."""
 
     kind: Literal["threshold"] = "threshold"
@@ -67,6 +107,16 @@ class Threshold(Description):
     interrupted: Interrupted = "resume"
     chain: Chain = "rule"
 
+    @property
+    def preempts_on_arrival(self) -> bool:  # type: ignore[override]
+        return self.upper == 1
+
+    def preempts(self, services: Sequence[Distribution], high_capacity: float) -> bool:
+        return high_capacity >= self.upper
+
+    def exposed_stages(self, service: Distribution) -> int:
+        return len(stages_of(service))
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.lower >= self.upper:
@@ -74,12 +124,13 @@ class Threshold(Description):
         return self
 
 
-class Custom(Description):
+class Custom(Discipline):
     """The user's own rule. Its code comes as the scenario's `policy`, never from a file."""
 
     kind: Literal["custom"] = "custom"
     parameters: Listed[Number] = ()
     interrupted: Interrupted = "resume"
+    by_priority = keeps_order = conserves_work = False
 
 
 AnyDiscipline = Annotated[

@@ -1,33 +1,72 @@
-"""Metric names, such as `low.sojourn.tail(10)`, parsed in one place."""
-
-from __future__ import annotations
+"""The table of metrics, and their names, such as `low.sojourn.tail(10)`."""
 
 import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from itertools import product
+from typing import Literal, NamedTuple
 
 from .data.text import composed
 from .description import MAX_COUNT
 from .disciplines import Threshold
 from .distributions import Phases
 from .errors import InputError, suggest
+from .station import ScenarioFields
 
-if TYPE_CHECKING:
-    from .scenario import Scenario
-
-TIMES = ("sojourn", "wait", "completion")
 MAX_MOMENT = 20
+COUNT_STATISTICS = ("mean", "variance", "pmf", "tail")
+TIME_STATISTICS = ("mean", "variance", "moment", "tail", "quantile")
+LESS, NEITHER, MORE = -1, 0, 1
 
-_COUNT_STATISTICS = ("mean", "variance", "pmf", "tail")
-_TIME_STATISTICS = ("mean", "variance", "moment", "tail", "quantile")
-_CLASS_METRICS = (
-    *(f"{count}.{s}" for count in ("number", "number_at_departure") for s in _COUNT_STATISTICS),
-    *(f"{time}.{s}" for time in TIMES for s in _TIME_STATISTICS),
-    *("preemptions.mean", "phases.mean", "utilization", "throughput", "loss", "abandonment"),
-)
-_SYSTEM_METRICS = ("system.empty", "system.vacation", "threshold.p1", "threshold.p2", "joint.pmf")
+
+class Quantity(NamedTuple):
+    """What a metric measures.
+
+    Attributes
+    ----------
+    scope
+        What stands before it in a name: "class" for a class's name, or a fixed word.
+    average
+        Whether it is averaged over customers or over time.
+    statistics
+        What may follow it in a name. A share or a rate takes only "", that is nothing.
+    better
+        Whether LESS or MORE of it is better, or NEITHER.
+    time_power
+        The power of time in its unit.
+    """
+
+    scope: str
+    average: Literal["customers", "time"]
+    statistics: tuple[str, ...] = ("",)
+    better: int = NEITHER
+    time_power: int = 0
+
+
+QUANTITIES = {
+    "number": Quantity("class", "time", COUNT_STATISTICS, LESS),
+    "number_at_departure": Quantity("class", "customers", COUNT_STATISTICS, LESS),
+    "sojourn": Quantity("class", "customers", TIME_STATISTICS, LESS, 1),
+    "wait": Quantity("class", "customers", TIME_STATISTICS, LESS, 1),
+    "completion": Quantity("class", "customers", TIME_STATISTICS, LESS, 1),
+    "preemptions": Quantity("class", "customers", ("mean",), LESS),
+    "phases": Quantity("class", "time", ("mean",), LESS),
+    "utilization": Quantity("class", "time"),
+    "throughput": Quantity("class", "time", better=MORE, time_power=-1),
+    "loss": Quantity("class", "customers", better=LESS),
+    "abandonment": Quantity("class", "customers", better=LESS),
+    "empty": Quantity("system", "time"),
+    "vacation": Quantity("system", "time"),
+    "p1": Quantity("threshold", "time"),
+    "p2": Quantity("threshold", "time"),
+    "joint": Quantity("", "time", ("pmf",)),
+    # These serve the general laws. With no statistics, they have no names.
+    "flow": Quantity("class", "customers", ()),
+    "little": Quantity("class", "customers", ()),
+    "work_found": Quantity("system", "customers", ()),
+}
+TIMES = tuple(name for name, quantity in QUANTITIES.items() if quantity.time_power == 1)
 
 
 @dataclass(frozen=True)
@@ -35,8 +74,7 @@ class Metric:
     """A parsed name. Two spellings of one metric are equal.
 
     `low.sojourn.tail(10)` has rank 1 (the class's place, from 0), quantity "sojourn", statistic
-    "tail" and arguments (10.0,). `low.loss` has the statistic "". `system.empty` has no rank, the
-    quantity "system" and the statistic "empty".
+    "tail" and arguments (10.0,). `system.empty` has no rank, and the statistic "".
     """
 
     name: str = field(compare=False)
@@ -58,24 +96,30 @@ class Metric:
 
     @property
     def is_probability(self) -> bool:
-        return not self.order and self.statistic != "quantile" and self.quantity != "throughput"
+        return self.statistic in ("", "pmf", "tail") and not self.time_power
+
+    @property
+    def is_time_average(self) -> bool:
+        return QUANTITIES[self.quantity].average == "time"
+
+    @property
+    def better(self) -> int:
+        return NEITHER if self.statistic == "pmf" else QUANTITIES[self.quantity].better
 
     @property
     def time_power(self) -> int:
         """The power of time in the metric's unit; 0 for a pure number."""
-        if self.quantity in TIMES:
-            return 1 if self.statistic == "quantile" else self.order
-        return -1 if self.quantity == "throughput" else 0
+        factor = 1 if self.statistic in ("", "quantile") else self.order
+        return factor * QUANTITIES[self.quantity].time_power
 
 
-def parse_metric(name: str, scenario: Scenario) -> Metric:
+def parse_metric(name: str, scenario: ScenarioFields) -> Metric:
     """Parse `name`, or raise InputError with the cause."""
     try:
         call = re.fullmatch(r"(.*)\(([^()]*)\)", name.strip(), re.DOTALL)
         path, arguments = (call[1].rstrip(), _numbers(call[2])) if call else (name.strip(), ())
-        rank, rest = _split(composed(path), [composed(c.name) for c in scenario.classes])
-        quantity, _, statistic = rest.partition(".")
-        metric = Metric(name, rank, quantity, statistic, arguments)
+        parts = _split(composed(path), [composed(c.name) for c in scenario.classes])
+        metric = Metric(name, *parts, arguments)
         _check_arguments(metric, len(scenario.classes))
         _check_fit(metric, scenario)
     except ValueError as error:
@@ -83,14 +127,14 @@ def parse_metric(name: str, scenario: Scenario) -> Metric:
     return metric
 
 
-def select_metrics(scenario: Scenario, names: Iterable[str] | None = None) -> list[Metric]:
+def select_metrics(scenario: ScenarioFields, names: Iterable[str] | None = None) -> list[Metric]:
     """The metrics named; else the scenario's, else those that it has claims for, else defaults."""
     chosen = [names] if isinstance(names, str) else list(names or ())
     chosen = chosen or list(scenario.metrics or scenario.claims or _default_names(scenario))
     return [parse_metric(name, scenario) for name in dict.fromkeys(chosen)]
 
 
-def _default_names(scenario: Scenario) -> list[str]:
+def _default_names(scenario: ScenarioFields) -> list[str]:
     names = []
     for customers in scenario.classes:
         if customers.trace_length or customers.arrivals.mean_rate:
@@ -108,18 +152,20 @@ def _numbers(text: str) -> tuple[float, ...]:
         raise ValueError(f"({text}) must hold numbers") from None
 
 
-def _split(path: str, class_names: list[str]) -> tuple[int | None, str]:
-    if path in _SYSTEM_METRICS:
-        return None, path
-    for rank, name in enumerate(class_names):
-        if path.startswith(f"{name}.") and path[len(name) + 1 :] in _CLASS_METRICS:
-            return rank, path[len(name) + 1 :]
-    for rest in _CLASS_METRICS:
-        if path.endswith(f".{rest}"):
-            name = path.removesuffix(f".{rest}")
-            raise ValueError(f"no class is named {name!r}; {suggest(name, class_names)}")
-    known = [f"{name}.{rest}" for name in class_names for rest in _CLASS_METRICS]
-    hint = suggest(path, [*known, *_SYSTEM_METRICS])
+def _split(path: str, class_names: list[str]) -> tuple[int | None, str, str]:
+    """The rank, the quantity and the statistic."""
+    known = []
+    for name, quantity in QUANTITIES.items():
+        owners = enumerate(class_names) if quantity.scope == "class" else [(None, quantity.scope)]
+        for (rank, owner), statistic in product(owners, quantity.statistics):
+            known.append(".".join(filter(None, [owner, name, statistic])))
+            if path == known[-1]:
+                return rank, name, statistic
+    for name, quantity in QUANTITIES.items():
+        for statistic in quantity.statistics if quantity.scope == "class" else ():
+            if (owner := path.removesuffix(f".{name}.{statistic}".rstrip("."))) != path:
+                raise ValueError(f"no class is named {owner!r}; {suggest(owner, class_names)}")
+    hint = suggest(path, known)
     example = f"names look like '{class_names[0]}.sojourn.mean'"
     raise ValueError(f"unknown; {hint if hint.endswith('?') else example}")
 
@@ -149,8 +195,10 @@ def _check_arguments(metric: Metric, classes: int) -> None:
             raise ValueError(f"{x:g} is above the limit of {MAX_COUNT:g} customers")
 
 
-def _check_fit(metric: Metric, scenario: Scenario) -> None:
-    if metric.quantity == "threshold" and not isinstance(scenario.discipline, Threshold):
+def _check_fit(metric: Metric, scenario: ScenarioFields) -> None:
+    if QUANTITIES[metric.quantity].scope == "threshold" and not isinstance(
+        scenario.discipline, Threshold
+    ):
         raise ValueError("needs the 'threshold' discipline")
     if metric.quantity == "phases":
         customers = scenario.classes[metric.rank or 0]
@@ -158,7 +206,7 @@ def _check_fit(metric: Metric, scenario: Scenario) -> None:
             raise ValueError("needs 'phases' service")
 
 
-def natural_size(scenario: Scenario, metric: Metric) -> float:
+def natural_size(scenario: ScenarioFields, metric: Metric) -> float:
     """The metric's unit: 1 for a pure number, else a power of the class's mean service time."""
     mean = scenario.classes[metric.rank or 0].service.moment(1)
     return float(mean**metric.time_power) if mean < math.inf else 1.0

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 from .arrivals import Renewal
-from .disciplines import FCFS, Preemptive, Threshold
 from .metrics import TIMES, Metric
 from .scenario import Scenario
 from .stability import can_be_preempted, effective_service_index, is_shielded, split_service
@@ -41,7 +40,7 @@ def estimator_index(scenario: Scenario, metric: Metric) -> float:
     has the tails of the gaps between arrivals.
     """
     indices = [_delay_index(scenario, metric)]
-    if metric.rank is None or metric.quantity in ("number", "phases", "utilization", "throughput"):
+    if metric.is_time_average:
         last = _rank(scenario, metric)
         classes = scenario.classes[: last + 1] if is_shielded(scenario, last) else scenario.classes
         indices += [
@@ -89,12 +88,11 @@ def _blocking_index(scenario: Scenario, rank: int) -> float:
     """The least tail index among the times that a customer of this class may have to wait for."""
     discipline, server = scenario.discipline, scenario.server
     count = len(scenario.classes)
-    ahead = count if isinstance(discipline, FCFS) or scenario.policy else rank + 1
+    ahead = rank + 1 if discipline.by_priority and not scenario.policy else count
     indices = _indices(scenario, list(range(ahead)))
-    if not isinstance(discipline, Preemptive | Threshold):
-        for lower in range(ahead, count):
-            if scenario.classes[lower].arrivals.mean_rate:
-                indices += [segment.tail_index for segment in split_service(scenario, lower)[1]]
+    for lower in range(ahead, count):
+        if scenario.classes[lower].arrivals.mean_rate:
+            indices += [segment.tail_index for segment in split_service(scenario, lower)[1]]
     if server.switchover and count > 1:
         indices.append(server.switchover.tail_index)
     if server.vacation and scenario.classes[rank].vacation_service is None:

@@ -5,18 +5,25 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from .arrivals import Poisson
-from .disciplines import PhaseLevel, Preemptive, StageDiscretionary, Threshold, TimeDiscretionary
-from .distributions import Distribution, Exponential, Phases, stages_of
+from .disciplines import Preemptive, StageDiscretionary
+from .distributions import Distribution, Exponential, stages_of
 from .errors import NoSteadyStateError
+from .features import OWN_RULE, PRINTED_CHAIN, PRIORITY_STATION, VACATIONS
 from .matrices import ROUNDING
-from .scenario import CustomerClass, Scenario
+from .scenario import Scenario
+from .station import CustomerClass
 
 NEAR_SATURATION = 0.99
+OVERLOAD_PROOF = PRIORITY_STATION  # with these features, a load of 1 or more is unstable
+STABILITY_PROOF = PRIORITY_STATION - OWN_RULE - {"switchover"}  # and one below 1 stable
+SHIELDING = STABILITY_PROOF - VACATIONS - PRINTED_CHAIN
 
 
 def require_steady_state(scenario: Scenario) -> bool:
     """Refuse a scenario that is certainly unstable, and tell whether it is certainly stable."""
-    total, certain = 0.0, scenario.policy is None and scenario.server.switchover is None
+    if not (features := scenario.features) <= OVERLOAD_PROOF:
+        return False
+    total, certain = 0.0, features <= STABILITY_PROOF
     for rank, customers in enumerate(scenario.classes):
         if not customers.arrivals.mean_rate:
             continue
@@ -90,51 +97,33 @@ def left_out(scenario: Scenario, part: Scenario) -> list[str]:
 
 def is_shielded(scenario: Scenario, rank: int) -> bool:
     """Whether the classes below this one have no effect on it, or on those above it."""
-    discipline, server = scenario.discipline, scenario.server
-    if scenario.policy or server.vacation or server.switchover:
-        return False
-    if getattr(discipline, "chain", "rule") != "rule":
-        return False
-    match discipline:
-        case StageDiscretionary():
-            below = scenario.classes[rank + 1 :]
-            return all(len(stages_of(c.service)) <= discipline.preemptible_stages for c in below)
-        case Threshold():
-            return discipline.upper == 1
-    return isinstance(discipline, Preemptive)
+    discipline = scenario.discipline
+    return (
+        scenario.features <= SHIELDING
+        and discipline.preempts_on_arrival
+        and all(
+            discipline.exposed_stages(c.service) >= len(stages_of(c.service))
+            for c in scenario.classes[rank + 1 :]
+        )
+    )
 
 
 def can_be_preempted(scenario: Scenario, rank: int) -> bool:
     """Whether the discipline's rule ever interrupts this class."""
-    discipline = scenario.discipline
-    if not any(above.arrivals.mean_rate for above in scenario.classes[:rank]):
-        return False
-    match discipline:
-        case StageDiscretionary():
-            return discipline.preemptible_stages > 0
-        case TimeDiscretionary():
-            return discipline.threshold > 0
-        case Threshold():
-            return (scenario.classes[0].capacity or math.inf) >= discipline.upper
-        case PhaseLevel():
-            services = scenario.classes[rank].service, scenario.classes[rank].vacation_service
-            return any(
-                len(service.probs if isinstance(service, Phases) else stages_of(service)) > 1
-                for service in filter(None, services)
-            )
-    return isinstance(discipline, Preemptive)
+    classes = scenario.classes
+    services = [law for law in (classes[rank].service, classes[rank].vacation_service) if law]
+    threatened = any(above.arrivals.mean_rate for above in classes[:rank])
+    return threatened and scenario.discipline.preempts(services, classes[0].capacity or math.inf)
 
 
 def split_service(scenario: Scenario, rank: int) -> tuple[list[Distribution], list[Distribution]]:
     """The segments of a service that can be interrupted however long they last, and the others."""
     service, discipline = scenario.classes[rank].service, scenario.discipline
-    if scenario.policy is None and can_be_preempted(scenario, rank):
-        if isinstance(discipline, Preemptive | Threshold):
-            return [service], []
-        if isinstance(discipline, StageDiscretionary):
-            stages, count = list(stages_of(service)), discipline.preemptible_stages
-            return stages[:count], stages[count:]
-    return [], [service]
+    count = discipline.exposed_stages(service)
+    if scenario.policy or not (count and can_be_preempted(scenario, rank)):
+        return [], [service]
+    stages = [*(stages_of(service) if isinstance(discipline, StageDiscretionary) else (service,))]
+    return stages[:count], stages[count:]
 
 
 def effective_service_index(scenario: Scenario, rank: int) -> float:
@@ -169,7 +158,7 @@ def _effective_service(scenario: Scenario, rank: int) -> tuple[float, bool]:
     if (
         exposed
         and all(isinstance(arrivals, Poisson) for arrivals in above)
-        and isinstance(scenario.discipline, Preemptive | StageDiscretionary)
+        and scenario.discipline.preempts_on_arrival
         and scenario.server.count == 1
     ):
         rate = sum(arrivals.mean_rate for arrivals in above)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 from ..model.errors import InputError, NoSteadyStateError, UserCodeError, suggest
+from ..model.features import PRIORITY_STATION, in_words
 from ..model.files.scenarios import ScenarioLike, load
 from ..model.scenario import Scenario
 from ..model.stability import unaffected_hint
@@ -20,6 +21,7 @@ from .models.engine import SimPyEngine
 
 EngineName = Literal["compiled", "simpy"]
 BUDGETS = {"compiled": 2_000_000_000, "simpy": 10_000_000}
+SIMULATED = PRIORITY_STATION  # by both engines, with their controls and rules of run length
 
 
 def start_engine(
@@ -47,6 +49,8 @@ def require_known_engine(engine: str) -> None:
 def usable_engine(scenario: Scenario, engine: str) -> str:
     """The engine asked for, or SimPy if the user's rule runs there only."""
     require_known_engine(engine)
+    if unknown := scenario.features - SIMULATED:
+        raise InputError(f"the simulation does not cover {in_words(unknown)}")
     policy = scenario.policy
     if policy is None:
         if scenario.discipline.kind == "custom":

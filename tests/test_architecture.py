@@ -1,6 +1,7 @@
 """Which folder may import which. That `sim` and `analytic` never meet is the product."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -14,6 +15,15 @@ MAY_IMPORT = {
     "validation": {"model", "sim", "analytic"},
     "experiments": {"model", "sim", "analytic", "validation"},
     "cli": {"model", "sim", "analytic", "validation", "experiments", "examples"},
+}
+ROOMS = {
+    "statistics": set(),
+    "inputs": set(),
+    "measurement": {"statistics", "inputs"},
+    "models": {"inputs", "measurement"},
+    "compiled": {"inputs", "measurement"},
+    "paths": {"statistics", "inputs", "measurement"},
+    "steady_state": {"statistics", "inputs", "measurement", "paths"},
 }
 
 
@@ -35,3 +45,46 @@ def test_a_folder_imports_only_those_below_it(folder):
     }
     assert imports
     assert not {(path, name) for path, name in imports if name not in {folder, *MAY_IMPORT[folder]}}
+
+
+def imported_modules(path):
+    """Those of ours, wherever in the file they are imported, also for type checking only."""
+    package = ".".join(["queuecheck", *path.relative_to(ROOT).parts[:-1]])
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names if base.startswith("queuecheck.") else ():
+                place = ROOT.joinpath(*base.split(".")[1:])
+                files = [place / f"{alias.name}.py", place / alias.name / "__init__.py"]
+                files += [place.with_suffix(".py"), place / "__init__.py"]
+                yield next(file for file in files if file.exists())
+
+
+def test_no_files_import_each_other_in_a_circle():
+    files = [path for folder in MAY_IMPORT for path in (ROOT / folder).rglob("*.py")]
+    graph = {path: set(imported_modules(path)) for path in files}
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(files) > 100
+
+
+@pytest.mark.parametrize("room", ROOMS)
+def test_a_room_of_the_simulation_imports_only_those_below_it(room):
+    imported = {
+        module.relative_to(ROOT / "sim").parts[0]
+        for path in (ROOT / "sim" / room).glob("*.py")
+        for module in imported_modules(path)
+        if module.is_relative_to(ROOT / "sim")
+    }
+    assert room in imported
+    assert imported & ROOMS.keys() <= {room, *ROOMS[room]}
+
+
+def test_the_statistics_know_nothing_of_queues():
+    files = (ROOT / "sim" / "statistics").glob("*.py")
+    outside = {m for path in files for m in imported_modules(path) if m.parent != path.parent}
+    assert outside == {ROOT / "model" / "description.py"}  # for the type of an array
+
+
+@pytest.mark.parametrize("part", ["arrivals", "admission", "order", "availability", "service"])
+def test_both_engines_have_the_same_parts(part):
+    for engine in ("models", "compiled"):
+        assert (ROOT / "sim" / engine / f"{part}.py").read_text("utf-8").count("def ")

@@ -2,14 +2,19 @@
 
 import math
 
-from ..model.arrivals import Poisson
+from ..model.features import GENERAL_TIMES, PRINTED_CHAIN, PRIORITY_RULES, PRIORITY_STATION
 from ..model.metrics import Metric
 from ..model.scenario import Scenario
 from .bands import Band
 
+BALANCE_LAWS = PRIORITY_STATION  # the features under which each law is known to hold
+WORK_LAW = GENERAL_TIMES | PRIORITY_RULES | PRINTED_CHAIN | {"poisson"}
+
 
 def general_laws(scenario: Scenario, tolerance: float) -> list[Band]:
     """Flow balance and Little's law, as ratios that must be 1, and conservation of work."""
+    if not scenario.features <= BALANCE_LAWS:
+        return []
     values: dict[Metric, float] = {}
     keeps_work = scenario.interrupted == "resume"
     for rank, customers in enumerate(scenario.classes):
@@ -21,22 +26,18 @@ def general_laws(scenario: Scenario, tolerance: float) -> list[Band]:
         if keeps_work and not customers.bounded and not customers.vacation_service:
             busy = Metric(f"{name}: work done / time", rank, "utilization", "")
             values[busy] = customers.load / scenario.server.count
-    if keeps_work and (work := _mean_work(scenario)) < math.inf:
-        values[Metric("mean work in the system", None, "work", "mean")] = work
+    if (work := _mean_work(scenario)) < math.inf:
+        values[Metric("mean work in the system", None, "work_found", "mean")] = work
     return [Band(metric, value, tolerance * value) for metric, value in values.items()]
 
 
 def _mean_work(scenario: Scenario) -> float:
     """Pollaczek and Khinchine's mean, which no discipline changes that neither idles nor loses.
 
-    Infinite where that does not apply. The user's own rule may idle, so it is not held to it.
+    Infinite where that does not apply.
     """
-    server, classes = scenario.server, scenario.classes
-    if server.count > 1 or server.vacation or server.switchover or scenario.policy:
+    if not (scenario.features <= WORK_LAW and scenario.discipline.conserves_work):
         return math.inf
-    if any(
-        customers.bounded or not isinstance(customers.arrivals, Poisson) for customers in classes
-    ):
-        return math.inf
+    classes = scenario.classes
     squares = sum(c.arrivals.mean_rate * c.service.moment(2) for c in classes if c.load)
     return squares / (2 * (1 - scenario.load))

@@ -134,7 +134,7 @@ def _simulation_notes(
     for source, band in bands.items():
         if band.agrees_within is not None and verdicts[source] == "inconclusive":
             notes.append(
-                f"the value is below the floor of its band, {band.half_width:.3g}, and no exact value"
-                " settles it; give --absolute-tolerance to accept a floor"
+                f"the value is below the floor of its band, {band.half_width:.3g}, and no"
+                " exact value settles it; give --absolute-tolerance to accept a floor"
             )
     return notes

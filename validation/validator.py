@@ -125,7 +125,6 @@ def validate(
         # The first pass may contradict an exact value, which leaves its claims to the second.
         for _ in range(2):
             test.settle(cross_checks | dict.fromkeys(_open_bands(judged, test), budget))
-        run.finish()
     findings, checks = (
         {row.metric.name: row.finding(test) for row in each} for each in (rows, laws)
     )
@@ -133,10 +132,10 @@ def validate(
     needs = map(test.customers_needed, _open_bands(judged, test))
     result = Validation(
         metrics=findings,
-        verdict="disagree" if paths_agree is False else worst(verdicts),
+        verdict="disagree" if paths_agree is False else worst(verdicts or ["inconclusive"]),
         solver=name_of(formula) if formula else solver_name,
         users_solver=formula is not None,
-        customers=run.customers,
+        customers=run.length,
         customers_needed=max(filter(None, needs), default=None),
         seed=seed,
         engine=name,

@@ -6,16 +6,12 @@ from collections.abc import Iterable, Mapping
 from ..model.metrics import Metric
 from ..sim.statistics.intervals import IntervalEstimate
 from ..sim.steady_state.run import FIRST_LOOK, Run
+from ..sim.steady_state.sequential import MOST_GROWTH, Demand, alpha_spent_at, run_sequentially
 from .bands import Band, Ruling, rule
 
 REJECTION_LEVEL = 0.001
 CONFIRMATION = 4  # an accusation waits for so many times the run that first passed the diagnostics
 LEAST_EFFORT = 1 / 64  # of the budget, spent on looking for a gross error before giving up
-
-
-def alpha_spent_at(look: int) -> float:
-    """The part of the error probability for look 1, 2, …: 1/3, 1/6, 1/10, …, in all 1."""
-    return 2 / ((look + 1) * (look + 2))
 
 
 class SequentialTest:
@@ -36,20 +32,19 @@ class SequentialTest:
 
     def settle(self, budgets: Mapping[Band, int]) -> None:
         """Extend the run until each band has a verdict, or its budget cannot bring one."""
-        run = self.run
-        while sizes := {
-            band: size for band in budgets if (size := self._size_wanted(band, budgets[band]))
-        }:
-            untrusted = [
-                self.found[band.metric]
-                for band in sizes
-                if self.found[band.metric].failed_diagnostic
-            ]
-            # An estimate at the edge of its band asks for an endless run, and may move off it.
-            size = run.next_size(min(max(sizes.values()), 8 * run.customers), untrusted)
-            if not run.extend(size, max(budgets[band] for band in sizes)):
-                return
-            self._look()
+
+        def look(number: int) -> tuple[None, Demand | None]:
+            if number > 1:
+                self._look()
+            sizes = {band: self._size_wanted(band, budget) for band, budget in budgets.items()}
+            if not (pending := [band for band in sizes if sizes[band]]):
+                return None, None
+            found = [self.found[band.metric] for band in pending]
+            untrusted = [each for each in found if each.failed_diagnostic]
+            growth = min(max(sizes.values()) / self.run.length, MOST_GROWTH)
+            return None, Demand(growth, untrusted, max(budgets[band] for band in pending))
+
+        run_sequentially(self.run, look)
 
     def contradicts(self, band: Band, error: float) -> bool:
         """Whether the run excludes a value with this `error`, and does not find it in its band."""
@@ -64,8 +59,10 @@ class SequentialTest:
         ruling, estimated = self.ruling(band), self.found[band.metric]
         if ruling.verdict != "inconclusive" or ruling.likely_growth == math.inf:
             return None
-        needed = self.run.next_size(0, [estimated] if estimated.failed_diagnostic else [])
-        return int(float(f"{max(self.run.customers * ruling.likely_growth, needed):.2g}"))
+        needed = Demand(
+            0, [estimated] if estimated.failed_diagnostic else [], math.inf
+        ).next_length(self.run.length)
+        return int(float(f"{max(self.run.length * ruling.likely_growth, needed):.2g}"))
 
     def _look(self) -> None:
         self._looks += 1
@@ -77,11 +74,11 @@ class SequentialTest:
         }
         for metric, estimated in self.found.items():
             if estimated.trusted:
-                self._first_trusted.setdefault(metric, self.run.customers)
+                self._first_trusted.setdefault(metric, self.run.length)
 
     def _size_wanted(self, band: Band, budget: int) -> float:
         """The length of run that a band calls for; 0 if it is settled or out of reach."""
-        ruling, customers = self.ruling(band), self.run.customers
+        ruling, customers = self.ruling(band), self.run.length
         if ruling.verdict == "disagree":
             # A run that has met no long queue yet can pass the diagnostics, and be far too low.
             confirming = CONFIRMATION * self._first_trusted[band.metric]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...model.metrics import Metric
+from ..solver import SolverError
 from .chain import Chain
 from .rule import Mode, Phase, Rates
 
@@ -29,36 +30,38 @@ class Measures:
         """Mean times come from Little's law, for the system, the line and the started jobs."""
         rule, serving = self.chain.rule, Mode.LOW if self.low else Mode.HIGH
         started = serving | Mode.INTERRUPTED if self.low else serving
-        match metric.quantity, metric.statistic:
-            case "number", _:
+        match metric.quantity:
+            case "number":
                 return self._count(metric, _always, 0)
-            case "number_at_departure", _:
+            case "number_at_departure":
                 throughput = self.throughput()
                 return self._count(metric, lambda phase: self._completion(phase) / throughput, 1)
-            case "sojourn", _:
+            case "sojourn":
                 return self.moment(1) / self.throughput()
-            case "completion", _:
+            case "completion":
                 return self._share(started) / self.throughput()
-            case "wait", _:
+            case "wait":
                 return max(0.0, self.moment(1) - self._share(started)) / self.throughput()
-            case "preemptions", _:
+            case "preemptions":
                 return self._above(0, self._preemption) / self.throughput()
-            case "utilization", _:
+            case "utilization":
                 return self._share(serving)
-            case "throughput", _:
+            case "throughput":
                 return self.throughput()
-            case "loss", _:
+            case "loss":
                 return self._loss()
-            case "joint", _:
+            case "joint":
                 high, low = [0, *map(int, metric.arguments)][-2:]
                 return self._at(low, lambda phase: phase.high == high)
-            case _, "empty":
+            case "empty":
                 return self._at(0, lambda phase: phase.high == 0)
-            case _, "vacation":
+            case "vacation":
                 return self._mean(lambda phase: phase.vacation)
-            case _, "p1":
+            case "p1":
                 return self._mean(lambda phase: phase.high == rule.upper)
-        return self._above(0, lambda phase: phase.high == rule.lower)
+            case "p2":
+                return self._above(0, lambda phase: phase.high == rule.lower)
+        raise SolverError(f"it has no formula for {metric.name}")
 
     def throughput(self) -> float:
         return self._mean(self._completion)

@@ -11,8 +11,9 @@ from ...model.arrivals import Bernoulli
 from ...model.disciplines import Threshold
 from ...model.distributions import Distribution, Geometric
 from ...model.matrices import ROUNDING
-from ...model.scenario import CustomerClass, Scenario
+from ...model.scenario import Scenario
 from ...model.stability import can_be_preempted
+from ...model.station import CustomerClass
 
 
 class Mode(Flag):

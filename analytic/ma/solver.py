@@ -51,7 +51,7 @@ class Ma(Solver):
         rates = self._rule.low if low else self._rule.high
         if self._rule.printed and quantity in ("wait", "completion", "preemptions"):
             return Value(None, note="undefined in the printed chain, where no job holds the server")
-        if quantity == "phases" or (quantity in TIMES and metric.statistic != "mean"):
+        if quantity in TIMES and metric.statistic != "mean":
             return None
         if quantity in _PER_CUSTOMER and not rates.arrival:
             return None

@@ -21,7 +21,7 @@ import numpy as np
 from ...model.description import Array
 from ...model.distributions import Deterministic, Distribution
 from ...model.matrices import reachable, stationary
-from ...model.scenario import CustomerClass
+from ...model.station import CustomerClass
 from ..solver import SolverError
 from ..toolbox.fixed_point import fixed_points
 from ..toolbox.floats import Numbers

@@ -6,12 +6,14 @@ from functools import partial
 import numpy as np
 
 from ...model.disciplines import Preemptive
+from ...model.features import in_words
 from ...model.files.scenarios import ScenarioLike, load
 from ...model.matrices import ROUNDING
 from ...model.metrics import TIMES, Metric
 from ...model.scenario import Scenario
 from ...model.stability import effective_service_index, overload, require_steady_state
 from ..laws import ROUNDING_ERROR, CountLaw
+from ..solution import SOLVERS
 from ..solver import NoSolverError, Solver, SolverError, Value
 from .accuracy import Moments, estimate
 from .completion import NOBODY, Stream
@@ -44,13 +46,9 @@ class Machihara(Solver):
     def misfit(cls, scenario: Scenario) -> str | None:
         classes = scenario.classes
         needs = {
-            "continuous time": scenario.time == "continuous",
             "one class, or two under preemptive priority": len(classes) == 1
             or (len(classes) == 2 and isinstance(scenario.discipline, Preemptive)),
             "Markovian arrivals": all(customers.arrivals.markovian() for customers in classes),
-            "unlimited buffers": not any(customers.bounded for customers in classes),
-            "one server without vacations": scenario.server.count == 1
-            and not scenario.server.vacation,
         }
         return next((f"needs {need}" for need, met in needs.items() if not met), None)
 
@@ -71,11 +69,11 @@ class Machihara(Solver):
                 return _number(queue, metric)
             case "throughput", _:
                 return Value(queue.low.rate, queue.low.rate * ROUNDING_ERROR)
-            case (("loss" | "abandonment"), _) | ("system", "vacation"):
+            case (("loss" | "abandonment" | "vacation"), _):
                 return Value(0.0, 0.0)
             case "preemptions", _:
                 return estimate(queue, queue.preemptions) if queue.high.rate else Value(0.0, 0.0)
-            case "system", "empty":
+            case "empty", _:
                 return estimate(queue, lambda blur: blur(queue.empty).sum())
             case "utilization", _ if queue.completion.mode == "resume" or not queue.low.rate:
                 return Value(queue.low.load, queue.low.load * ROUNDING_ERROR)
@@ -91,7 +89,8 @@ def effective_load(scenario: ScenarioLike) -> float:
     to that arrival rate, the rate over this load is the highest rate that the queue can bear.
     """
     scenario = load(scenario)
-    if reason := Machihara.misfit(scenario):
+    unknown = scenario.features - SOLVERS["machihara"].features
+    if reason := f"does not cover {in_words(unknown)}" if unknown else Machihara.misfit(scenario):
         raise NoSolverError(f"the effective load {reason}")
     *above, lowest = scenario.classes
     endless = lowest.arrivals.mean_rate and effective_service_index(scenario, len(above)) <= 1

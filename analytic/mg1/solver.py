@@ -21,14 +21,8 @@ from .work import Work
 
 
 def poisson_misfit(scenario: Scenario) -> str | None:
-    """Why this is not a queue with Poisson arrivals, unlimited room and no vacations, if so."""
-    for customers in scenario.classes:
-        matrices = customers.arrivals.markovian()
-        if matrices is None or len(matrices[0]) > 1:
-            return "needs Poisson arrivals"
-    if any(customers.capacity for customers in scenario.classes):
-        return "needs unlimited buffers"
-    return "has no vacations" if scenario.server.vacation else None
+    forms = [customers.arrivals.markovian() for customers in scenario.classes]
+    return None if all(form and len(form[0]) == 1 for form in forms) else "needs Poisson arrivals"
 
 
 def is_exponential(law: Distribution) -> bool:
@@ -51,8 +45,8 @@ class MG1(Solver):
     def misfit(cls, scenario: Scenario) -> str | None:
         if reason := poisson_misfit(scenario):
             return reason
-        several = len(scenario.classes) > 1
-        if several and not isinstance(scenario.discipline, FCFS | NonPreemptive | Preemptive):
+        rule_matters = len(scenario.classes) > 1 or not scenario.discipline.keeps_order
+        if rule_matters and not isinstance(scenario.discipline, FCFS | NonPreemptive | Preemptive):
             return "needs the discipline 'fcfs', 'non-preemptive' or 'preemptive'"
         for rank, customers in enumerate(scenario.classes):
             if can_be_preempted(scenario, rank) and scenario.interrupted != "resume":
@@ -79,11 +73,11 @@ class MG1(Solver):
         if metric.quantity == "joint":
             only = replace(metric, rank=0, quantity="number")
             return self.evaluate(only) if len(self.rates) == 1 else None
-        if metric.statistic == "empty":
+        if metric.quantity == "empty":
             return Value(1 - self.scenario.load, ROUNDING_ERROR)
-        if metric.rank is None or metric.quantity in ("loss", "abandonment"):
-            return Value(0.0, 0.0)  # with no vacations, full buffers or patience
-        rank = metric.rank
+        if metric.quantity in ("vacation", "loss", "abandonment"):
+            return Value(0.0, 0.0)
+        rank = metric.rank or 0
         match metric.quantity:
             case "utilization":
                 return with_error(self.scenario.classes[rank].load)
@@ -98,7 +92,9 @@ class MG1(Solver):
             return time_law(self.scenario, delays, metric, accuracy).evaluate(metric)
         if metric.quantity == "phases":
             return with_error(self._mean_phases(delays, rank), accuracy)
-        return _number(delays, self.rates[rank], metric, accuracy).evaluate(metric)
+        if metric.quantity in ("number", "number_at_departure"):
+            return _number(delays, self.rates[rank], metric, accuracy).evaluate(metric)
+        return None
 
     def _find_delays(self, rank: int) -> Delays:
         streams = list(zip(self.rates, (c.service for c in self.scenario.classes), strict=True))

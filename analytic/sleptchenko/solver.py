@@ -55,11 +55,9 @@ class Sleptchenko(Solver):
     def evaluate(self, metric: Metric) -> Value | None:
         if metric.quantity == "joint":
             return self._state(tuple(map(int, metric.arguments)))
-        if metric.statistic == "empty":
+        if metric.quantity == "empty":
             return self._state((0,) * len(self.scenario.classes))
-        if metric.rank is None or metric.quantity not in ("number", "number_at_departure"):
-            return None
-        pgf = partial(self._marginal, metric.rank)
+        pgf = partial(self._marginal, metric.rank or 0)
 
         def moment(order: int) -> float:
             _, mean, pairs = pgf(Series.variable(2, at=1.0)).coefficients

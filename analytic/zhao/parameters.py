@@ -99,15 +99,11 @@ class Parameters:
 
 
 def misfit(scenario: Scenario) -> str | None:
-    classes, server = scenario.classes, scenario.server
+    classes = scenario.classes
     if scenario.discipline.kind not in ("stage-discretionary", "preemptive", "non-preemptive"):
         return "needs stage-discretionary, preemptive or non-preemptive priority"
     if len(classes) != 2:
         return "needs two classes"
-    if server.count > 1 or server.vacation or server.switchover or scenario.policy:
-        return "needs one server without vacations, switchovers or a rule of the user's own"
-    if any(customers.bounded for customers in classes):
-        return "needs classes without a capacity or patience"
     if not all(c.arrivals.markovian() and c.service.phase_type() for c in classes):
         return "needs Markovian arrivals and service of phase type"
     if scenario.interrupted == "repeat-identical" and split_service(scenario, 1)[0]:

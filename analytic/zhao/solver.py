@@ -48,10 +48,10 @@ class Zhao(Solver):
     def evaluate(self, metric: Metric) -> Value | None:
         customers, quantity = self.scenario.classes[metric.rank or 0], metric.quantity
         per_customer = quantity in (*TIMES, "number_at_departure", "preemptions")
-        if quantity == "phases" or (per_customer and not customers.arrivals.mean_rate):
+        if per_customer and not customers.arrivals.mean_rate:
             return None
         match metric.rank, quantity, metric.statistic:
-            case (_, "loss" | "abandonment", _) | (0, "preemptions", _) | (_, _, "vacation"):
+            case (_, "loss" | "abandonment" | "vacation", _) | (0, "preemptions", _):
                 return with_error(0.0)
             case _, "throughput", _:
                 return with_error(customers.arrivals.mean_rate)
@@ -100,9 +100,11 @@ class Zhao(Solver):
                 return counts.low_utilization(law)
             case "preemptions":
                 return counts.low_preemptions(law)
-            case "system":
+            case "empty":
                 return float(law.idle.sum())
-        return counts.count_statistic(law, metric)
+            case "number" | "number_at_departure":
+                return counts.count_statistic(law, metric)
+        raise SolverError(f"it has no formula for {metric.name}")
 
     def _distribution(self, metric: Metric) -> Value:
         """Tails come from the mean's cap, which moves them about as much as it, relatively."""

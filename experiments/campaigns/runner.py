@@ -12,8 +12,8 @@ from ...model.errors import InputError
 from ...model.user_code.functions import PolicyLike, name_of
 from ...sim.engines import EngineName
 from ...sim.options import chosen_seed, whole_number
-from ...sim.steady_state.parallel import available_cores
 from ...sim.steady_state.run import Progress
+from ...sim.workers import available_cores
 from ...validation.bands import DEFAULT_FLOOR
 from ...validation.values import Formula
 from .cluster import run_on_cluster

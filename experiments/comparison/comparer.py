@@ -18,10 +18,10 @@ from ...sim.options import chosen_seed, fraction, whole_number
 from ...sim.paths.replay import replay
 from ...sim.statistics.intervals import IntervalEstimate
 from ...sim.steady_state.run import FIRST_LOOK, OVERRUN, Progress
+from ...sim.steady_state.sequential import Demand, alpha_spent_at, run_sequentially
 from ...sim.steady_state.simulation import DEFAULT_PRECISION, NEGLIGIBLE, Estimate, estimate_from
-from ...validation.verdicts import alpha_spent_at
 from ..pairing import Race, weighted_sum, worst_diagnostic
-from .contenders import DisciplineLike, common_metrics, direction, line_up
+from .contenders import DisciplineLike, common_metrics, line_up
 from .results import Comparison, Difference, Standing
 
 
@@ -81,7 +81,7 @@ def compare(
                 OVERRUN * length if length and max_customers is None else race.budget(max_customers)
             )
             rows, remarks = _run(race, names, wanted, alpha, length, precision, budget)
-        size = max(run.customers for run in race.runs.values())
+        size = race.length
         for name, part in zip(names, parts, strict=True):
             remarks += [f"{name}: {remark}" for remark in left_out(contenders[name], part)]
     result = Comparison(
@@ -114,10 +114,12 @@ def _run(
 ) -> tuple[list[Standing], list[str]]:
     """Split `alpha` evenly over the differences, and over the looks as `validate` does."""
     share = alpha / (len(wanted[0]) * max(1, math.comb(len(race.runs), 2)))
-    race.extend(length or FIRST_LOOK, budget)
-    look = 1
-    while race.runs:
-        level = share * (1 if length else alpha_spent_at(look))
+
+    def look(number: int) -> tuple[list[Standing], Demand | None]:
+        if not race.runs:
+            reasons = "; ".join(f"{names[key]}: {reason}" for key, reason in race.unstable.items())
+            raise NoSteadyStateError(f"no contender is stable. {reasons}")
+        level = share * (1 if length else alpha_spent_at(number))
         rows, growths, untrusted = [], [0.0], []
         for metrics in zip(*wanted, strict=True):
             found = {names[key]: run.estimate(metrics[key]) for key, run in race.runs.items()}
@@ -141,12 +143,11 @@ def _run(
             estimates = {name: estimate_from(e, alpha) for name, e in found.items()}
             rows.append(_standing(metrics[0], estimates, differences))
         done = length is not None or (max(growths) <= 1 and not untrusted)
-        if not done and race.extend(race.next_size(max(growths), untrusted), budget):
-            look += 1
-        elif not race.check_growth():
-            return rows, [] if done else ["The budget ended before every difference was settled."]
-    reasons = "; ".join(f"{names[key]}: {reason}" for key, reason in race.unstable.items())
-    raise NoSteadyStateError(f"no contender is stable. {reasons}")
+        return rows, None if done else race.demand(max(growths), untrusted, budget)
+
+    race.extend(length or FIRST_LOOK, budget)
+    rows, settled = run_sequentially(race, look)
+    return rows, [] if settled else ["The budget ended before every difference was settled."]
 
 
 def _is_infinite(scenario: Scenario, metric: Metric) -> bool:
@@ -213,7 +214,7 @@ def _standing(
     replayed: bool = False,
 ) -> Standing:
     """Say who is ahead. Where neither more nor less is better, say who is lowest."""
-    good = direction(metric)
+    good = metric.better
     beaten = {d.baseline if d.sign == (good or -1) else d.contender for d in differences if d.sign}
     leaders = [name for name in estimates if name not in beaten]
     pair = len(estimates) == 2

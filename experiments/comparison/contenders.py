@@ -68,7 +68,7 @@ def common_metrics(
     first = next(iter(contenders.values()))
     wanted = select_metrics(first, names)
     if not (names or first.metrics or first.claims):
-        wanted = [metric for metric in wanted if direction(metric)]
+        wanted = [metric for metric in wanted if metric.better]
     rows, refusals = [], []
     for metric in wanted:
         row = []
@@ -81,13 +81,6 @@ def common_metrics(
     if refusals and (names or not rows):
         raise refusals[0]
     return [list(column) for column in zip(*rows, strict=True)]
-
-
-def direction(metric: Metric) -> int:
-    """-1 if less is better, 1 if more is, and 0 if that depends on the point of view."""
-    if metric.rank is None or metric.statistic == "pmf" or metric.quantity == "utilization":
-        return 0
-    return 1 if metric.quantity == "throughput" else -1
 
 
 def _listed(items: Any) -> Sequence[Any]:
@@ -104,7 +97,7 @@ def _lacks_rule(scenario: Scenario) -> bool:
 def _under(scenario: Scenario, discipline: DisciplineLike) -> Scenario:
     table = _parse(discipline) if isinstance(discipline, str) else discipline
     names = scenario.metrics or scenario.claims
-    kept = [name for name in names if parse_metric(name, scenario).quantity != "threshold"]
+    kept = [name for name in names if parse_metric(name, scenario).quantity not in ("p1", "p2")]
     try:
         return scenario.replace(discipline=table, policy=None, metrics=kept, claims={})
     except InputError as error:

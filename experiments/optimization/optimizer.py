@@ -15,6 +15,7 @@ from ...sim.engines import EngineName
 from ...sim.options import chosen_seed, fraction
 from ...sim.statistics.intervals import IntervalEstimate
 from ...sim.steady_state.run import Progress, Run
+from ...sim.steady_state.sequential import Demand, run_sequentially
 from ...sim.steady_state.simulation import Estimate, estimate_from, warm_up_remark
 from ..grid import describe
 from ..pairing import Race
@@ -76,8 +77,8 @@ def optimize(
                 scenario, metrics, engine=name, seed=fresh, workers=workers, progress=progress
             ) as run:
                 found = _confirm(run, leader, max(size, min(wanted, most)), most)
-            customers += run.customers
-            remarks.append(f"The intervals are from a fresh run of {run.customers:,} customers.")
+            customers += run.length
+            remarks.append(f"The intervals are from a fresh run of {run.length:,} customers.")
             remarks.append(warm_up_remark(run.warm_up))
         rows = {name: estimate_from(estimated, alpha) for name, estimated in found.items()}
         value = _value(plan, leader, found, alpha)
@@ -166,13 +167,15 @@ def _growth(look: Look, alpha: float, indifference: float) -> float:
 def _confirm(
     run: Run, leader: Candidate, size: float, budget: float
 ) -> dict[str, IntervalEstimate]:
-    """The estimated of a run of a set `size`, or a longer one if its batches are in doubt."""
-    run.extend(size)
-    while True:
+    """The estimates of a run of a set `size`, or a longer one if its batches are in doubt."""
+
+    def look(_: int) -> tuple[dict[str, IntervalEstimate], Demand | None]:
         found = {name: run.estimate(metric) for name, metric in leader.metrics.items()}
         untrusted = [each for each in found.values() if each.awaits_longer_run(budget)]
-        if not (untrusted and run.extend(run.next_size(0, untrusted), budget)):
-            return found
+        return found, Demand(0, untrusted, budget) if untrusted else None
+
+    run.extend(size)
+    return run_sequentially(run, look)[0]
 
 
 def _value(

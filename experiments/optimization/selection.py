@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from ...model.metrics import Metric
 from ...sim.statistics.intervals import Interval, IntervalEstimate
 from ...sim.steady_state.run import FIRST_LOOK
-from ...validation.verdicts import alpha_spent_at
+from ...sim.steady_state.sequential import Demand, alpha_spent_at, run_sequentially
 from ..pairing import Race
 from .formulas import UndefinedError, Values
 from .linear import Linear, linearise
@@ -22,7 +22,7 @@ Findings = Mapping[int, Mapping[Metric, IntervalEstimate]]  # by the scenario's 
 
 @dataclass
 class Look:
-    """What the estimated so far says: the `leader`, and what it would take to settle the rest."""
+    """What the estimates so far say: the `leader`, and what it would take to settle the rest."""
 
     leader: Candidate | None = None
     cost: Linear | None = None
@@ -61,29 +61,27 @@ class Selection:
 
     def run(self, budget: float) -> Look:
         """Go on until the last look settles all, or the `budget`, over all runs, has ended."""
-        race, number = self._race, 1
-        self._extend(FIRST_LOOK, budget)
-        while True:
-            look = self._look(alpha_spent_at(number), budget - race.retired)
+        race = self._race
+
+        def each_budget() -> float:
+            return (budget - race.retired) / max(len(race.runs), 1)
+
+        def take_look(number: int) -> tuple[Look, Demand | None]:
+            look = self._look(alpha_spent_at(number), each_budget())
             for queue in race.runs.keys() - {c.queue for c in self._remaining()}:
                 race.retire(queue)
             untrusted = [each for each in look.untrusted if each.awaits_longer_run(look.budget)]
-            if race.runs and (look.growth or untrusted):
-                size = race.next_size(look.growth, untrusted)
-                if self._extend(size, budget):
-                    number += 1
-                    continue
-            if not race.check_growth():
-                break
+            goes_on = race.runs and (look.growth or untrusted)
+            return look, race.demand(look.growth, untrusted, each_budget()) if goes_on else None
+
+        race.extend(FIRST_LOOK, each_budget())
+        look, _ = run_sequentially(race, take_look)
         self._remaining()
         for candidate in look.close:
             candidate.status = "close"
         if look.leader and not look.unsettled:
             look.leader.status = "best"
         return look
-
-    def _extend(self, size: float, budget: float) -> bool:
-        return self._race.extend(size, (budget - self._race.retired) / max(len(self._race.runs), 1))
 
     def _remaining(self) -> list[Candidate]:
         """Those still in the running, once the unstable have been marked."""
@@ -93,7 +91,7 @@ class Selection:
         return [c for c in self._plan.candidates if c.status == "undecided"]
 
     def _look(self, share: float, budget: float) -> Look:
-        look, costs = Look(budget=budget / max(len(self._race.runs), 1)), {}
+        look, costs = Look(budget=budget), {}
         findings = {queue: dict(found) for queue, found in self._solved.items()}
         open_checks: dict[Candidate, list[tuple[IntervalEstimate, float]]] = {}
         for candidate in self._remaining():

@@ -1,4 +1,4 @@
-"""Takes the next customer from the feed."""
+"""Arrivals: takes the next customer from the feed."""
 
 import numpy as np
 

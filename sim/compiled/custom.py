@@ -24,7 +24,8 @@ from ..measurement.log import TOLERANCE
 from ..policy import IDLE, MEMORY, Policy, Queue
 from .arithmetic import CheckedCompiler
 from .binding import as_call
-from .service import preempt, turn_to
+from .order import turn_to
+from .service import preempt
 from .state import NONE, State
 
 # The view is one array: these numbers, four rows with one entry per class, memory, parameters.
@@ -155,7 +156,7 @@ def _draw(context, address, state):  # type: ignore[no-untyped-def]
 @inlined
 def assign_by_policy(s: State) -> bool:
     """Ask the policy and do as it says. Tell whether its answer was possible."""
-    station, server, view, classes = s.station[0], s.servers[0], s.view, len(s.classes)
+    station, server, view, classes = s.station[0], s.servers[0], s.policy_view, len(s.classes)
     if server.switching or station.present == 0:
         return True
     now = station.now

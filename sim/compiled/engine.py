@@ -8,6 +8,7 @@ import numpy as np
 from ...model.description import Array
 from ...model.distributions import Phases, Stages
 from ...model.errors import UserCodeError
+from ...model.features import CLASSICAL_RULES, GENERAL_TIMES, SINGLE_ARRIVALS
 from ...model.scenario import Scenario
 from .. import policy
 from ..inputs.streams import FIRST_SEGMENT, FOLLOWING, Purpose, Streams
@@ -21,6 +22,7 @@ from .state import NONE, Records
 BLOCK = 1 << 16  # customers drawn at a time, over all classes
 ROUNDS = 1 << 15  # rounds per call, at most: the logs must stay in the processor's cache
 CLOCK_LIFE = 1 << 22  # arrivals after which the clock is set back
+CLASSICAL = GENERAL_TIMES | SINGLE_ARRIVALS | CLASSICAL_RULES  # the features of the short loop
 
 
 class CompiledEngine:
@@ -202,14 +204,8 @@ def _lengthened(array: Records, count: int) -> Records:
 
 
 def _is_classical(scenario: Scenario) -> bool:
-    return (
-        state.RULES.index(scenario.discipline.kind) <= state.PREEMPTIVE
-        and scenario.interrupted == "resume"
-        and not (scenario.policy or scenario.is_replay)
-        and scenario.server.count == 1
-        and not (scenario.server.vacation or scenario.server.switchover)
-        and not any(c.bounded or isinstance(c.service, Phases) for c in scenario.classes)
-        and all(c.arrivals.markovian() for c in scenario.classes)
+    return scenario.features <= CLASSICAL and all(
+        c.arrivals.markovian() and not isinstance(c.service, Phases) for c in scenario.classes
     )
 
 

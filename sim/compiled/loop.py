@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.streams import FIRST_SEGMENT, PATIENCE
 from ..jit import inlined, kernel
-from ..measurement.log import ABANDONED, LOST, TOLERANCE
-from .arrivals import next_customer, next_to_arrive
+from ..measurement.log import TOLERANCE
+from .admission import abandon, admit
+from .arrivals import next_to_arrive
+from .availability import update_vacation
 from .custom import assign_by_policy
-from .lines import join, leave, next_deadline, watch_deadline
 from .order import assign
-from .recorder import end_batches, record_arrival, record_boundary, record_exit, record_state
-from .service import finish, start_over, update_vacation
+from .recorder import end_batches, record_boundary, record_state
+from .service import finish, next_end
 from .state import (
     CUSTOM,
     DONE,
@@ -22,10 +22,9 @@ from .state import (
     OUT_OF_JOBS,
     PAUSED,
     POLICY_FAILED,
-    REGULAR,
-    Index,
     State,
 )
+from .timers import next_deadline
 
 _GO_ON = -1
 
@@ -54,7 +53,7 @@ def _round(s: State) -> int:
     if station.low_stock:
         return OUT_OF_DRAWS
     timers = min(station.vacation_end, station.reminder, next_deadline(s))
-    upcoming = min(timers, station.next_arrival, _next_end(s))
+    upcoming = min(timers, station.next_arrival, next_end(s))
     if upcoming > station.limit:
         if station.arrivals >= station.batch_end and end_batches(s):
             return DONE
@@ -73,7 +72,7 @@ def _round(s: State) -> int:
             return OUT_OF_JOBS
         if station.exits + 2 > s.exits.shape[1] or station.innovations == s.arrivals.shape[1]:
             return PAUSED
-        _admit(s, rank)
+        admit(s, rank)
     station.reminder = np.inf
     if station.has_vacation:
         update_vacation(s)
@@ -84,16 +83,8 @@ def _round(s: State) -> int:
     elif not assign_by_policy(s):
         return POLICY_FAILED
     if next_deadline(s) <= station.limit:
-        _abandon(s)
+        abandon(s)
     return _GO_ON
-
-
-@inlined
-def _next_end(s: State) -> float:
-    time: float = s.servers[0].due
-    for place in range(1, len(s.servers)):
-        time = min(time, s.servers[place].due)
-    return time
 
 
 @inlined
@@ -104,35 +95,3 @@ def _move_clock(s: State, time: float) -> None:
     if station.logs_states:
         record_state(s, time)
     station.now, station.limit = time, time * (1 + TOLERANCE)
-
-
-@inlined
-def _admit(s: State, rank: Index) -> None:
-    station, line = s.station[0], s.classes[rank]
-    if station.logs_arrivals:
-        record_arrival(s, rank)
-    index, customer = next_customer(s, rank)
-    if line.number == line.capacity:
-        record_exit(s, index, LOST)
-        return
-    for segment in range(s.durations.shape[2]):
-        s.durations[index, REGULAR, segment] = s.feed[FIRST_SEGMENT + segment, customer]
-    start_over(s, index, REGULAR)
-    line.number += 1
-    station.present += 1
-    join(s, index, s.jobs[rank].before)
-    if line.impatient:
-        s.jobs[index].deadline = station.now + s.feed[PATIENCE, customer]
-        watch_deadline(s, index)
-
-
-@inlined
-def _abandon(s: State) -> None:
-    """Let the most impatient job go, unless something of no length is still to end first."""
-    station, index = s.station[0], s.heap[0]
-    if min(_next_end(s), station.vacation_end) > station.limit:
-        leave(s, index)
-        s.classes[s.jobs[index].rank].number -= 1
-        station.present -= 1
-        record_exit(s, index, ABANDONED)
-        station.reminder = station.now

@@ -1,12 +1,24 @@
-"""The disciplines. A set of classes is an integer whose bit k stands for rank k."""
+"""Order: who goes next and who yields. A set of classes is an integer with bit k for rank k."""
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..jit import inlined
 from ..measurement.log import NEVER
-from .service import preempt, repeats_by_stage, turn_to
-from .state import BY_STAGE, BY_TIME, FCFS, NONE, PHASE_LEVEL, PREEMPTIVE, THRESHOLD, Records, State
+from .availability import switches_to
+from .service import preempt, repeats_by_stage, start
+from .state import (
+    BY_STAGE,
+    BY_TIME,
+    FCFS,
+    NONE,
+    PHASE_LEVEL,
+    PREEMPTIVE,
+    THRESHOLD,
+    Index,
+    Records,
+    State,
+)
 
 
 @inlined
@@ -58,6 +70,12 @@ def assign(s: State) -> None:
         if s.servers[chosen].rank != NONE:
             preempt(s, s.servers[chosen])
         turn_to(s, s.servers[chosen], rank)
+
+
+@inlined
+def turn_to(s: State, server: Records, rank: Index) -> None:
+    if not switches_to(s, server, rank):
+        start(s, server, rank)
 
 
 @inlined

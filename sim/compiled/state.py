@@ -73,4 +73,4 @@ class State(NamedTuple):
     exits: Array
     states: Array
     arrivals: Array
-    view: Array  # the view of the queue that a policy gets
+    policy_view: Array  # the view of the queue that a policy gets

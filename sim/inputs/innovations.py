@@ -1,4 +1,4 @@
-"""How far each customer's draws lie from their known means: the raw material of the controls.
+"""Innovations (martingale differences): how far each customer's draws lie from their means.
 
 All are in units of work, so that they can be added up over classes: a gap that is longer than
 expected by x spares the server x times the class's load.
@@ -11,11 +11,11 @@ import numpy as np
 from ...model.arrivals import MAP, MMPP, Bernoulli, Renewal
 from ...model.description import Array
 from ...model.matrices import stationary
-from ...model.scenario import CustomerClass
+from ...model.station import CustomerClass
 from .variates import Phases
 
-# PHASE is the innovation in the phase that the next arrival leaves behind. RELATIVE_VALUE is no innovation:
-# it is the work that this phase promises beyond the average, over all time to come.
+# PHASE is the innovation in the phase that the next arrival leaves behind. The last row is that
+# phase's relative value: the work that it promises beyond the average, over all time to come.
 SERVICE, GAP, PHASE, SERVICE_SQUARE, GAP_SQUARE, RELATIVE_VALUE = range(6)
 INNOVATIONS = 6
 

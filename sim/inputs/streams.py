@@ -64,7 +64,7 @@ class Streams:
         return self.source(Purpose.POLICY)()
 
     def segments(self, service: laws.Distribution) -> int:
-        """The most segments that a job has. Stages stay apart only where a rule may look at them."""
+        """The most segments of a job. Stages stay apart only where a rule may look at them."""
         if isinstance(service, laws.Phases):
             return len(service.probs)
         kind = self.scenario.discipline.kind

@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from ...model.arrivals import MAP, MMPP, Bernoulli, Renewal
-from ...model.scenario import CustomerClass, Scenario
+from ...model.scenario import Scenario
 from ...model.stability import effective_service_index
+from ...model.station import CustomerClass
 from ..inputs import innovations
 from . import log
 from .tally import Factor, Sum, within
@@ -22,8 +23,8 @@ MOST_CONTROLS = 62  # a quarter of the fewest batches
 def controls(scenario: Scenario, *, cubic: bool = False) -> list[Sum]:
     """The controls of a scenario. With many classes, neighbours are pooled.
 
-    An innovation moves a mean in proportion to the work present, and a second moment in proportion to
-    its square. That takes the `cubic` terms.
+    An innovation moves a mean in proportion to the work present, and a second moment in proportion
+    to its square. That takes the `cubic` terms.
     """
     active = [rank for rank, customers in enumerate(scenario.classes) if customers.load]
     index = _least_index(scenario, active)

@@ -30,11 +30,11 @@ NUMBER, IN_SERVICE, SEGMENTS = range(4, 7)
 # With `spells`, each server adds a row after those: the serial of the customer who holds it.
 NOBODY = -1
 
-# An entry for each arrival: the work that it finds, the work in prospect, and then its innovations.
+# An entry for each arrival: the work that it finds, the expected future work, and its innovations.
 RANK, HIGHER_WORK, OWN_WORK, ALL_WORK, FUTURE_WORK, INNOVATION = range(6)
 ARRIVAL_FIELDS = INNOVATION + INNOVATIONS - 1
 
-# An entry in `boundaries` holds the lengths of the three logs, and whether the system was not empty.
+# A batch boundary holds the lengths of the three logs, and whether the system was not empty.
 EXITS, STATES, ARRIVALS, FORCED = range(4)
 
 
@@ -78,6 +78,6 @@ class Engine(Protocol):
     def run(self, batch_ends: Array, overrun: float) -> Iterator[Chunk]:
         """Go on until a batch has ended for each of the `batch_ends`, or nothing more can happen.
 
-        A batch ends at the first empty moment after its mark, a count of all arrivals so far, or
-        `overrun` arrivals after the batch_end if there has been none.
+        A batch ends at the first empty moment after its end, a count of all arrivals so far, or
+        `overrun` arrivals after that if there has been none.
         """

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.description import Array
 from ...model.disciplines import Threshold
+from ...model.errors import InputError
 from ...model.metrics import TIMES, Metric
 from ...model.scenario import Scenario
 from ...model.stability import can_be_preempted
@@ -51,42 +52,50 @@ class Measure(NamedTuple):
 
 
 def measure(metric: Metric, scenario: Scenario) -> Measure:
-    """How to measure `metric`. For a quantile, that is the count of the customers behind it.
-
-    The quantities "flow", "little" and "work" serve the checks of validation, and have no names.
-    """
-    if metric.quantity == "work":
-        arrivals = Sum(log.ARRIVALS, (within(log.RANK, 0, np.inf),))
-        return Measure([arrivals.times(Factor(log.ALL_WORK))], [arrivals])
-    if metric.rank is None:
-        return Measure([TIME.times(*_conditions(metric, scenario))], [TIME])
+    """How to measure `metric`. For a quantile, that is the count of the customers behind it."""
+    rank = metric.rank or 0
     served, lost, abandoned = everyone = [
-        Sum(EXITS, (within(log.WHO, metric.rank + outcome),))
+        Sum(EXITS, (within(log.WHO, rank + outcome),))
         for outcome in (log.SERVED, log.LOST, log.ABANDONED)
     ]
-    number = class_row(log.NUMBER, metric.rank)
-    match metric.quantity:
-        case "throughput":
+    numbers = [class_row(log.NUMBER, k) for k in range(len(scenario.classes))]
+    match metric.quantity, scenario.discipline:
+        case quantity, _ if quantity in EXIT_ROWS:
+            return _statistic(metric, served, EXIT_ROWS[quantity])
+        case "number", _:
+            return _statistic(metric, TIME, numbers[rank])
+        case "phases", _:
+            return _statistic(metric, TIME, class_row(log.SEGMENTS, rank))
+        case "throughput", _:
             return Measure([served], [TIME])
-        case "loss":
+        case "loss", _:
             return Measure([lost], everyone)
-        case "abandonment":
+        case "abandonment", _:
             return Measure([abandoned], everyone)
-        case "utilization":
-            busy = TIME.times(Factor(class_row(log.IN_SERVICE, metric.rank)))
+        case "utilization", _:
+            busy = TIME.times(Factor(class_row(log.IN_SERVICE, rank)))
             return Measure([busy], [TIME], scale=1 / scenario.server.count)
-        case "number":
-            return _statistic(metric, TIME, number)
-        case "phases":
-            return _statistic(metric, TIME, class_row(log.SEGMENTS, metric.rank))
-        case "flow":
-            return Measure(
-                everyone, [TIME], scale=1 / scenario.classes[metric.rank].arrivals.mean_rate
-            )
-        case "little":
+        case "empty" | "joint", _:
+            return _share_of_time(*map(within, numbers, metric.arguments or [0] * len(numbers)))
+        case "vacation", _:
+            return _share_of_time(Factor(log.ON_VACATION))
+        case "p1", Threshold(upper=upper):
+            return _share_of_time(within(numbers[0], upper))
+        case "p2", Threshold(lower=lower):
+            return _share_of_time(within(numbers[0], lower), within(numbers[1], 1, np.inf))
+        case "flow", _:
+            return Measure(everyone, [TIME], scale=1 / scenario.classes[rank].arrivals.mean_rate)
+        case "little", _:
             stays = [exits.times(Factor(log.SOJOURN)) for exits in (served, abandoned)]
-            return Measure(stays, [TIME.times(Factor(number))])
-    return _statistic(metric, served, EXIT_ROWS[metric.quantity])
+            return Measure(stays, [TIME.times(Factor(numbers[rank]))])
+        case "work_found", _:
+            arrivals = Sum(log.ARRIVALS, (within(log.RANK, 0, np.inf),))
+            return Measure([arrivals.times(Factor(log.ALL_WORK))], [arrivals])
+    raise InputError(f"the simulation cannot measure {metric.name}")
+
+
+def _share_of_time(*conditions: Factor) -> Measure:
+    return Measure([TIME.times(*conditions)], [TIME])
 
 
 def _statistic(metric: Metric, weight: Sum, row: int) -> Measure:
@@ -97,29 +106,18 @@ def _statistic(metric: Metric, weight: Sum, row: int) -> Measure:
             factors = [Factor(row, LATER, metric.argument)]
         case "tail":
             factors = [within(row, metric.argument + 1, np.inf)]
-        case _:
+        case "mean" | "variance" | "moment" | "quantile":
             factors = [Factor(row)] * metric.order
+        case _:
+            raise InputError(f"the simulation cannot measure {metric.name}")
     centre = [weight.times(Factor(row))] if metric.statistic == "variance" else []
     return Measure([weight.times(*factors)], [weight], centre)
-
-
-def _conditions(metric: Metric, scenario: Scenario) -> list[Factor]:
-    """What holds at the times that a metric of the whole system counts."""
-    numbers = [class_row(log.NUMBER, rank) for rank in range(len(scenario.classes))]
-    discipline = scenario.discipline
-    if metric.quantity == "threshold" and isinstance(discipline, Threshold):
-        if metric.statistic == "p1":
-            return [within(numbers[0], discipline.upper)]
-        return [within(numbers[0], discipline.lower), within(numbers[1], 1, np.inf)]
-    if metric.statistic == "vacation":
-        return [Factor(log.ON_VACATION)]
-    return list(map(within, numbers, metric.arguments or [0] * len(numbers)))
 
 
 def ruled_out(scenario: Scenario, metric: Metric) -> bool:
     """Whether the rules alone make the metric 0."""
     if metric.rank is None:
-        return metric.statistic == "vacation" and scenario.server.vacation is None
+        return metric.quantity == "vacation" and scenario.server.vacation is None
     customers = scenario.classes[metric.rank]
     most = (customers.capacity or math.inf) if customers.load else 0
     match metric.quantity, metric.statistic:

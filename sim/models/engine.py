@@ -11,16 +11,18 @@ from ..inputs.streams import Streams
 from ..measurement.log import Chunk
 from ..policy import require_progress, strict_division
 from .custom import PolicyModel
-from .fcfs import FCFSModel
-from .non_preemptive import NonPreemptiveModel
-from .phase_level import PhaseLevelModel
-from .preemptive import PreemptiveModel
+from .disciplines import (
+    FCFSModel,
+    NonPreemptiveModel,
+    PhaseLevelModel,
+    PreemptiveModel,
+    StageDiscretionaryModel,
+    ThresholdModel,
+    TimeDiscretionaryModel,
+)
 from .recorder import Recorder
-from .stage_discretionary import StageDiscretionaryModel
 from .station import Station
 from .supply import Supply
-from .threshold import ThresholdModel
-from .time_discretionary import TimeDiscretionaryModel
 
 MODELS: dict[str, type[Station]] = {
     "fcfs": FCFSModel,

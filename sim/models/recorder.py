@@ -1,10 +1,7 @@
 """Writes the logs of a SimPy model."""
 
-from __future__ import annotations
-
 import math
 from operator import floordiv
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,10 +18,7 @@ from ..measurement.log import (
     class_row,
     server_row,
 )
-
-if TYPE_CHECKING:
-    from .state import Job
-    from .station import Station
+from .state import Job, StationState
 
 
 class Recorder:
@@ -41,7 +35,7 @@ class Recorder:
         self._logs: tuple[list[float], ...] = ([], [], [])  # each flat, entry after entry
         self._boundaries: list[list[int]] = []
 
-    def exit(self, station: Station, job: Job, outcome: int) -> None:
+    def exit(self, station: StationState, job: Job, outcome: int) -> None:
         now, numbers = station.env.now, station.numbers
         rank, arrival, start = job.rank, job.arrival, job.start
         exits = self._logs[EXITS]
@@ -49,7 +43,7 @@ class Recorder:
         exits += start - arrival, now - start, job.preemptions, numbers[rank]
         exits += job.serial, arrival, start, now
 
-    def state(self, station: Station, until: float) -> None:
+    def state(self, station: StationState, until: float) -> None:
         """The station stays as it is from now `until` the next instant."""
         switching = sum(server.switching for server in station.servers)
         entry = [until - station.env.now, until, station.on_vacation, switching]
@@ -64,7 +58,7 @@ class Recorder:
             entry += (server.job.serial if server.job else NOBODY for server in station.servers)
         self._logs[STATES].extend(entry)
 
-    def arrival(self, station: Station, rank: int, future_work: list[float]) -> int:
+    def arrival(self, station: StationState, rank: int, future_work: list[float]) -> int:
         """Note a customer who is about to come in, and return its serial number."""
         if self.innovations:
             now = station.env.now

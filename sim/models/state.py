@@ -1,11 +1,13 @@
-"""The nouns of the SimPy models: a job, the line that it waits in, and a server."""
+"""The nouns of the SimPy models: a job, the line that it waits in, a server, and their station."""
 
 from collections import deque
 from dataclasses import dataclass
 
 import simpy
 
+from ...model.scenario import Scenario
 from ..measurement.log import NEVER
+from .clock import Clock
 
 
 @dataclass(slots=True, eq=False)
@@ -73,3 +75,18 @@ class Server:
     @property
     def idle(self) -> bool:
         return self.job is None and not self.switching
+
+
+class StationState:
+    """Who is where. `numbers` counts each class's customers, in its line or in service."""
+
+    def __init__(self, scenario: Scenario, env: Clock) -> None:
+        self.scenario, self.env = scenario, env
+        self.lines = [Line() for _ in scenario.classes]
+        self.servers = [Server(env.event()) for _ in range(scenario.server.count)]
+        self.numbers = [0] * len(self.lines)
+        self.on_vacation = False
+
+    def reconsider(self) -> None:
+        """Have the servers assigned anew, once all that happens at this instant has happened."""
+        self.env.assignment_due = True

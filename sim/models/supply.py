@@ -14,8 +14,8 @@ from ..inputs.variates import UNUSED, Sampler
 BLOCK = 512
 
 
-# When it comes, its pieces of service, its patience, and its future_work: when the next of its class
-# comes, and then its innovations.
+# When it comes, its pieces of service, its patience, and what it tells of the future: when the next
+# of its class comes, and then its innovations.
 Customer = tuple[float, list[float], float | None, list[float]]
 
 

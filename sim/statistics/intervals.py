@@ -25,11 +25,11 @@ Interval = tuple[float, float]
 class IntervalEstimate:
     """An estimate, and the `interval` around it for any error probability.
 
-    `failed_diagnostic` says why the interval is not yet to be trusted; a longer run may lift it, but none of
-    fewer than `least_length` customers. The interval of a `rare` event shrinks with the run's
-    length, not with its root. `pseudo_values`, by replication and batch, average to the estimate,
-    and serve to pair runs on the same seed. They know nothing of `bias`, by which the interval has
-    been widened.
+    `failed_diagnostic` says why the interval is not yet to be trusted; a longer run may pass it,
+    but none of fewer than `least_length` customers. The interval of a `rare` event shrinks with the
+    run's length, not with its root. `pseudo_values`, by replication and batch, average to the
+    estimate, and serve to pair runs on the same seed. They know nothing of `bias`, by which the
+    interval has been widened.
     """
 
     estimate: float | None
@@ -46,7 +46,7 @@ class IntervalEstimate:
         return self.interval is not None and self.failed_diagnostic is None
 
     def awaits_longer_run(self, budget: float) -> bool:
-        """Whether there is a failed_diagnostic that a run within the `budget` may lift."""
+        """Whether a diagnostic has failed that a run within the `budget` may pass."""
         return self.failed_diagnostic is not None and self.least_length <= budget
 
     def widened(self, bias: float, *, downwards: bool) -> "IntervalEstimate":
@@ -76,21 +76,21 @@ class IntervalEstimate:
 
 
 def value_of(gathered: Array) -> Array:
-    """A ratio, less the square of another for a variance, from a measure's top, bottom and centre."""
+    """top / bottom - (centre / bottom)², from these three along the last axis."""
     top, bottom, centre = gathered[..., 0], gathered[..., 1], gathered[..., 2]
     with np.errstate(all="ignore"):
         return np.asarray(top / bottom - (centre / bottom) ** 2)
 
 
 class Estimator:
-    """Turns sums, by replication and batch, into estimated.
+    """Turns sums, by replication and batch, into interval estimates.
 
-    `memory` is the share of the run for which the queue remembers its state: a rare event may come
-    in a clump of that length.
+    `autocorrelation_time` is the share of the run for which the queue remembers its state: a rare
+    event may come in a clump of that length.
     """
 
-    def __init__(self, controls: Array, memory: float, *, cubic: bool) -> None:
-        self._shape, self._autocorrelation_time = controls.shape[:2], memory
+    def __init__(self, controls: Array, autocorrelation_time: float, *, cubic: bool) -> None:
+        self._shape, self._autocorrelation_time = controls.shape[:2], autocorrelation_time
         flat = controls.reshape(math.prod(self._shape), -1)
         self._plain = Regression(flat[:, :0])
         margin = CUBIC_MARGIN if cubic else 1.0

@@ -10,7 +10,7 @@ from ..measurement.tally import Factor, Tally
 from ..statistics.batch_means import BatchStatistics, warm_up
 from .replication import Report
 
-# The crowd that each leaving customer sees tells how the queue settles and forgets.
+# The number that each leaving customer sees tells how the queue settles and forgets.
 NUMBER_AT_EXITS = [ALL_EXITS.times(*[Factor(log.PRESENT)] * power) for power in range(3)]
 
 
@@ -19,18 +19,18 @@ class BatchSums:
 
     def __init__(self, tally: Tally) -> None:
         self._number_columns = [tally.columns[term] for term in NUMBER_AT_EXITS]
-        self.batches, self.empties_often = 0, False
+        self.count, self.empties_often = 0, False
 
     def append(self, reports: list[Report], groups: NDArray[np.intp]) -> None:
         """Add the new batches, and merge all, old and new, that have the same group number."""
         sums = np.array([report.sums for report in reports])
         forced = np.array([report.forced for report in reports])
-        if self.batches:
+        if self.count:
             sums, forced = np.hstack([self._sums, sums]), np.hstack([self._forced, forced])
         firsts = np.flatnonzero(np.diff(groups, prepend=-1))
         self._sums: Array = np.add.reduceat(sums, firsts, axis=1)
         self._forced: NDArray[np.bool_] = forced[:, np.append(firsts[1:], 0) - 1]
-        self.batches = len(firsts)
+        self.count = len(firsts)
 
         exits, present, _ = self._sums[..., self._number_columns].sum(axis=0).T
         self._mean_number = present / np.maximum(exits, 1)
@@ -47,8 +47,10 @@ class BatchSums:
         total = max(exits.sum(), 1)
         residuals = present - exits * present.sum() / total
         variation = squares.sum() - present.sum() ** 2 / total
-        # The integrated autocorrelation time of the crowd, as a share of the run.
-        self.memory = max((residuals**2).sum() / variation if variation > 0 else 1, 1) / total
+        # The integrated autocorrelation time of that number, as a share of the run.
+        self.autocorrelation_time = (
+            max((residuals**2).sum() / variation if variation > 0 else 1, 1) / total
+        )
         self.settled = BatchStatistics.of(residuals).dependence < 0.5
 
     def _whole_cycles(self) -> Array:
@@ -62,10 +64,10 @@ class BatchSums:
     @property
     def never_empties(self) -> bool:
         """Whether most replications have not ended a batch empty in the second half of the run."""
-        return bool(self._forced[:, self.batches // 2 :].all(axis=1).mean() >= 0.75)
+        return bool(self._forced[:, self.count // 2 :].all(axis=1).mean() >= 0.75)
 
     @property
     def number_has_doubled(self) -> bool:
         """From the first quarter of the run to the last."""
-        quarter = self.batches // 4
+        quarter = self.count // 4
         return bool(self._mean_number[-quarter:].mean() >= 2 * self._mean_number[:quarter].mean())

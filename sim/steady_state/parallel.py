@@ -1,67 +1,53 @@
 """Runs the replications on several cores, in slices short enough for progress and Ctrl-C."""
 
 import multiprocessing
-import os
-import signal
-import sys
 import time
-import traceback
-import warnings
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
-from multiprocessing.connection import Connection
-from typing import Any
 
 from ...model.description import Array
-from ...model.errors import QueuecheckError
+from .. import workers as processes
 from .replication import Replication, Report
 
 SLICE = 0.2  # seconds
 
-Order = tuple[Array, float] | None  # batch_ends and overrun to start on, or None to go on
+Task = tuple[Array, float] | None  # the batch ends and overrun to start on, or None to go on
 Status = tuple[int, list[Report]]  # arrivals so far, and the reports that are ready
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
-class Team:
+class ReplicationGroup:
     """The replications of one worker, which it runs one after another."""
 
     def __init__(self, replications: list[Replication]) -> None:
         self._replications = replications
-        self._tasks: list[Generator[None, None, Report]] = []
+        self._running: list[Generator[None, None, Report]] = []
 
-    def work(self, order: Order) -> Status:
-        if order:
-            self._tasks = [replication.extend(*order) for replication in self._replications]
+    def work(self, task: Task) -> Status:
+        if task:
+            self._running = [replication.extend(*task) for replication in self._replications]
         reports, deadline = [], time.monotonic() + SLICE
-        while self._tasks and time.monotonic() < deadline:
+        while self._running and time.monotonic() < deadline:
             try:
-                next(self._tasks[0])
+                next(self._running[0])
             except StopIteration as finished:
                 reports.append(finished.value)
-                del self._tasks[0]
+                del self._running[0]
         return sum(sum(replication.engine.arrived) for replication in self._replications), reports
 
 
-class ParallelReplications(ExitStack):
+class ParallelReplications(processes.WorkerPool):
     """Threads for the compiled engine, which releases the GIL, and processes for SimPy.
 
     A running SimPy model cannot be pickled, so it gets several cores only where forking is safe.
     """
 
-    def __init__(self, replications: list[Replication], workers: int, *, processes: bool) -> None:
+    def __init__(self, replications: list[Replication], workers: int, *, forked: bool) -> None:
         super().__init__()
-        if processes and (sys.platform != "linux" or multiprocessing.current_process().daemon):
-            workers = 1
-        self._count, workers = len(replications), min(workers, len(replications))
-        teams = [Team(replications[first::workers]) for first in range(workers)]
-        self._workers: list[Callable[[Order], Status]] = [
-            self._fork(team) if processes and workers > 1 else team.work for team in teams
-        ]
+        can_fork = processes.START_METHOD == "fork" and not multiprocessing.current_process().daemon
+        self._count = len(replications)
+        workers = min(workers, self._count) if can_fork or not forked else 1
+        groups = [ReplicationGroup(replications[first::workers]) for first in range(workers)]
+        self._workers = [self._fork(g) if forked and workers > 1 else g.work for g in groups]
         self._threads = self.enter_context(ThreadPoolExecutor(workers))
 
     def extend(
@@ -70,47 +56,15 @@ class ParallelReplications(ExitStack):
         """A report from each replication, in order."""
         first, *others = self._workers
         reports: list[list[Report]] = [[] for _ in self._workers]
-        order: Order = batch_ends, overrun
+        task: Task = batch_ends, overrun
         while sum(map(len, reports)) < self._count:
-            pending = [self._threads.submit(worker, order) for worker in others]
-            statuses = [first(order), *(future.result() for future in pending)]
+            pending = [self._threads.submit(worker, task) for worker in others]
+            statuses = [first(task), *(future.result() for future in pending)]
             for collected, (_, ready) in zip(reports, statuses, strict=True):
                 collected += ready
             progress(sum(arrivals for arrivals, _ in statuses))
-            order = None
+            task = None
         return [reports[k % len(reports)][k // len(reports)] for k in range(self._count)]
 
-    def _fork(self, team: Team) -> Callable[[Order], Status]:
-        near, far = multiprocessing.Pipe()
-        context = multiprocessing.get_context("fork")
-        process = context.Process(target=_serve, args=(team, near, far), daemon=True)
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            process.start()  # the child takes no lock that another thread could be holding
-        far.close()
-        self.callback(process.join)
-        self.callback(process.kill)
-
-        def work(order: Order) -> Status:
-            try:
-                near.send(order)
-                answer: Status | Exception = near.recv()
-            except (EOFError, OSError):
-                raise QueuecheckError("a worker process died; is memory short?") from None
-            if isinstance(answer, Exception):
-                raise answer
-            return answer
-
-        return work
-
-
-def _serve(team: Team, parents_end: "Connection[Any, Any]", pipe: "Connection[Any, Any]") -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parents_end.close()  # so that the pipe breaks if the parent dies
-    with suppress(EOFError, OSError):
-        while True:
-            order = pipe.recv()
-            try:
-                pipe.send(team.work(order))
-            except Exception as error:
-                error.add_note(traceback.format_exc())  # a pickle keeps no traceback
-                pipe.send(error)
+    def _fork(self, group: ReplicationGroup) -> Callable[[Task], Status]:
+        return self.start(lambda: group.work).ask

@@ -23,8 +23,9 @@ from ..measurement.tally import Tally
 from ..options import whole_number
 from ..statistics.intervals import Estimator, IntervalEstimate, value_of
 from ..statistics.quantiles import COARSE, Pooled
+from ..workers import available_cores
 from .batch_sums import NUMBER_AT_EXITS, BatchSums
-from .parallel import ParallelReplications, available_cores
+from .parallel import ParallelReplications
 from .replication import Replication
 from .run_length import Need, RunLength
 
@@ -40,7 +41,7 @@ Progress = Callable[[int, int], None]
 
 
 class Run:
-    """Use it as a context manager: `extend` it, read the `estimated`, and repeat; then `finish`."""
+    """Use it as a context manager: `extend` it, `estimate`, and repeat; then `finish`."""
 
     def __init__(
         self,
@@ -55,7 +56,7 @@ class Run:
         identities: Sequence[int] | None = None,
     ) -> None:
         workers = available_cores() if workers is None else whole_number("workers", workers)
-        self.scenario, self.customers = scenario, 0
+        self.scenario, self.length = scenario, 0
         self._progress = progress or (lambda *_: None)
         self._stable = require_steady_state(scenario)
         self._measures = {metric: measure(metric, scenario) for metric in metrics}
@@ -84,9 +85,7 @@ class Run:
             return Replication(scenario, started, tally, self._histograms, limit)
 
         replications = list(map(replication, range(REPLICATIONS)))
-        self._replications = ParallelReplications(
-            replications, workers, processes=engine == "simpy"
-        )
+        self._replications = ParallelReplications(replications, workers, forked=engine == "simpy")
 
     def __enter__(self) -> Self:
         return self
@@ -105,7 +104,7 @@ class Run:
             merge *= 2
         wanted, allowed = share / (size * merge) - 1e-9, most / (size * merge) - 1 + 1e-9
         count = int(min(math.ceil(wanted), allowed, 2 * BATCHES))
-        done = self._batches.batches
+        done = self._batches.count
         ends = np.arange(done // merge + 1, count + 1) * merge  # in batches of the old size
         if not len(ends):
             return False
@@ -117,10 +116,10 @@ class Run:
         self._reports = self._replications.extend(
             ends.astype(float) * size, overrun, lambda now: self._progress(now, target)
         )
-        self.customers = sum(sum(report.arrived) for report in self._reports)
+        self.length = sum(sum(report.arrived) for report in self._reports)
         self._batches.append(self._reports, np.append(np.arange(done), ends - 1) // merge)
         self._estimators: dict[tuple[bool, int], Estimator] = {}
-        if not self._stable and self.customers >= self._lengths[None].least().customers:
+        if not self._stable and self.length >= self._lengths[None].least().customers:
             self._refuse_growth(backlog=2000)
         return True
 
@@ -137,19 +136,11 @@ class Run:
         """The shortest run that the inputs allow to be trusted."""
         return self._lengths[metric.rank].least(metric)
 
-    def next_size(self, wanted: float, untrusted: Sequence[IntervalEstimate]) -> float:
-        """The next length of the run, if the intervals so far call for `wanted` customers."""
-        lengths = [
-            self.customers * (2 if untrusted else 1.25),
-            *(e.least_length for e in untrusted),
-        ]
-        most = self.customers * (4 if untrusted or self.customers < 1e6 else 16)
-        return max(*lengths, min(1.1 * wanted, most))
-
-    def finish(self) -> None:
+    def finish(self) -> bool:
         """Raise NoSteadyStateError if the queue has kept growing for all of a run that is over."""
         if not self._stable:
             self._refuse_growth(backlog=50)
+        return False
 
     def estimate(self, metric: Metric) -> IntervalEstimate:
         scenario = self.scenario
@@ -163,7 +154,7 @@ class Run:
         if limit and (limit.infinite or not totals[1]):
             return IntervalEstimate(None, note=limit.note)
         length = self._lengths[metric.rank]
-        widen = partial(length.allow_for_bias, metric, self.customers)
+        widen = partial(length.allow_for_bias, metric, self.length)
         if metric.statistic == "quantile":
             estimated = self._quantile(metric, widen)
         elif limit:
@@ -179,7 +170,7 @@ class Run:
         highest = 1.0 if metric.is_probability else math.inf
         estimated = estimated.mapped(lambda value: min(max(value, 0.0), highest))
         need = self.need(metric)
-        if self.customers < need.customers and need.budget >= estimated.least_length:
+        if self.length < need.customers and need.budget >= estimated.least_length:
             return need.withhold_trust(estimated)
         if not self._batches.settled and not estimated.least_length:
             return replace(
@@ -188,11 +179,13 @@ class Run:
         return estimated
 
     def _estimator(self, metric: Metric) -> Estimator:
-        cubic, moments = metric.order > 1, self._lengths[metric.rank].moments_seen(self.customers)
+        cubic, moments = metric.order > 1, self._lengths[metric.rank].moments_seen(self.length)
         if (cubic, moments) not in self._estimators:
             usable = [term for term in self._controls[cubic] if moment_used(term) <= moments]
             sums = self._batches.kept[..., [self._tally.columns[term] for term in usable]]
-            self._estimators[cubic, moments] = Estimator(sums, self._batches.memory, cubic=cubic)
+            self._estimators[cubic, moments] = Estimator(
+                sums, self._batches.autocorrelation_time, cubic=cubic
+            )
         return self._estimators[cubic, moments]
 
     def _quantile(
@@ -213,8 +206,8 @@ class Run:
         unbounded = [not customers.bounded for customers in self.scenario.classes]
         backlogs = [np.dot(report.numbers, unbounded) for report in self._reports]
         typical = np.median(backlogs)
-        # The crowd is counted by those who leave, so it says nothing if hardly anybody does.
-        growing = self._batches.number_has_doubled or typical > self.customers / REPLICATIONS / 2
+        # Those who leave count the number present, so it says nothing if hardly anybody does.
+        growing = self._batches.number_has_doubled or typical > self.length / REPLICATIONS / 2
         if typical > backlog and growing and self._batches.never_empties:
             worst = self._reports[int(np.argmax(backlogs))]
             raise growth_error(self.scenario, worst.numbers, worst.arrived)

@@ -12,8 +12,9 @@ from ...model.arrivals import MAP, MMPP, Renewal
 from ...model.distributions import Exponential
 from ...model.matrices import stationary
 from ...model.metrics import Metric
-from ...model.scenario import CustomerClass, Scenario
+from ...model.scenario import Scenario
 from ...model.stability import effective_service_index, is_shielded, split_service, time_to_finish
+from ...model.station import CustomerClass
 from ..statistics.intervals import IntervalEstimate
 from .long_draws import HUGE, Input, LongDraws
 
@@ -70,9 +71,7 @@ class RunLength:
         ranks = [k for k, c in enumerate(scenario.classes) if c.load and k <= last]
         self._classes = classes = [scenario.classes[k] for k in ranks]
         self._own = None if rank is None else scenario.classes[rank]
-        by_priority = rank is not None and not (
-            scenario.policy or scenario.discipline.kind == "fcfs"
-        )
+        by_priority = rank is not None and scenario.discipline.by_priority and not scenario.policy
         self._ahead = [scenario.classes[k] for k in ranks if not by_priority or k <= (rank or 0)]
         self._rate = sum(c.arrivals.mean_rate for c in scenario.classes)
         self._load = sum(c.load for c in classes)
@@ -118,7 +117,7 @@ class RunLength:
     def allow_for_bias(
         self, metric: Metric, customers: float, estimated: IntervalEstimate
     ) -> IntervalEstimate:
-        """Widen the interval by what the run may have missed, and failed_diagnostic it if that outweighs it."""
+        """Widen the interval by what the run may have missed, or distrust it if that is much."""
         if estimated.interval is None or estimated.estimate is None:
             return estimated
         (low, high), estimate = estimated.interval(0.05), estimated.estimate

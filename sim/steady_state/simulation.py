@@ -17,6 +17,7 @@ from ..options import budget_of, chosen_seed, fraction, whole_number
 from ..paths.replay import replay
 from ..statistics.intervals import IntervalEstimate
 from .run import FIRST_LOOK, OVERRUN, REPLICATIONS, Progress, Run
+from .sequential import Demand, run_sequentially
 
 DEFAULT_PRECISION = 0.01
 NEGLIGIBLE = 1e-5  # an estimate of 0 is precise enough once its interval ends below this
@@ -113,10 +114,17 @@ def simulate(
     if length and not max_customers:
         budget = int(OVERRUN * length)
 
-    def shortfall(metric: Metric) -> float:
-        if found[metric].least_length > budget:
+    def shortfall(metric: Metric, estimated: IntervalEstimate) -> float:
+        if length or estimated.least_length > budget:
             return 0.0
-        return _shortfall(found[metric], alpha, precision, NEGLIGIBLE * natural_size(part, metric))
+        return _shortfall(estimated, alpha, precision, NEGLIGIBLE * natural_size(part, metric))
+
+    def look(_: int) -> tuple[dict[Metric, IntervalEstimate], Demand | None]:
+        found = {metric: run.estimate(metric) for metric in wanted}
+        growth = max(map(shortfall, found, found.values()))
+        untrusted = [each for each in found.values() if each.awaits_longer_run(budget)]
+        done = length or (growth <= 1 and not untrusted)
+        return found, None if done else Demand(growth, untrusted, budget)
 
     with Run(
         part, wanted, engine=name, seed=seed, workers=workers, plain=plain, progress=progress
@@ -124,26 +132,18 @@ def simulate(
         if length and length > BUDGETS[name] * NOTICEABLE:
             _warn_if_too_short(run, wanted, length)
         run.extend(length or FIRST_LOOK, budget)
-        while True:
-            found = {metric: run.estimate(metric) for metric in wanted}
-            growth = max(map(shortfall, wanted))
-            untrusted = [each for each in found.values() if each.awaits_longer_run(budget)]
-            if length or (growth <= 1 and not untrusted):
-                break
-            if not run.extend(run.next_size(run.customers * growth, untrusted), budget):
-                break
-        run.finish()
+        found, _ = run_sequentially(run, look)
     if any(each.failed_diagnostic for each in found.values()) and not require_steady_state(part):
-        _probe_for_growth(part, name, seed, workers, run.customers)
+        _probe_for_growth(part, name, seed, workers, run.length)
     rows = {}
     for metric in wanted:
-        missed = not length and shortfall(metric) > 1
-        needed = run.customers * shortfall(metric)
-        need = f"the budget ended; ±{100 * precision:g}% needs about {needed:.1e} customers"
-        rows[metric.name] = estimate_from(found[metric], alpha, need if missed else None)
+        growth = shortfall(metric, found[metric])
+        need = f"±{100 * precision:g}% needs about {run.length * growth:.1e} customers"
+        remark = f"the budget ended; {need}" if growth > 1 else None
+        rows[metric.name] = estimate_from(found[metric], alpha, remark)
     return Simulation(
         metrics=rows,
-        customers=run.customers,
+        customers=run.length,
         seed=seed,
         engine=name,
         confidence=confidence,
@@ -154,10 +154,10 @@ def simulate(
 
 def estimate_from(estimated: IntervalEstimate, alpha: float, remark: str | None = None) -> Estimate:
     low, high = estimated.interval(alpha) if estimated.interval else (None, None)
-    failed_diagnostic = (
+    warning = (
         estimated.failed_diagnostic and f"not to be trusted yet: {estimated.failed_diagnostic}"
     )
-    note = "; ".join(filter(None, [estimated.note, failed_diagnostic, remark])) or None
+    note = "; ".join(filter(None, [estimated.note, warning, remark])) or None
     return Estimate(
         estimated.estimate, low, None if high == math.inf else high, note, estimated.trusted
     )
@@ -184,10 +184,8 @@ def _probe_for_growth(
         return
     empty = parse_metric("system.empty", scenario)
     with Run(scenario, [empty], engine=engine, seed=seed, workers=workers, plain=True) as run:
-        while run.extend(4 * max(done, run.customers, FIRST_LOOK / 4), budget):
-            if run.has_settled:
-                return
-        run.finish()
+        run.extend(4 * max(done, FIRST_LOOK / 4), budget)
+        run_sequentially(run, lambda _: (None, None if run.has_settled else Demand(4, [], budget)))
 
 
 def _shortfall(estimated: IntervalEstimate, alpha: float, precision: float, floor: float) -> float:

@@ -1,14 +1,13 @@
 """A campaign's workers run the user's code as it is now, and no stale cell is reused."""
 
-import multiprocessing
 import threading
 
 import pytest
 
 from queuecheck.experiments import campaign
-from queuecheck.experiments.campaigns import local
 from queuecheck.model import InputWarning
 from queuecheck.model.user_code.functions import import_function
+from queuecheck.sim import workers
 from support.campaigns import LOW, small
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -47,7 +46,7 @@ def test_workers_see_the_right_files_and_the_present_values(write, monkeypatch, 
         return table.analytic[0], table.summary.reused
 
     assert [run(), run()] == [(2222, 0), (2222, 1)]
-    monkeypatch.setattr(local, "_CONTEXT", multiprocessing.get_context(method))
+    monkeypatch.setattr(workers, "START_METHOD", method)
     settings = solvers[1].__globals__["settings"]
     settings.A, settings.Inner.A = 3, 4
     assert run() == (4233, 0)

@@ -77,7 +77,7 @@ def test_another_process_has_the_same_fingerprints(write):
     write(
         "script.py",
         f"""
-        from queuecheck.model.fingerprint import UserCode
+        from queuecheck.model.user_code.fingerprint import UserCode
         for source, _ in {CHANGES!r}:
             exec({PRELUDE!r} + source, cell := {{"__name__": "__main__"}})
             print(UserCode(cell["f"]).digest)

@@ -13,7 +13,7 @@ from support import W1, customers, queue
         ("high.completion.quantile(.99)", (0, "completion", "quantile", (0.99,)), 0, 1, False),
         ("high.number.variance", (0, "number", "variance"), 2, 0, False),
         ("low.throughput", (1, "throughput", ""), 0, -1, False),
-        ("system.empty", (None, "system", "empty"), 0, 0, True),
+        ("system.empty", (None, "empty", ""), 0, 0, True),
         ("joint.pmf(0, 2)", (None, "joint", "pmf", (0, 2)), 0, 0, True),
     ],
 )

@@ -156,9 +156,9 @@ class Sloppy(PreemptiveModel):
         server.due = self.env.now + server.job.pieces[0]
         super().preempt(server)
 
-    def _leave(self, job, outcome):
+    def depart(self, job, outcome):
         if job.serial % 5:
-            super()._leave(job, outcome)
+            super().depart(job, outcome)
         else:
             self.numbers[job.rank] -= 1
             self.reconsider()

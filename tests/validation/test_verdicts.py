@@ -109,22 +109,22 @@ class SteadyRun:
     """Its estimate stays put, and its standard error is `batches` over the root of its length."""
 
     def __init__(self, estimate, batches):
-        self.estimate, self.batches = estimate, batches
-        self.customers, self.alphas = 0, {}
+        self.centre, self.batches = estimate, batches
+        self.length, self.alphas = 0, {}
 
     def extend(self, customers, budget):
-        before, self.customers = self.customers, min(customers, budget)
-        return self.customers > before
+        before, self.length = self.length, min(customers, budget)
+        return self.length > before
 
-    def next_size(self, wanted, untrusted):
-        return max(wanted, 1.25 * self.customers)
+    def finish(self):
+        return False
 
     def estimate(self, metric):
         def interval(alpha):
-            self.alphas.setdefault((self.customers, metric), []).append(alpha)
-            return normal(self.estimate, self.batches / math.sqrt(self.customers)).interval(alpha)
+            self.alphas.setdefault((self.length, metric), []).append(alpha)
+            return normal(self.centre, self.batches / math.sqrt(self.length)).interval(alpha)
 
-        return IntervalEstimate(self.estimate, interval)
+        return IntervalEstimate(self.centre, interval)
 
 
 def judge(run, bands, budget):
@@ -144,7 +144,7 @@ def test_the_risks_of_all_looks_and_metrics_stay_within_the_stated_ones():
 def test_a_hopeless_run_stops_long_before_its_budget():
     run = SteadyRun(100.0, 1e6)
     assert judge(run, [BAND], 10**9) == {"inconclusive"}
-    assert run.customers < 10**9 / 30
+    assert run.length < 10**9 / 30
 
 
 def test_a_hopeless_run_still_finds_a_gross_error():

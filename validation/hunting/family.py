@@ -12,7 +12,8 @@ import numpy as np
 from ...model.errors import InputError, NoSteadyStateError, suggest
 from ...model.metrics import parse_metric
 from ...model.moments import limitation
-from ...model.scenario import MAX_CLASSES, Scenario
+from ...model.scenario import Scenario
+from ...model.station import MAX_CLASSES
 from ...sim import simulate
 from ..values import require_stable_rule
 from .sketches import (

@@ -1,0 +1,64 @@
+"""What a scenario uses, so that whatever has never heard of a feature can decline it.
+
+Each solver, engine, general law and stability proof names the features that it supports.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from .description import Description
+
+# Optional keys that say nothing new about the queue: labels, and other ways to give a number.
+NEUTRAL_KEYS = {"name", "source", "metrics", "claims", "server"}
+NEUTRAL_KEYS |= {"rate", "mean", "scale", "origin", "preemptible_stages", "parameters"}
+
+# The other optional keys, in the words of a refusal.
+KEYS = {
+    "policy": "a rule of the user's own",
+    "count": "several servers",
+    "switchover": "switchover times",
+    "patience": "patience",
+    "vacation": "vacations",
+    "vacation_service": "working vacations",
+    "capacity": "finite buffers",
+    "time": "slotted time",
+    "interrupted": "repeated work",
+    "chain": "a printed chain",
+}
+_WORDS = {"custom": KEYS["policy"], "trace": "a trace"} | KEYS
+
+PHASE_TYPE = frozenset({"exponential", "erlang", "hyperexponential", "ph", "phases", "stages"})
+GENERAL_TIMES = PHASE_TYPE | {"deterministic", "uniform", "gamma", "lognormal", "weibull"}
+GENERAL_TIMES |= {"pareto", "empirical"}
+SINGLE_ARRIVALS = frozenset({"poisson", "renewal", "map", "mmpp"})
+SLOTTED_TIME = frozenset({"time", "slotted", "bernoulli", "geometric"})
+CLASSICAL_RULES = frozenset({"fcfs", "non-preemptive", "preemptive"})
+PRIORITY_RULES = CLASSICAL_RULES | {"stage-discretionary", "time-discretionary", "phase-level"}
+PRIORITY_RULES |= {"threshold"}
+REPEATS = frozenset({"interrupted", "repeat-identical", "repeat-different", "stationary-phase"})
+VACATIONS = frozenset({"vacation", "vacation_service"})
+PRINTED_CHAIN = frozenset({"chain", "as-printed"})
+OWN_RULE = frozenset({"policy", "custom"})
+
+# One server, unlimited room, and customers who come one by one and are served in order.
+PRIORITY_QUEUE = GENERAL_TIMES | SINGLE_ARRIVALS | PRIORITY_RULES | REPEATS | PRINTED_CHAIN
+PRIORITY_STATION = PRIORITY_QUEUE | SLOTTED_TIME | VACATIONS | OWN_RULE
+PRIORITY_STATION |= {"count", "capacity", "patience", "switchover", "trace"}
+
+
+def features_of(part: Description) -> Iterator[str]:
+    """Each `kind`, each optional key that is off its default, and the text of such a key."""
+    for key, value in part:
+        field = type(part).model_fields[key]
+        if key == "kind":
+            yield value
+        elif not (field.is_required() or key in NEUTRAL_KEYS or value == field.default):
+            yield from (key, value) if isinstance(value, str) else (key,)
+        for inner in value if isinstance(value, tuple) else [value]:
+            if isinstance(inner, Description):
+                yield from features_of(inner)
+
+
+def in_words(features: Iterable[str]) -> str:
+    """The most telling one of some features, for a message."""
+    features = sorted(features)
+    return next((text for key, text in _WORDS.items() if key in features), repr(features[0]))

@@ -1,0 +1,33 @@
+"""Takes the draws that are made when the need arises."""
+
+from ..inputs.variates import UNUSED
+from ..jit import inlined
+from .state import State
+
+
+@inlined
+def _next_draw(s: State, purpose: int, rank: int) -> int:
+    """Use up one draw. The loop asks for more while each server could still have one."""
+    draw: int = s.cursors[purpose, rank]
+    s.cursors[purpose, rank] += 1
+    s.station[0].low_stock |= draw + 1 + len(s.servers) > s.draws.shape[3]
+    return draw
+
+
+@inlined
+def draw_time(s: State, purpose: int) -> float:
+    time: float = s.draws[purpose, 0, 0, _next_draw(s, purpose, 0)]
+    return time
+
+
+@inlined
+def redraw(s: State, index: int, purpose: int, stage_only: bool) -> None:
+    job = s.jobs[index]
+    draw, segments = _next_draw(s, purpose, job.rank), 0
+    for segment in range(s.durations.shape[2]):
+        if not stage_only or segment == job.segment:
+            s.durations[index, job.service_mode, segment] = s.draws[
+                purpose, job.rank, segment, draw
+            ]
+        segments += s.durations[index, job.service_mode, segment] != UNUSED
+    job.segments = segments

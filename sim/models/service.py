@@ -1,0 +1,53 @@
+"""Service: the processes of the servers, which the station's other parts start and stop."""
+
+import simpy
+from simpy.events import ProcessGenerator
+
+from ..measurement.log import NEVER, SERVED
+from .clock import END, Clock
+from .recorder import Recorder
+from .state import Job, Server, StationState
+from .supply import Supply
+
+
+class Service(StationState):
+    def __init__(self, supply: Supply, recorder: Recorder, env: Clock) -> None:
+        super().__init__(supply.scenario, env)
+        self.supply, self.recorder = supply, recorder
+        self._working = {server: env.process(self._serve(server)) for server in self.servers}
+
+    def begin(self, server: Server, job: Job) -> None:
+        server.job, server.since, server.due = job, self.env.now, self.env.now + job.remaining
+        server.last_break = NEVER
+        self.env.at(server.due, END, server.piece_done)
+
+    def take_off(self, server: Server) -> Job:
+        job, server.job, server.piece_done = server.job, None, self.env.event()
+        assert job is not None
+        self._working[server].interrupt()
+        job.remaining = server.due - self.env.now
+        job.attained += self.env.now - server.since
+        return job
+
+    def depart(self, job: Job, outcome: int) -> None:
+        self.numbers[job.rank] -= 1
+        self.recorder.exit(self, job, outcome)
+        self.reconsider()
+
+    def _serve(self, server: Server) -> ProcessGenerator:
+        while True:
+            try:
+                yield server.piece_done
+            except simpy.Interrupt:
+                continue
+            job, server.job, server.piece_done = server.job, None, self.env.event()
+            assert job is not None
+            if job.piece + 1 == len(job.pieces):
+                self.depart(job, SERVED)
+                continue
+            job.piece += 1
+            job.remaining = job.pieces[job.piece]
+            job.attained += self.env.now - server.since
+            self.begin(server, job)
+            server.last_break = self.env.now
+            self.reconsider()
