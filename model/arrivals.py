@@ -21,6 +21,7 @@ from .matrices import (
     as_rows,
     balanced,
     reachable,
+    require_non_negative,
     require_rates,
     slowest_decay,
     stationary,
@@ -54,7 +55,13 @@ class Arrivals(Description):
 
 
 class Poisson(Arrivals):
-    """Poisson arrivals at a constant `rate`."""
+    """Poisson arrivals.
+
+    Parameters
+    ----------
+    rate
+        Arrivals per unit of time; 0 for a class that never comes.
+    """
 
     kind: Literal["poisson"] = "poisson"
     rate: NonNegative
@@ -68,7 +75,13 @@ class Poisson(Arrivals):
 
 
 class Renewal(Arrivals):
-    """Independent `interarrival` times; the first customer comes one such time after 0."""
+    """A renewal process. The first customer comes one interarrival time after 0.
+
+    Parameters
+    ----------
+    interarrival
+        The distribution of the independent gaps, with a positive and finite mean.
+    """
 
     kind: Literal["renewal"] = "renewal"
     interarrival: AnyDistribution
@@ -100,7 +113,15 @@ def _require_one_regime(generator: Array) -> None:
 
 
 class MAP(Arrivals):
-    """A Markovian arrival process: `d1` holds the transitions with an arrival, `d0` the others."""
+    """A Markovian arrival process, whose phase has the generator D0 + D1.
+
+    Parameters
+    ----------
+    d0
+        The rates of the transitions without an arrival, shape (m, m).
+    d1
+        The rates of those with an arrival, shape (m, m).
+    """
 
     kind: Literal["map"] = "map"
     d0: Matrix
@@ -112,8 +133,7 @@ class MAP(Arrivals):
         if d0.shape != d1.shape:
             raise ValueError(f"d0 has {len(d0)} phases but d1 has {len(d1)}")
         require_rates(d0, "d0")
-        for row, column in np.argwhere(d1 < 0):
-            raise ValueError(f"d1 has a negative rate in row {row + 1}, column {column + 1}")
+        require_non_negative(d1, "d1")
         self.__dict__["d0"] = as_rows(balanced(d0, (d0 + d1).sum(axis=1), "d0 + d1"))
         _require_one_regime(d0 + d1)
         return self
@@ -123,7 +143,15 @@ class MAP(Arrivals):
 
 
 class MMPP(Arrivals):
-    """Poisson arrivals at `rates[i]` while a Markov chain with this `generator` is in phase i."""
+    """A Markov-modulated Poisson process: the MAP with D1 = diag(rates) and D0 = Q - D1.
+
+    Parameters
+    ----------
+    generator
+        The generator Q of the phase, shape (m, m).
+    rates
+        The arrival rate in each phase, shape (m,).
+    """
 
     kind: Literal["mmpp"] = "mmpp"
     generator: Matrix
@@ -148,7 +176,13 @@ class MMPP(Arrivals):
 
 
 class Bernoulli(Arrivals):
-    """An arrival in a slot with probability `p`. All such classes share one arrival per slot."""
+    """Arrivals in slotted time. All such classes share at most one arrival per slot.
+
+    Parameters
+    ----------
+    p
+        The probability that a slot brings a customer of this class.
+    """
 
     kind: Literal["bernoulli"] = "bernoulli"
     p: Probability
@@ -163,9 +197,20 @@ class Bernoulli(Arrivals):
 
 
 class TraceArrivals(Arrivals):
-    """Arrivals at the clock `times`, or at those in a `column` of a CSV `file`, replayed once.
+    """Arrivals at recorded times, replayed once.
 
-    Timestamps are kept as seconds after `origin`, the first of them.
+    Parameters
+    ----------
+    times
+        Clock times or timestamps, in order.
+    file, column
+        A CSV file and its column, in place of `times`. See docs/data.md for further keys.
+    scale
+        A factor for all times.
+    origin
+        The first timestamp; the times are kept as seconds after it.
+    dates, unix
+        The order of day and month in timestamps, and the unit of Unix times.
     """
 
     kind: Literal["trace"] = "trace"
@@ -198,8 +243,9 @@ class TraceArrivals(Arrivals):
     @field_validator("times")
     @classmethod
     def _in_order(cls, times: Samples) -> Samples:
-        for index in np.flatnonzero(np.diff(times.array) < 0):
-            raise ValueError(f"entry {index + 2} is earlier than the one before it; sort the times")
+        if (steps_back := np.diff(times.array) < 0).any():
+            entry = steps_back.argmax() + 2
+            raise ValueError(f"entry {entry} is earlier than the one before it; sort the times")
         return times
 
     @property

@@ -14,7 +14,7 @@ from .station import ScenarioFields
 def require_meaning(scenario: ScenarioFields) -> None:
     """Raise ValueError, with the place and the cause, for the first part that does not fit."""
     for faults in (_class_faults, _trace_faults, _time_faults, _server_faults, _discipline_faults):
-        for fault in faults(scenario):
+        if fault := next(faults(scenario), None):
             raise ValueError(fault)
 
 

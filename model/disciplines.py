@@ -43,7 +43,14 @@ class NonPreemptive(Discipline):
 
 
 class Preemptive(Discipline):
-    """A higher class takes the server at once."""
+    """A higher class takes the server at once (Gaver).
+
+    Parameters
+    ----------
+    interrupted
+        What the job needs on its return: the rest of its service ("resume"), the same service again
+        ("repeat-identical"), or a new draw ("repeat-different").
+    """
 
     kind: Literal["preemptive"] = "preemptive"
     interrupted: Interrupted = "resume"
@@ -57,7 +64,18 @@ class Preemptive(Discipline):
 
 
 class StageDiscretionary(Discipline):
-    """A job can be preempted in its first `preemptible_stages` stages only (Zhao et al.)."""
+    """A job can be preempted in its first stages only (Zhao et al.).
+
+    Parameters
+    ----------
+    preemptible_stages
+        The number of such stages.
+    interrupted
+        As for `Preemptive`, applied to the stage in progress. "stationary-phase" restarts it from
+        the stationary distribution of its phase.
+    chain
+        "as-printed" has the solver use the paper's chain, where that differs from the "rule".
+    """
 
     kind: Literal["stage-discretionary"] = "stage-discretionary"
     preemptible_stages: Whole = 1
@@ -79,7 +97,15 @@ class StageDiscretionary(Discipline):
 
 
 class TimeDiscretionary(Discipline):
-    """A job can be preempted until it has had `threshold` of service (Avi-Itzhak, Brosh, Naor)."""
+    """A job can be preempted early in its service only (Avi-Itzhak, Brosh and Naor).
+
+    Parameters
+    ----------
+    threshold
+        The attained service from which a job keeps its server.
+    interrupted
+        As for `Preemptive`.
+    """
 
     kind: Literal["time-discretionary"] = "time-discretionary"
     threshold: NonNegative
@@ -99,7 +125,19 @@ class PhaseLevel(Discipline):
 
 
 class Threshold(Discipline):
-    """The high class preempts at `upper` customers and hands back at `lower` (Ma et al.)."""
+    """The higher of two classes preempts once its queue is long (Ma et al.).
+
+    Parameters
+    ----------
+    upper
+        The number of high customers, N, at which they take the server.
+    lower
+        The number, n < N, at which they hand it back to the interrupted job.
+    interrupted
+        As for `Preemptive`.
+    chain
+        "as-printed" has the solver use the paper's chain, where that differs from the "rule".
+    """
 
     kind: Literal["threshold"] = "threshold"
     upper: Count
@@ -125,7 +163,15 @@ class Threshold(Discipline):
 
 
 class Custom(Discipline):
-    """The user's own rule. Its code comes as the scenario's `policy`, never from a file."""
+    """The user's own rule. Its code comes as the scenario's `policy`, never from a file.
+
+    Parameters
+    ----------
+    parameters
+        Numbers for the policy, which finds them in `Queue.parameters`.
+    interrupted
+        As for `Preemptive`.
+    """
 
     kind: Literal["custom"] = "custom"
     parameters: Listed[Number] = ()

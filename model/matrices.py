@@ -46,10 +46,15 @@ def as_rows(matrix: Array) -> Rows:
     return tuple(map(tuple, matrix.tolist()))
 
 
+def require_non_negative(matrix: Array, name: str) -> None:
+    if (matrix < 0).any():
+        row, column = np.argwhere(matrix < 0)[0]
+        raise ValueError(f"{name} has a negative rate in row {row + 1}, column {column + 1}")
+
+
 def require_rates(matrix: Array, name: str) -> None:
     """Refuse a negative entry off the diagonal."""
-    for row, column in np.argwhere(matrix - np.diag(np.diag(matrix)) < 0):
-        raise ValueError(f"{name} has a negative rate in row {row + 1}, column {column + 1}")
+    require_non_negative(matrix - np.diag(np.diag(matrix)), name)
 
 
 def balanced(matrix: Array, gaps: Array, name: str) -> Array:
@@ -57,7 +62,8 @@ def balanced(matrix: Array, gaps: Array, name: str) -> Array:
     sizes = np.abs(np.diag(matrix))
     # Slow rows of a table with four decimals are off by more than their own size suggests.
     allowed = np.minimum(np.maximum(TYPING * sizes, TYPING * sizes.max() / 4), sizes / 20)
-    for row in np.flatnonzero(np.abs(gaps) > allowed):
+    if (too_far := np.abs(gaps) > allowed).any():
+        row = too_far.argmax()
         raise ValueError(f"row {row + 1} of {name} adds up to {gaps[row]:.4g}, not 0")
     off = np.abs(gaps) > ROUNDING * sizes
     if off.any():

@@ -13,8 +13,30 @@ from .station import ScenarioFields
 class Scenario(ScenarioFields):
     """A queue, with the metrics to report and the values that somebody claims for them.
 
-    `classes` run from the highest priority down. `policy` is the user's own rule, a function or a
-    SimPy model, and takes the place of the discipline's; files never hold it.
+    Parameters
+    ----------
+    classes
+        The `CustomerClass` objects, from the highest priority down.
+    discipline
+        The rule for who is served.
+    server
+        One server that is always available, by default.
+    time
+        "continuous", or "slotted" for time in whole slots.
+    metrics
+        The names to report by default, such as "low.sojourn.mean".
+    claims
+        Values by metric name, for `validate` to judge.
+    policy
+        The user's own rule, a function or a SimPy model, which takes the place of the discipline's.
+        Files never hold it.
+    name, source
+        A title, and where the scenario comes from.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or the parts do not go together.
     """
 
     @field_validator("claims", mode="before")
@@ -28,8 +50,8 @@ class Scenario(ScenarioFields):
             entries = {key: value}
             if isinstance(value, Mapping):
                 entries = {f"{key}.{rest}": v for rest, v in cls._join_dotted_keys(value).items()}
-            for name in entries.keys() & flat.keys():
-                raise ValueError(f"{name!r} is claimed twice; keep one")
+            if twice := entries.keys() & flat.keys():
+                raise ValueError(f"{min(twice)!r} is claimed twice; keep one")
             flat |= entries
         return flat
 

@@ -18,7 +18,23 @@ MAX_NAME = 200
 
 
 class CustomerClass(Description):
-    """Customers who arrive, are served and wait alike. They are served in order of arrival."""
+    """Customers who arrive, are served and wait alike. They are served in order of arrival.
+
+    Parameters
+    ----------
+    name
+        What the names of its metrics begin with.
+    arrivals
+        The arrival process.
+    service
+        The distribution of the service time.
+    capacity
+        The most customers of the class in the system, in service or not. Further ones are lost.
+    vacation_service
+        The service time during a working vacation. Without it the class waits for the server.
+    patience
+        How long a customer waits for its first service before it abandons.
+    """
 
     name: Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
     arrivals: AnyArrivals
@@ -49,7 +65,17 @@ class CustomerClass(Description):
 
 
 class Server(Description):
-    """The station: how many servers, their vacations, and the time to turn to another class."""
+    """The servers of the station.
+
+    Parameters
+    ----------
+    count
+        The number of identical servers.
+    vacation
+        The length of the vacations that a single server takes while the system is empty.
+    switchover
+        The time that a server needs to turn to another class.
+    """
 
     count: Annotated[Count, Field(le=MAX_SERVERS)] = 1
     vacation: AnyDistribution | None = None

@@ -22,19 +22,44 @@ class Queue(NamedTuple):
     """The queue at one instant. Arrays have an entry per class, the highest first.
 
     The head job of a class is the one in service, or else the first in line.
+
+    Attributes
+    ----------
+    time
+        The clock.
+    numbers
+        The customers in the system.
+    ages
+        How long the head job has been there; 0 if there is none.
+    attained
+        The service that it has had and not lost.
+    preemptions
+        How often it has been interrupted.
+    serving
+        The class in service, or IDLE.
+    set_up
+        The class that the server last turned to; IDLE at first.
+    vacation
+        Whether the server is on vacation.
+    parameters
+        Those of the `Custom` discipline.
+    memory
+        128 numbers, 0 at first, that the policy may change.
+    uniform
+        A draw from [0, 1), new at each question and set by the run's seed.
     """
 
     time: float
-    numbers: Array  # customers in the system
-    ages: Array  # how long the head job has been there; 0 if there is none
-    attained: Array  # the service that it has had and not lost
-    preemptions: Array  # how often it has been interrupted
-    serving: int  # the class in service, or IDLE
-    set_up: int  # the class that the server last turned to; IDLE at first
+    numbers: Array
+    ages: Array
+    attained: Array
+    preemptions: Array
+    serving: int
+    set_up: int
     vacation: bool
-    parameters: Array  # from the `custom` discipline
-    memory: Array  # MEMORY numbers, 0 at first, that the policy may change
-    uniform: float = 0.5  # a draw from [0, 1), new at each question and set by the run's seed
+    parameters: Array
+    memory: Array
+    uniform: float = 0.5
 
 
 Policy = Callable[[Queue], int | tuple[int, float]]

@@ -15,7 +15,13 @@ Variation = Annotated[Positive, Field(ge=1e-3, le=100)]
 
 
 class Deterministic(Distribution):
-    """Always `value`."""
+    """A constant duration.
+
+    Parameters
+    ----------
+    value
+        The duration, 0 or more.
+    """
 
     kind: Literal["deterministic"] = "deterministic"
     value: NonNegative
@@ -32,7 +38,13 @@ class Deterministic(Distribution):
 
 
 class Uniform(Distribution):
-    """Uniform between `low` and `high`."""
+    """The uniform distribution on an interval.
+
+    Parameters
+    ----------
+    low, high
+        Its ends, with 0 ≤ low < high.
+    """
 
     kind: Literal["uniform"] = "uniform"
     low: NonNegative
@@ -55,7 +67,13 @@ class Uniform(Distribution):
 
 
 class Gamma(GammaShaped):
-    """Given by its `mean` and its coefficient of variation `cv`."""
+    """The gamma distribution, of shape 1 / cv² and scale mean · cv².
+
+    Parameters
+    ----------
+    mean, cv
+        The mean, and the coefficient of variation (0.001 to 100).
+    """
 
     kind: Literal["gamma"] = "gamma"
     mean: Positive
@@ -71,7 +89,13 @@ class Gamma(GammaShaped):
 
 
 class Lognormal(Distribution):
-    """Given by its `mean` and its coefficient of variation `cv`; log X is normal(mu, sigma)."""
+    """log X is normal, with sigma² = log(1 + cv²) and mu = log(mean) - sigma² / 2.
+
+    Parameters
+    ----------
+    mean, cv
+        The mean of X, and its coefficient of variation (0.001 to 100).
+    """
 
     kind: Literal["lognormal"] = "lognormal"
     mean: Positive
@@ -99,7 +123,13 @@ class Lognormal(Distribution):
 
 
 class Weibull(Distribution):
-    """Given by its `mean` and its coefficient of variation `cv`."""
+    """P(X > x) = exp(-(x / scale)^shape), with the shape and scale that fit two moments.
+
+    Parameters
+    ----------
+    mean, cv
+        The mean, and the coefficient of variation (0.001 to 100).
+    """
 
     kind: Literal["weibull"] = "weibull"
     mean: Positive
@@ -125,7 +155,15 @@ class Weibull(Distribution):
 
 
 class Pareto(Distribution):
-    """P(X > x) = (minimum / x)^shape."""
+    """P(X > x) = (minimum / x)^shape.
+
+    Parameters
+    ----------
+    shape
+        The tail index: moments of this order and above are infinite.
+    minimum
+        The least value.
+    """
 
     kind: Literal["pareto"] = "pareto"
     shape: Positive
@@ -149,7 +187,13 @@ class Pareto(Distribution):
 
 
 class Geometric(Distribution):
-    """The number of slots up to the first success, each of probability `p`."""
+    """The number of slots up to the first success: P(X = k) = p (1 - p)^(k - 1), k ≥ 1.
+
+    Parameters
+    ----------
+    p
+        The probability of success in a slot.
+    """
 
     kind: Literal["geometric"] = "geometric"
     p: Annotated[Positive, Field(le=1)]

@@ -67,7 +67,13 @@ def _countdown(phases: int, rate: float) -> Array:
 
 
 class Exponential(GammaShaped):
-    """Given by its `rate` or by its `mean`."""
+    """P(X > x) = exp(-rate · x).
+
+    Parameters
+    ----------
+    rate, mean
+        Give one of them; each is the reciprocal of the other.
+    """
 
     kind: Literal["exponential"] = "exponential"
     rate: Positive | None = None
@@ -92,7 +98,15 @@ class Exponential(GammaShaped):
 
 
 class Erlang(GammaShaped):
-    """The sum of `phases` equal exponential phases, served as one piece."""
+    """The sum of equal exponential phases, served as one segment.
+
+    Parameters
+    ----------
+    phases
+        Their number.
+    mean
+        The mean of the sum.
+    """
 
     kind: Literal["erlang"] = "erlang"
     phases: Annotated[Count, Field(le=MAX_PHASES)]
@@ -111,7 +125,13 @@ class Erlang(GammaShaped):
 
 
 class Hyperexponential(_Markovian):
-    """Exponential with rate `rates[i]`, with probability `probs[i]`."""
+    """A mixture of exponentials: P(X > x) = Σ probs[i] exp(-rates[i] x).
+
+    Parameters
+    ----------
+    probs, rates
+        The probability and the rate of each branch.
+    """
 
     kind: Literal["hyperexponential"] = "hyperexponential"
     probs: Probabilities
@@ -128,7 +148,15 @@ class Hyperexponential(_Markovian):
 
 
 class PH(_Markovian):
-    """The time to absorption from the initial vector `alpha`, with sub-generator `matrix`."""
+    """A phase-type distribution, the time to absorption: P(X > x) = alpha exp(Tx) 1 (Neuts).
+
+    Parameters
+    ----------
+    alpha
+        The probabilities of the first phase, shape (m,).
+    matrix
+        The sub-generator T, shape (m, m), without the absorbing state.
+    """
 
     kind: Literal["ph"] = "ph"
     alpha: Probabilities
@@ -145,8 +173,10 @@ class PH(_Markovian):
             raise ValueError(
                 "all rows add up to 0: give the sub-generator, without the final state"
             )
-        for phase in np.flatnonzero(reachable(matrix) @ exits == 0):
-            raise ValueError(f"phase {phase + 1} never ends: give the sub-generator only")
+        if (endless := reachable(matrix) @ exits == 0).any():
+            raise ValueError(
+                f"phase {endless.argmax() + 1} never ends: give the sub-generator only"
+            )
         return as_rows(matrix)
 
     @model_validator(mode="after")
@@ -162,7 +192,15 @@ class PH(_Markovian):
 
 
 class Phases(_Markovian):
-    """1, 2, … exponential phases of one `rate`, with probabilities `probs`."""
+    """A random number of exponential phases, between which `PhaseLevel` can preempt.
+
+    Parameters
+    ----------
+    probs
+        The probabilities of 1, 2, … phases.
+    rate
+        The rate of every phase.
+    """
 
     kind: Literal["phases"] = "phases"
     probs: Annotated[Probabilities, Field(max_length=MAX_STAGES)]

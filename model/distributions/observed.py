@@ -47,7 +47,17 @@ class _Observed(Distribution):
 
 
 class Empirical(_Observed):
-    """Independent draws, each equally likely, from `values` or from a `column` of a CSV `file`."""
+    """Independent draws from observed values, each equally likely.
+
+    Parameters
+    ----------
+    values
+        The observations.
+    file, column
+        A CSV file and its column, in place of `values`. See docs/data.md for further keys.
+    scale
+        A factor for all values.
+    """
 
     kind: Literal["empirical"] = "empirical"
 
@@ -57,7 +67,13 @@ class Empirical(_Observed):
 
 
 class Trace(_Observed):
-    """The n-th customer of the class gets the n-th of `values`, or of a `column` of a `file`."""
+    """Observed values in their order: the n-th customer of the class gets the n-th.
+
+    Parameters
+    ----------
+    values, file, column, scale
+        As for `Empirical`.
+    """
 
     kind: Literal["trace"] = "trace"
 

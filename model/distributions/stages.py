@@ -7,9 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..description import Array, Listed, Placed
-from ..matrices import (
-    MAX_PHASES,
-)
+from ..matrices import MAX_PHASES
 from .base import MAX_STAGES, Distribution
 from .general import Deterministic, Gamma, Geometric, Lognormal, Pareto, Uniform, Weibull
 from .markovian import PH, Erlang, Exponential, Hyperexponential, Phases
@@ -20,7 +18,13 @@ MAX_STAGED_PHASES = 4 * MAX_PHASES
 
 
 class Stages(Distribution):
-    """Independent `stages` that are served one after another."""
+    """The sum of independent stages, which are served one after another.
+
+    Parameters
+    ----------
+    stages
+        Their distributions, in order.
+    """
 
     kind: Literal["stages"] = "stages"
     stages: Annotated[Listed["AnyDistribution"], Field(min_length=1, max_length=MAX_STAGES)]

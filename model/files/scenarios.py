@@ -21,7 +21,29 @@ def from_dict(data: Mapping[str, Any], origin: FilePath = "scenario") -> Scenari
 
 
 def load(source: ScenarioLike) -> Scenario:
-    """Read a scenario from a TOML or JSON file, or from a dictionary of the same shape."""
+    """Read and check a scenario.
+
+    Parameters
+    ----------
+    source
+        The path of a TOML or JSON file, or a dictionary of the same shape. A `Scenario` is returned
+        as it is.
+
+    Returns
+    -------
+    Scenario
+        The checked, immutable description.
+
+    Raises
+    ------
+    InputError
+        With the file, the place in it and the cause.
+
+    Warns
+    -----
+    InputWarning
+        If rounded probabilities or rates were repaired.
+    """
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):

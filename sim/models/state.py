@@ -12,18 +12,38 @@ from .clock import Clock
 
 @dataclass(slots=True, eq=False)
 class Job:
-    """A customer in the system. Its service is a list of pieces: stages, phases, or just one."""
+    """A customer in the system. Its service is a list of pieces: stages, phases, or just one.
+
+    Attributes
+    ----------
+    rank
+        Its class, 0 being the highest.
+    serial
+        Its place among all arrivals.
+    arrival, start
+        When it came, and when its first service began (see `started`).
+    pieces, piece
+        The durations of its pieces, and the index of the current one.
+    remaining
+        What was left of that piece when the job last left the server.
+    attained
+        The service had and not lost when it last started a piece.
+    preemptions
+        How often it has been interrupted.
+    regular_pieces
+        Its own pieces, set aside while it gets a vacation's service.
+    """
 
     rank: int
-    serial: int  # its place among all arrivals
+    serial: int
     arrival: float
     pieces: list[float]
-    remaining: float  # of the current piece, when it last left the server
+    remaining: float
     piece: int = 0
-    attained: float = 0.0  # service had and not lost, when it last started a piece
+    attained: float = 0.0
     start: float = NEVER
     preemptions: int = 0
-    regular_pieces: list[float] | None = None  # set aside while it gets a vacation's service
+    regular_pieces: list[float] | None = None
 
     @property
     def started(self) -> bool:
@@ -62,13 +82,29 @@ class Line(deque[Job]):
 
 @dataclass(slots=True, eq=False)
 class Server:
-    """Serves a `job`, is `switching` to the class that it will be `set_up` for, or is idle."""
+    """One server, which serves a job, switches to another class, or is idle.
+
+    Attributes
+    ----------
+    job
+        The job in service, or None.
+    since, due
+        When the piece in service began or resumed, and when it will end.
+    piece_done
+        The event of that end.
+    last_break
+        When the job in service last went on from one piece to the next.
+    set_up
+        The class that it last turned to; None at first.
+    switching
+        Whether a switchover to that class is under way.
+    """
 
     piece_done: simpy.Event
     job: Job | None = None
-    since: float = 0.0  # when the piece in service began or resumed
-    due: float = 0.0  # and when it will end
-    last_break: float = NEVER  # when the job in service last went on from one piece to the next
+    since: float = 0.0
+    due: float = 0.0
+    last_break: float = NEVER
     set_up: int | None = None
     switching: bool = False
 

@@ -21,6 +21,21 @@ class Station(Service):
     """Everything but the discipline, which a subclass gives by overriding two methods.
 
     As it stands, the highest class goes next and nobody is preempted.
+
+    Attributes
+    ----------
+    scenario, discipline
+        The descriptions of the queue and of its rule.
+    env
+        The SimPy environment; `env.now` is the clock.
+    lines
+        For each class, a deque of its waiting `Job` objects. The first one starts next.
+    servers
+        The `Server` objects.
+    numbers
+        For each class, its customers in line or in service.
+    on_vacation
+        Whether the server is on vacation.
     """
 
     def __init__(self, supply: Supply, recorder: Recorder) -> None:
@@ -32,13 +47,31 @@ class Station(Service):
             self.env.process(arrivals(self, admission, rank))
 
     def next_class(self, ready: list[int]) -> int:
-        """Which of the `ready` classes, the ranks with a job that could start now, goes next."""
+        """Choose the class that goes next. This may reorder the lines.
+
+        Parameters
+        ----------
+        ready
+            The ranks that have a job that could start now, the highest first.
+
+        Returns
+        -------
+        int
+            One of them.
+        """
         return ready[0]
 
     def preempts(self, rank: int, job: Job, server: Server) -> bool:
         """Whether the class that goes next may take `server` from `job`.
 
         If that is the job's own class, the first in its line takes over.
+
+        Parameters
+        ----------
+        rank
+            The class that goes next.
+        job, server
+            A job in service, and its server.
         """
         return False
 

@@ -32,7 +32,23 @@ OUTCOMES = {log.SERVED: "served", log.LOST: "lost", log.ABANDONED: "abandoned"}
 
 @dataclass(frozen=True, slots=True)
 class Visit:
-    """One customer. A lost one has no `start` or `departure`, one who abandoned no `start`."""
+    """One customer's passage through the queue.
+
+    Attributes
+    ----------
+    class_name
+        The name of its class.
+    arrival
+        When it came.
+    start
+        When its first service began; None if it was lost or abandoned.
+    departure
+        When it left; None if it was lost.
+    preemptions
+        How often its service was interrupted.
+    outcome
+        "served", "lost" or "abandoned".
+    """
 
     class_name: str
     arrival: float
@@ -44,7 +60,15 @@ class Visit:
 
 @dataclass(frozen=True, repr=False)
 class Timeline(Tabular):
-    """The `customers` in order of arrival."""
+    """The first customers of one sample path, as a sequence.
+
+    Attributes
+    ----------
+    customers
+        A `Visit` for each, in order of arrival.
+    seed, engine
+        What repeats the path.
+    """
 
     customers: list[Visit]
     seed: int
@@ -96,10 +120,32 @@ def timeline(
     workers: int | None = None,
     policy: PolicyLike | None = None,
 ) -> Timeline:
-    """Follow the first `customers` (default 20, or a whole trace) from an empty start.
+    """Follow the first customers from an empty start. Later ones still come, and may delay them.
 
-    Later arrivals still come, and may delay them. `plot` names an image file to draw them in. One
-    path runs on one core, whatever `workers` says.
+    Parameters
+    ----------
+    scenario
+        A `Scenario`, the path of its file, or a dictionary of the same shape.
+    customers
+        How many to follow: by default 20, or a whole trace.
+    plot
+        An image file to draw them in.
+    engine, seed, policy
+        As for `simulate`.
+    workers
+        Has no effect, since one path runs on one core.
+
+    Returns
+    -------
+    Timeline
+        A `Visit` for each customer.
+
+    Raises
+    ------
+    InputError
+        If the scenario or an option cannot be used.
+    UserCodeError
+        If the policy fails.
     """
     scenario, seed = with_policy(scenario, policy), chosen_seed(seed)
     name = usable_engine(scenario, engine)

@@ -26,9 +26,18 @@ NOTICEABLE = 0.005  # the share of an engine's default budget that takes about a
 
 @dataclass(frozen=True)
 class Estimate:
-    """An estimate and its interval, which is `trusted` if the run was long enough for it.
+    """A metric's estimate and its confidence interval.
 
-    `note` says why any of them is missing or not trusted.
+    Attributes
+    ----------
+    estimate
+        None if the metric is infinite or was never observed.
+    low, high
+        The ends of the interval; None where there is none.
+    note
+        Why any of them is missing or not trusted.
+    trusted
+        Whether the run was long enough for the interval to hold.
     """
 
     estimate: float | None
@@ -40,9 +49,20 @@ class Estimate:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Simulation(MetricTable[Estimate]):
-    """Estimates by metric name. Each interval holds on its own, at the `confidence` given.
+    """A mapping from each metric's name to its `Estimate`.
 
-    `warm_up` is the number of the `customers` who were dropped, from the replications' starts.
+    Attributes
+    ----------
+    customers
+        The arrivals simulated, over all replications.
+    seed, engine
+        What repeats the run.
+    confidence
+        The level at which each interval holds on its own.
+    warm_up
+        How many of the customers were dropped, from the replications' starts.
+    remarks
+        Notes on the run as a whole.
     """
 
     customers: int
@@ -83,12 +103,50 @@ def simulate(
 ) -> Simulation:
     """Estimate steady-state `metrics`, each with a confidence interval.
 
-    The run has about `customers` arrivals. Without that it grows until every interval is trusted
-    and has the relative half-width `precision` (default 1%), or until `max_customers`. `plain`
-    turns the control variates off. A seed gives the same result with any number of `workers`.
-
     A scenario with a trace is replayed once, and gives what happened, with no intervals.
-    Raises NoSteadyStateError for an unstable queue.
+
+    Parameters
+    ----------
+    scenario
+        A `Scenario`, the path of its file, or a dictionary of the same shape.
+    metrics
+        Names such as "low.sojourn.mean". By default the scenario's own, else those of its claims,
+        else the usual means.
+    customers
+        About how many arrivals to simulate. Without it the run grows until every interval is
+        trusted and has the `precision`.
+    precision
+        The relative half-width to reach, 0.01 by default. Not together with `customers`.
+    confidence
+        The level of each interval.
+    max_customers
+        Where a growing run stops. The default depends on the engine.
+    plain
+        Whether to leave out the control variates.
+    engine
+        "compiled" or "simpy". Both follow the same sample path.
+    seed
+        Gives the same result with any number of workers. By default one is drawn and reported.
+    workers
+        The number of processes; by default one per available core.
+    policy
+        The user's own rule: a function, a subclass of `Station`, or its name as "module:name".
+    progress
+        Called with the work done and the work in sight.
+
+    Returns
+    -------
+    Simulation
+        An `Estimate` for each metric.
+
+    Raises
+    ------
+    InputError
+        If the scenario, a metric or an option cannot be used.
+    NoSteadyStateError
+        If the queue is unstable.
+    UserCodeError
+        If the policy fails.
     """
     scenario = with_policy(scenario, policy)
     wanted = select_metrics(scenario, metrics)
