@@ -83,16 +83,21 @@ class BatchStatistics:
         joint = float(skew + 3 * pairs + 6 * triples) / (1 + 2 * max(dependence, 0)) ** 1.5
         return cls(float(values.mean()), error, skew, dependence, count - 1 - controls, joint)
 
-    def half_width(self, alpha: float, hidden_skew: float = 0.0) -> tuple[float, float]:
+    @property
+    def working_skew(self) -> float:
+        """What stands for the skewness in the first Cornish-Fisher term."""
+        return HALL_FACTOR * max(self.skew, self.joint_skew, key=abs)
+
+    def half_width(self, alpha: float, *hidden_skews: float) -> tuple[float, float]:
         """How far an interval of level 1 - alpha goes down and up.
 
         A skewed estimator is most often short on its long side, and that side is lengthened by the
-        first Cornish-Fisher term and half as much again. The other side is not shortened. The upper
-        side is lengthened at least as for a `hidden_skew`.
+        first Cornish-Fisher term and half as much again. The other side is not shortened. Either is
+        lengthened at least as for the `hidden_skews`.
         """
         t = -float(stdtrit(self.freedom, alpha / 2))
-        seen = HALL_FACTOR * max(self.skew, self.joint_skew, key=abs)
-        skews = max(-seen, 0), max(seen, hidden_skew)
+        every = 0.0, self.working_skew, *hidden_skews
+        skews = -min(every), max(every)
         down, up = ((t + skew * (2 * t**2 + 1) / 6) * self.error for skew in skews)
         return down, up
 

@@ -16,6 +16,7 @@ ROUNDING = 1e-7  # the least relative half-width; some estimates are exact but f
 # Cubic controls are fitted on the few batches with the longest queues. The jackknife then falls
 # short of the true standard error, by up to 7% in heavy traffic, and is itself more uncertain.
 CUBIC_MARGIN = 1.15
+OVERSHOOT = 2.0  # a control grows with the square of a long queue, and a share with its length
 TOO_FEW = "too few customers of the class have left"
 
 Interval = tuple[float, float]
@@ -123,7 +124,7 @@ class Estimator:
         rest = np.where(bottom - top > 1e-9 * bottom, bottom - top, 0)
         if share and np.count_nonzero(rest) < FEW_BATCHES:
             return _rare(rest, bottom.sum(), clump, "its opposite was ").mapped(lambda p: 1 - p)
-        return self._regular(sums, unit, hidden_skew=max(4 - tail_index, 0) / 3)
+        return self._regular(sums, unit, max(4 - tail_index, 0) / 3, share=share)
 
     def quantile(
         self,
@@ -147,7 +148,7 @@ class Estimator:
         part = (1 - p - shares[groups > group].sum()) / shares[groups == group].sum()
         beyond = coarse[..., group + 1 :].sum(axis=-1) + part * coarse[..., group]
         sums = np.stack([beyond, served, 0 * served], axis=-1).reshape(-1, 3)
-        level = widen(self._regular(sums, 0.0)).mapped(lambda tail: p + tail - (1 - p))
+        level = widen(self._regular(sums, 0.0, share=True)).mapped(lambda tail: p + tail - (1 - p))
         levels = level.interval
         assert level.estimate is not None
         assert levels is not None
@@ -168,18 +169,26 @@ class Estimator:
             estimate, interval, failed_diagnostic, level.note, least_length=level.least_length
         )
 
-    def _regular(self, sums: Array, unit: float, hidden_skew: float = 0.0) -> IntervalEstimate:
+    def _regular(
+        self, sums: Array, unit: float, hidden_skew: float = 0.0, *, share: bool = False
+    ) -> IntervalEstimate:
+        presumed = [hidden_skew]
         values = self._plain.jackknife(sums, value_of).reshape(self._shape)
         batches = BatchStatistics.of(values)
         if self._controlled and np.count_nonzero(sums[:, 1]) > len(sums) / 2:
             adjusted = self._controlled.jackknife(sums, value_of).reshape(self._shape)
             # Controls that explain little cost more than they save.
             if np.isfinite(adjusted).all() and adjusted.std() < 0.9 * values.std():
+                if share:
+                    # A share is bounded and its controls are not. They overshoot in the longest
+                    # queues, so a run without one hides a skew that mirrors the plain estimator's.
+                    explained = 1 - adjusted.var() / values.var()
+                    presumed.append(-OVERSHOOT * explained * batches.working_skew)
                 values, batches = adjusted, BatchStatistics.of(adjusted, self._controlled.controls)
         least = ROUNDING * max(abs(batches.mean), unit / 100)
 
         def interval(alpha: float) -> Interval:
-            down, up = batches.half_width(alpha, hidden_skew)
+            down, up = batches.half_width(alpha, *presumed)
             return batches.mean - max(down, least), batches.mean + max(up, least)
 
         # What is left of an all but exact estimate is a few edge effects, skewed and harmless.
