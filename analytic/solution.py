@@ -151,7 +151,9 @@ def _fitting_solvers(scenario: Scenario, choice: str | None) -> Iterator[type[So
         require_steady_state(scenario)
     features = scenario.features
     if unknown := features.difference(*(method.features for method in SOLVERS.values())):
-        raise NoSolverError(f"no solver covers {in_words(unknown)}; simulate the scenario instead")
+        cause = f"no solver covers {in_words(unknown)}"
+        message = f"{cause}; simulate the scenario instead"
+        raise NoSolverError(message, reason=cause, features=unknown)
     names = [choice] if choice else list(SOLVERS)
     misfits = []
     for name in names:
@@ -165,4 +167,6 @@ def _fitting_solvers(scenario: Scenario, choice: str | None) -> Iterator[type[So
         else:
             yield method
     if len(misfits) == len(names):
-        raise NoSolverError("no solver covers this scenario: " + "; ".join(misfits))
+        summary = "no solver covers this scenario"
+        unknown = features.difference(*(SOLVERS[name].features for name in names))
+        raise NoSolverError(f"{summary}: {'; '.join(misfits)}", summary=summary, features=unknown)

@@ -1,6 +1,7 @@
 """What every solver provides, and how it refuses."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,7 +11,25 @@ from ..model.scenario import Scenario
 
 
 class NoSolverError(QueuecheckError):
-    """No solver covers the scenario."""
+    """No solver covers the scenario.
+
+    Attributes
+    ----------
+    reason : str
+        The message without its advice.
+    summary : str
+        The reason without each solver's own objection.
+    features : frozenset of str
+        Those of the scenario that no solver asked supports; empty if something else is amiss.
+    """
+
+    def __init__(
+        self, message: str, *, reason: str = "", summary: str = "", features: Iterable[str] = ()
+    ) -> None:
+        super().__init__(message)
+        self.reason = reason or message
+        self.summary = summary or self.reason
+        self.features = frozenset(features)
 
 
 class SolverError(QueuecheckError):

@@ -35,7 +35,7 @@ def apply(scenario: Scenario, setting: Setting, origin: FilePath = "grid") -> Sc
                 raise ValueError("give either 'rate' or 'mean', not both")
             data = data if path == "load" else _with(data, path, setting[path])
         except ValueError as error:
-            raise InputError(f"{origin}: {path}: {error}") from None
+            raise InputError.at(origin, path, str(error)) from None
     changed = from_dict(data, origin)
     if "load" in setting:
         changed = _at_load(changed, setting["load"], origin)
@@ -100,9 +100,9 @@ def _keys_of(kind: object) -> set[str]:
 def _at_load(scenario: Scenario, load: Any, origin: FilePath) -> Scenario:
     """All arrivals sped up by one factor, which keeps their mix and their burstiness."""
     if isinstance(load, bool) or not isinstance(load, Real) or not 0 < float(load) < math.inf:
-        raise InputError(f"{origin}: load: must be a number above 0, not {load!r:.40}")
+        raise InputError.at(origin, "load", f"must be a number above 0, not {load!r:.40}")
     if not 0 < scenario.load < math.inf:
-        raise InputError(f"{origin}: load: cannot be scaled from {scenario.load:g}")
+        raise InputError.at(origin, "load", f"cannot be scaled from {scenario.load:g}")
     # The last digits of a MAP's rate differ between machines; the scenario should not.
     if (factor := float(f"{float(load) / scenario.load:.14g}")) == 1:
         return scenario

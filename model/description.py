@@ -141,7 +141,7 @@ def checking(data: object, origin: str) -> Iterator[None]:
     try:
         yield
     except ValidationError as error:
-        raise InputError(explain(error, data, origin)) from None
+        raise explain(error, data, origin) from None
     finally:
         _cautions.reset(token)
     for message, table in cautions:
@@ -154,7 +154,7 @@ def _tables(
 ) -> Iterator[tuple[int, str]]:
     """The identity and the place of each table within `data`."""
     if depth > MAX_DEPTH:
-        raise InputError(f"{origin}: lists and tables are nested more than {MAX_DEPTH} deep")
+        raise InputError.at(origin, "", f"lists and tables are nested more than {MAX_DEPTH} deep")
     if isinstance(data, Mapping):
         yield id(data), place
     if isinstance(data, Mapping | list | tuple):

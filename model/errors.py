@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Self
 
 
 class QueuecheckError(Exception):
@@ -9,15 +10,63 @@ class QueuecheckError(Exception):
 
 
 class InputError(QueuecheckError, ValueError):
-    """A scenario, file or option that cannot be used."""
+    """A scenario, file or option that cannot be used.
+
+    Attributes
+    ----------
+    origin : str
+        The file or the class whose description was checked; empty if not known apart.
+    place : str
+        The dotted path within it, such as ``classes.low.service``; empty for the whole.
+    cause : str
+        What is wrong there. With neither `origin` nor `place`, the whole message.
+    """
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        self.origin, self.place, self.cause = "", "", message
+
+    @classmethod
+    def at(cls, origin: object, place: str, cause: str) -> Self:
+        """The error whose message is "origin: place: cause", less the parts that are empty."""
+        error = cls(": ".join(filter(None, [str(origin), place, cause])))
+        error.origin, error.place, error.cause = str(origin), place, cause
+        return error
+
+    def within(self, origin: object) -> str:
+        """The message for a reader who knows that it is about `origin`."""
+        if self.origin != str(origin):
+            return str(self)
+        return f"{self.place}: {self.cause}" if self.place else self.cause
 
 
 class NoSteadyStateError(QueuecheckError):
-    """The queue is unstable, so its steady-state metrics do not exist."""
+    """The queue is unstable, so its steady-state metrics do not exist.
+
+    Attributes
+    ----------
+    class_name : str or None
+        The class that was found unstable, if the refusal is about one.
+    """
+
+    def __init__(self, message: str, *, class_name: str | None = None) -> None:
+        super().__init__(message)
+        self.class_name = class_name
 
 
 class UserCodeError(QueuecheckError):
-    """The user's own solver or policy failed."""
+    """The user's own solver or policy failed.
+
+    Attributes
+    ----------
+    failure : str or None
+        How a solver failed, without the particulars: "raised KeyError" or "returned nan".
+        What it raised is the error's ``__cause__``.
+    """
+
+    def __init__(self, message: str, *, failure: str | None = None) -> None:
+        super().__init__(message)
+        self.failure = failure
 
 
 class InputWarning(UserWarning):

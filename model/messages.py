@@ -8,13 +8,17 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from .display.results import printable
-from .errors import suggest
+from .errors import InputError, suggest
 
 
-def explain(error: ValidationError, data: object, origin: str) -> str:
-    """One message for a failed check of `data`: where it came from, the place and the cause."""
+def explain(error: ValidationError, data: object, origin: str) -> InputError:
+    """One error for a failed check of `data`: where it came from, the place and the cause."""
     detail = error.errors()[0]
-    return printable(": ".join(filter(None, [origin, _locate(detail, data), _cause(detail)])))
+    place, cause = _locate(detail, data), _cause(detail)
+    inner = detail.get("ctx", {}).get("error")
+    if not place and isinstance(inner, InputError) and not inner.origin:
+        place, cause = inner.place, inner.cause  # a check of the whole may name the part at fault
+    return InputError.at(*map(printable, (origin, place, cause)))
 
 
 def step_name(step: object, value: object) -> str:

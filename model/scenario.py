@@ -6,6 +6,7 @@ from typing import Any, Self
 from pydantic import field_validator, model_validator
 
 from .combinations import require_meaning
+from .errors import InputError
 from .metrics import parse_metric
 from .station import ScenarioFields
 
@@ -70,5 +71,5 @@ class Scenario(ScenarioFields):
                 try:
                     parse_metric(name, self)
                 except ValueError as error:
-                    raise ValueError(f"{place}: {error}") from None
+                    raise InputError.at("", place, str(error)) from None
         return self

@@ -32,7 +32,8 @@ def require_steady_state(scenario: Scenario) -> bool:
             raise NoSteadyStateError(
                 f"class {customers.name!r} has no steady state at any load:"
                 f" {cause} has an infinite mean, so its load is infinite"
-                + unaffected_hint(scenario, rank)
+                + unaffected_hint(scenario, rank),
+                class_name=customers.name,
             )
         mean, exact = _effective_service(scenario, rank)
         certain &= exact
@@ -43,17 +44,19 @@ def require_steady_state(scenario: Scenario) -> bool:
         if total >= 1 - ROUNDING:
             repeated = " with repeated work" if load > customers.load * (1 + ROUNDING) else ""
             together = f", {total:.4g} together with the classes above it" if total > load else ""
-            refusal = overload(customers, f"its load{repeated} is {load:.4g}{together}")
-            raise NoSteadyStateError(f"{refusal}{unaffected_hint(scenario, rank)}")
+            cause = f"its load{repeated} is {load:.4g}{together}"
+            raise overload(customers, cause, unaffected_hint(scenario, rank))
     classes = scenario.classes
     bounded_load = sum(c.load for c in classes if c.bounded) / scenario.server.count
     return all(c.bounded for c in classes) or (certain and total + bounded_load < 1)
 
 
-def overload(customers: CustomerClass, cause: str) -> NoSteadyStateError:
+def overload(customers: CustomerClass, cause: str, hint: str = "") -> NoSteadyStateError:
     """The refusal of a class whose load, which `cause` states, is too high."""
     return NoSteadyStateError(
         f"class {customers.name!r} has no steady state: {cause}; a steady state needs less than 1"
+        + hint,
+        class_name=customers.name,
     )
 
 

@@ -1,6 +1,7 @@
 """Simulation. The SimPy models, for subclassing, are in `queuecheck.sim.models`."""
 
-from .paths.timelines import Timeline, Visit, timeline
+from .paths.timelines import Timeline, timeline
+from .paths.visits import Visit
 from .policy import IDLE, Queue
 from .steady_state.simulation import Estimate, Simulation, simulate
 

@@ -104,5 +104,6 @@ def growth_error(
         f"class {customers.name!r} shows no steady state: its queue kept growing, to"
         f" {numbers[rank]:,} after {sum(arrived):,} arrivals. Its nominal load is"
         f" {customers.load / scenario.server.count:.4g}, but its customers {pace}"
-        + unaffected_hint(scenario, rank)
+        + unaffected_hint(scenario, rank),
+        class_name=customers.name,
     )

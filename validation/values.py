@@ -1,7 +1,6 @@
 """The values to judge: from our solvers, from the user's function, or from a table."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from os import PathLike
@@ -40,35 +39,40 @@ def call_formula(formula: Formula, scenario: Scenario) -> dict[str, float]:
 
     Infinity is left out where it is the right answer, since no simulation can judge it.
     """
-    who = f"your function {name_of(formula)}"
+
+    def fault(failure: str, text: str) -> UserCodeError:
+        return UserCodeError(f"your function {name_of(formula)} {text}", failure=failure)
+
     refresh_helpers(UserCode(formula))
     try:
         answer = formula(scenario)
     except (Exception, SystemExit) as error:
         if isinstance(error, TypeError) and error.__traceback__ and not error.__traceback__.tb_next:
-            raise UserCodeError(f"{who} must take one argument, the scenario: {error}") from error
-        raise UserCodeError(f"{who} raised {describe_failure(error)}") from error
+            text = f"must take one argument, the scenario: {error}"
+            raise fault("takes other arguments", text) from error
+        raise fault(
+            f"raised {type(error).__name__}", f"raised {describe_failure(error)}"
+        ) from error
     if not hasattr(answer, "items") or not len(answer):
         example = f"{{'{scenario.classes[-1].name}.sojourn.mean': 1.5}}"
-        raise UserCodeError(f"{who} returned {answer!r:.60}, not values by metric, like {example}")
+        text = f"returned {answer!r:.60}, not values by metric, like {example}"
+        raise fault(f"returned {type(answer).__name__}", text)
     values: dict[Metric, float] = {}
     for name, value in _plain_numbers(answer).items():
         try:
             metric = parse_metric(str(name), scenario)
         except InputError as error:
-            raise UserCodeError(f"{who} returned {error}") from None
+            raise fault("returned an unknown metric", f"returned {error}") from None
         real = isinstance(value, Real) and not isinstance(value, bool)
-        if (
-            real
-            and value == math.inf
-            and (limit := limitation(scenario, metric))
-            and limit.infinite
-        ):
+        if real and value == math.inf and is_infinite(scenario, metric):
             continue
         if not real or not math.isfinite(value):
-            raise UserCodeError(f"{who} returned {value!r:.60} for {name}, not a finite number")
+            returned = f"returned {value!r:.60}"
+            raise fault(returned, f"{returned} for {name}, not a finite number")
         if values.setdefault(metric, float(value)) != float(value):
-            raise UserCodeError(f"{who} returned two values for {name}, under two spellings")
+            raise fault(
+                "returned two values", f"returned two values for {name}, under two spellings"
+            )
     return {metric.name: value for metric, value in values.items()}
 
 
@@ -100,8 +104,8 @@ def with_claims(scenario: Scenario, claims: Mapping[str, float] | FilePath) -> S
     try:
         return scenario.replace(claims=table, metrics=())
     except InputError as error:
-        cause = re.sub(r"^Scenario: claims(: |\.)", "", str(error))
-        raise InputError(f"{origin}: {cause}") from None
+        _, _, metric = error.place.partition(".")  # the place is "claims", or one of its keys
+        raise InputError.at(origin, metric, error.cause) from None
 
 
 def exact_values(
@@ -113,8 +117,13 @@ def exact_values(
     except (NoSolverError, SolverError) as refusal:
         if solver is not None:
             raise
-        return None, {}, str(refusal).removesuffix("; simulate the scenario instead")
+        return None, {}, refusal.reason if isinstance(refusal, NoSolverError) else str(refusal)
     return solution.solver, {metric: solution[metric.name] for metric in metrics}, None
+
+
+def is_infinite(scenario: Scenario, metric: Metric) -> bool:
+    limit = limitation(scenario, metric)
+    return limit is not None and limit.infinite
 
 
 def require_stable_rule(scenario: Scenario) -> None:

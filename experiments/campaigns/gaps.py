@@ -1,20 +1,15 @@
 """The standardised gaps of a campaign: each by Holm's method, and all of them together."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri, stdtr
 
 from ...model.description import Array
-
-if TYPE_CHECKING:
-    from .results import Cell
+from .jobs import Cell
 
 LEVEL = 0.01
 FEWEST_CELLS = 5

@@ -1,9 +1,9 @@
-"""The work of one cell, which is the same in a local process and on a cluster."""
+"""One cell: its work, which is the same in a local process and on a cluster, and its outcome."""
 
 import traceback
 from collections.abc import Generator
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from threadpoolctl import threadpool_limits
 
@@ -40,7 +40,7 @@ class Outcome:
     """What came of a cell. `message` says why it was not judged, or which check has failed.
 
     A cell with no solver is still simulated, and its `verdict` is that of the general laws. One
-    that has failed with an exception has its `traceback`.
+    that has failed with an exception has its `traceback`. `summary` is a shorter `message`, if any.
     """
 
     status: Status
@@ -50,7 +50,28 @@ class Outcome:
     solver: str | None = None
     engine: str | None = None
     customers: int | None = None
+    summary: str | None = None
     traceback: str | None = field(default=None, repr=False, compare=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cell(Outcome):
+    """One scenario of the grid, with its `status`, `message`, `verdict` and `findings` by metric.
+
+    `setting` has the grid's values as they stand in the table, and the name of the base scenario
+    if there are several. `scenario` and `seed` are None if the cell is impossible.
+    """
+
+    setting: dict[str, Any]
+    scenario: Scenario | None = field(repr=False)
+    metrics: tuple[str, ...]
+    seed: int | None
+
+    @property
+    def outcome(self) -> str:
+        """The verdict; for a cell that was not judged the status, unless a check has failed."""
+        settled = self.status == "judged" or self.verdict == "disagree"
+        return self.verdict if self.verdict and settled else self.status
 
 
 Outcomes = Generator[tuple[Job, Outcome], None, None]  # in the order in which they finish
@@ -76,7 +97,7 @@ def run_job(job: Job) -> Outcome:
     except NoSteadyStateError as error:
         return Outcome(status="unstable", message=str(error))
     except NoSolverError as error:
-        return Outcome(status="no solver", message=str(error))
+        return Outcome(status="no solver", message=str(error), summary=error.summary)
     except QueuecheckError as error:
         return Outcome(status="failed", message=str(error), traceback=traceback.format_exc())
     except (Exception, SystemExit) as error:
@@ -86,15 +107,17 @@ def run_job(job: Job) -> Outcome:
 
 def _outcome(job: Job, result: Validation) -> Outcome:
     judged = any(row.verdict for row in result.values())
+    message = summary = None
     if result.same_path is False:
-        message: str | None = "the two engines took different paths"
+        message = "the two engines took different paths"
     elif broken := [name for name, row in result.checks.items() if row.verdict == "disagree"]:
         message = f"what must hold in any queue does not: {', '.join(broken)}"
-    else:
-        message = None if judged else _why_unsolved(job)
+    elif not judged:
+        message, summary = _why_unsolved(job)
     return Outcome(
         status="judged" if judged else "no solver",
         message=message,
+        summary=summary,
         verdict=result.verdict,
         findings=result.metrics,
         solver=result.solver,
@@ -103,10 +126,10 @@ def _outcome(job: Job, result: Validation) -> Outcome:
     )
 
 
-def _why_unsolved(job: Job) -> str:
+def _why_unsolved(job: Job) -> tuple[str, str | None]:
     """Raises SolverError if a solver covers the cell but gives up, for that is a failure."""
     name = job.solver if isinstance(job.solver, str) else None
     try:
-        return "; ".join(solve(job.scenario, job.metrics, solver=name).notes())
+        return "; ".join(solve(job.scenario, job.metrics, solver=name).notes()), None
     except NoSolverError as refusal:
-        return str(refusal).removesuffix("; simulate the scenario instead")
+        return refusal.reason, refusal.summary

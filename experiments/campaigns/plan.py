@@ -63,7 +63,7 @@ def plan(
                 job = planner.job(setting)
                 entries.append(Entry(shown, _metrics(job.scenario), job))
             except InputError as error:
-                entries.append(Entry(shown, usual, fault=str(error).removeprefix(f"{origin}: ")))
+                entries.append(Entry(shown, usual, fault=error.within(origin)))
     for fault in _faults(file, entries):
         raise InputError(f"{origin}: {fault}")
     if left_out := [entry for entry in entries if entry.fault]:
@@ -99,7 +99,7 @@ class _Planner:
         names = list(dict.fromkeys(file.metrics or scenario.metrics or self._usual))
         fitting = tuple(name for name in names if not _misfit(name, scenario))
         if names and not fitting:
-            raise InputError(_misfit(names[0], scenario))
+            raise InputError(str(_misfit(names[0], scenario)))
         job = Job(
             key="",
             scenario=scenario.replace(metrics=fitting),

@@ -15,7 +15,8 @@ from ...validation.report.gaps import MOST_LABELS, draw_gaps, offsets
 from ...validation.report.page import Chart
 from ...validation.results import Finding
 from ..grid import describe
-from .results import CampaignResult, Cell
+from .jobs import Cell
+from .results import CampaignResult
 
 __all__ = ["plot_curves", "plot_gaps", "plot_spread", "plot_tails"]
 

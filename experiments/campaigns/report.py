@@ -1,6 +1,5 @@
 """The report of a campaign. It shows a bounded choice of the cells; results.csv has them all."""
 
-import re
 from collections import defaultdict
 from textwrap import shorten
 
@@ -8,12 +7,14 @@ from ...model.data.text import FilePath
 from ...validation.report.gaps import CAPTION, badness, columns
 from ...validation.report.page import Block, Chart, Code, Page, Table
 from ..grid import describe
+from .jobs import Cell
 from .plots import curve_charts, plot_gaps, plot_spread, tail_charts
-from .results import CampaignResult, Cell
+from .results import CampaignResult
 
 FEWEST_ROWS, MOST_ROWS = 6, 25  # of the worst, in the first table
 ALL_ROWS = 120  # a campaign with no more rows than this is listed in full
 MOST_CAUSES = 8  # for each outcome, so that hundreds of unstable cells cannot hide one that failed
+LONGEST_CAUSE = 400  # characters; results.csv has the whole message
 MOST_KEYS = 3  # that get a column each
 SPREAD = "The gaps in standard errors, against the normal law that they follow if all is right. "
 
@@ -94,11 +95,6 @@ def _table(result: CampaignResult, rows: list[tuple[Cell, str]], caption: str) -
     return Table(caption, header, list(zip(*cells, strict=True)))
 
 
-def _brief(cause: str) -> str:
-    """Each solver's own reason for not fitting stays in results.csv."""
-    return shorten(re.sub(r"(?s)^(no solver covers this scenario):.*", r"\1", cause), 400)
-
-
 def _unjudged(result: CampaignResult) -> list[Block]:
     """The cells that have a message in place of findings; those with one cause share a row."""
     alike: dict[tuple[str, str], list[Cell]] = defaultdict(list)
@@ -111,10 +107,11 @@ def _unjudged(result: CampaignResult) -> list[Block]:
     causes = sorted(alike, key=lambda key: (*order, key[0]).index(key[0]))
     outcomes = dict.fromkeys(outcome for outcome, _ in causes)
     shown = [key for each in outcomes for key in [k for k in causes if k[0] == each][:MOST_CAUSES]]
-    rows = [
-        [key[0], f"{len(alike[key]):,}", describe(alike[key][0].setting) or "-", _brief(key[1])]
-        for key in shown
-    ]
+    rows = []
+    for outcome, message in shown:
+        cells = alike[outcome, message]
+        cause = shorten(cells[0].summary or message, LONGEST_CAUSE)
+        rows.append([outcome, f"{len(cells):,}", describe(cells[0].setting) or "-", cause])
     hidden = sum(len(alike[key]) for key in alike.keys() - shown)
     caption = "Cells by their cause." + f" {hidden:,} more are in results.csv." * bool(hidden)
     return [Table(caption, ["outcome", "cells", "the first of them", "cause"], rows)]

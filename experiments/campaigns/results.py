@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ...model.display.results import Tabular, format_cell
-from ...model.scenario import Scenario
 from ...validation.bands import Verdict, worst
 from ..grid import describe
 from .gaps import LEVEL, Gap, Spread, gaps_of, spread_of
-from .jobs import Outcome
+from .jobs import Cell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,26 +19,6 @@ if TYPE_CHECKING:
 ROW_COLUMNS = ("metric", "analytic", "claim", "estimate", "low", "high", "verdict")
 EXTRA_COLUMNS = ("gap", "p_holm", "customers", "seed", "note", "trusted", "basis")
 SHOWN = 20  # rows that need attention, in the printed summary
-
-
-@dataclass(frozen=True, kw_only=True)
-class Cell(Outcome):
-    """One scenario of the grid, with its `status`, `message`, `verdict` and `findings` by metric.
-
-    `setting` has the grid's values as they stand in the table, and the name of the base scenario
-    if there are several. `scenario` and `seed` are None if the cell is impossible.
-    """
-
-    setting: dict[str, Any]
-    scenario: Scenario | None = field(repr=False)
-    metrics: tuple[str, ...]
-    seed: int | None
-
-    @property
-    def outcome(self) -> str:
-        """The verdict; for a cell that was not judged the status, unless a check has failed."""
-        settled = self.status == "judged" or self.verdict == "disagree"
-        return self.verdict if self.verdict and settled else self.status
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

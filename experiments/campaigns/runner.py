@@ -18,10 +18,10 @@ from ...validation.bands import DEFAULT_FLOOR
 from ...validation.values import Formula
 from .cluster import run_on_cluster
 from .files import CampaignLike, read_campaign
-from .jobs import Outcome
+from .jobs import Cell, Outcome
 from .local import run_locally
 from .plan import Entry, plan
-from .results import CampaignResult, Cell
+from .results import CampaignResult
 from .store import DATABASE, open_store
 from .tables import CampaignTable, replacing, table_of, write_csv
 

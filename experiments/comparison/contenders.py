@@ -101,7 +101,7 @@ def _under(scenario: Scenario, discipline: DisciplineLike) -> Scenario:
     try:
         return scenario.replace(discipline=table, policy=None, metrics=kept, claims={})
     except InputError as error:
-        raise InputError(f"{discipline!r}: {str(error).removeprefix('Scenario: ')}") from None
+        raise InputError.at(repr(discipline), error.place, error.cause) from None
 
 
 def _parse(text: str) -> dict[str, Any]:

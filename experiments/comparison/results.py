@@ -110,4 +110,4 @@ class Comparison(MetricTable[Standing]):
         """The trade-off: a metric of the first class against one of the last, by contender."""
         from .trade_off import draw
 
-        return draw(self)
+        return draw(self.parsed, {name: row.estimates for name, row in self.items()})

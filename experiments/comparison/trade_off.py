@@ -1,8 +1,6 @@
 """The picture of what one class gains and another pays."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
@@ -11,21 +9,18 @@ from ...model.display.figures import COLOURS, colour, house_style
 from ...model.metrics import Metric
 from ...sim.steady_state.simulation import Estimate
 
-if TYPE_CHECKING:
-    from .results import Comparison
-
 MARKERS = "osD^vP*X"
 
 
-def draw(comparison: Comparison) -> Figure:
-    """With a single metric, the contenders are set side by side."""
-    across, up = _axes(comparison.parsed)
+def draw(metrics: list[Metric], estimates: Mapping[str, Mapping[str, Estimate]]) -> Figure:
+    """`estimates` are by metric and contender. With one metric, the contenders stand abreast."""
+    across, up = _axes(metrics)
     with house_style():
         figure = Figure(figsize=(7.5, 4))
         axes = figure.subplots()
         handles = {}
-        for place, (name, y) in enumerate(comparison[up.name].estimates.items()):
-            x = comparison[across.name].estimates[name] if across else Estimate(place, None, None)
+        for place, (name, y) in enumerate(estimates[up.name].items()):
+            x = estimates[across.name][name] if across else Estimate(place, None, None)
             if x.estimate is not None and y.estimate is not None:
                 marker = MARKERS[(place + place // len(COLOURS)) % len(MARKERS)]
                 handles[name] = axes.errorbar(

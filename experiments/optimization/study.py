@@ -114,7 +114,7 @@ class Plan:
         try:
             self.candidates = self._lay_out()
         except InputError as error:
-            raise InputError(f"{origin}: {str(error).removeprefix(f'{origin}: ')}") from None
+            raise InputError.at(origin, "", error.within(origin)) from None
         if policy:  # it runs the `custom` disciplines, or all if there is none
             rule = function_from(policy)
             custom = [scenario.discipline.kind == "custom" for scenario in self.scenarios]
@@ -147,7 +147,7 @@ class Plan:
                 try:
                     candidate.queue = self._place(changes)
                 except InputError as error:
-                    candidate.rule_out("invalid", str(error).removeprefix(f"{self._origin}: "))
+                    candidate.rule_out("invalid", error.within(self._origin))
                 else:
                     candidate.metrics = self._metrics(candidate)
         invalid = [candidate for candidate in candidates if candidate.status == "invalid"]

@@ -14,7 +14,7 @@ from ...model.display.results import printable
 from ...model.scenario import Scenario
 from ..measurement import log
 from ..measurement.spells import BEGIN, END, SERIAL
-from .timelines import Visit
+from .visits import Visit
 
 MOST_ROWS = 60
 AWAY = {log.ON_VACATION: ("vacation", "#E4E4E4"), log.SWITCHING: ("switchover", "#8C8C8C")}

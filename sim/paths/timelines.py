@@ -20,6 +20,7 @@ from ..measurement import log
 from ..measurement.spells import spells_in
 from ..options import chosen_seed, whole_number
 from .history import follow
+from .visits import Visit, visit_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,35 +28,6 @@ if TYPE_CHECKING:
 
 DEFAULT_CUSTOMERS = 20
 COLUMNS = ("class", "arrival", "start", "departure", "preemptions", "outcome")
-OUTCOMES = {log.SERVED: "served", log.LOST: "lost", log.ABANDONED: "abandoned"}
-
-
-@dataclass(frozen=True, slots=True)
-class Visit:
-    """One customer's passage through the queue.
-
-    Attributes
-    ----------
-    class_name
-        The name of its class.
-    arrival
-        When it came.
-    start
-        When its first service began; None if it was lost or abandoned.
-    departure
-        When it left; None if it was lost.
-    preemptions
-        How often its service was interrupted.
-    outcome
-        "served", "lost" or "abandoned".
-    """
-
-    class_name: str
-    arrival: float
-    start: float | None
-    departure: float | None
-    preemptions: int
-    outcome: str
 
 
 @dataclass(frozen=True, repr=False)
@@ -160,23 +132,10 @@ def timeline(
         parts.append((chunk.exits, by_class, spells_in(chunk.states, classes)))
     exits, states, spells = map(np.hstack, zip(*parts, strict=True))
     exits = exits[:, exits[log.SERIAL].argsort()][:, :count]
-    visits = [_visit(scenario, entry) for entry in exits.T.tolist()]
+    visits = [visit_of(scenario, entry) for entry in exits.T.tolist()]
     result = Timeline(visits, seed, name, scenario, states, exits[log.SERIAL], spells)
     if plot is not None:
         from ...model.display.figures import save_figure
 
         save_figure(result.plot(), plot)
     return result
-
-
-def _visit(scenario: Scenario, entry: list[float]) -> Visit:
-    rank = int(entry[log.WHO]) % log.LOST
-    outcome = int(entry[log.WHO]) - rank
-    return Visit(
-        class_name=scenario.classes[rank].name,
-        arrival=entry[log.ARRIVAL],
-        start=entry[log.START] if outcome == log.SERVED else None,
-        departure=None if outcome == log.LOST else entry[log.DEPARTURE],
-        preemptions=int(entry[log.PREEMPTIONS]),
-        outcome=OUTCOMES[outcome],
-    )

@@ -6,7 +6,7 @@ from scipy import stats
 
 from queuecheck.experiments import campaign
 from queuecheck.experiments.campaigns.gaps import FREEDOM, LEVEL, gaps_of, spread_of
-from queuecheck.experiments.campaigns.results import Cell
+from queuecheck.experiments.campaigns.jobs import Cell
 from queuecheck.validation import Finding
 from support.campaigns import LOW, small
 

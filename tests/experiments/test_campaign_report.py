@@ -8,9 +8,9 @@ import pytest
 
 from queuecheck import examples
 from queuecheck.experiments import CampaignResult, campaign
+from queuecheck.experiments.campaigns.jobs import Cell
 from queuecheck.experiments.campaigns.plots import plot_curves, plot_gaps, plot_spread, plot_tails
 from queuecheck.experiments.campaigns.report import write_report
-from queuecheck.experiments.campaigns.results import Cell
 from queuecheck.experiments.grid import expand
 from queuecheck.model import InputError
 from queuecheck.validation import Finding

@@ -16,7 +16,7 @@ from queuecheck.experiments import compare
 from queuecheck.experiments.comparison.contenders import line_up
 from queuecheck.experiments.pairing import weighted_sum
 from queuecheck.model import InputError, NoSteadyStateError, Threshold
-from queuecheck.sim.statistics.intervals import Evidence
+from queuecheck.sim.statistics.intervals import IntervalEstimate
 from support import W1, customers, fixed, queue
 
 SURE = {"confidence": 0.999, "seed": 11, "workers": 1}
@@ -137,7 +137,9 @@ def test_sums_of_runs_with_different_warm_ups_cover():
     for _ in range(1000):
         noise = rng.normal(size=(8, 32))
         first, second = noise + 0.1 * rng.normal(size=(8, 32)), noise[:, 8:]
-        runs = [Evidence(v.mean(), lambda _: (-9, 9), pseudo_values=v) for v in (first, second)]
+        runs = [
+            IntervalEstimate(v.mean(), lambda _: (-9, 9), pseudo_values=v) for v in (first, second)
+        ]
         gap = weighted_sum([(1, runs[0]), (-1, runs[1])], first.mean() - second.mean())
         low, high = gap.interval(0.1)
         hits += low <= 0 <= high

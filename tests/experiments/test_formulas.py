@@ -13,7 +13,7 @@ from queuecheck.experiments.optimization.formulas import (
 )
 from queuecheck.experiments.optimization.linear import linearise
 from queuecheck.model import InputError
-from queuecheck.sim.statistics.intervals import Evidence
+from queuecheck.sim.statistics.intervals import IntervalEstimate
 from support import W1
 
 KNOWN = Values(
@@ -109,7 +109,7 @@ def test_constraints(text, holds):
     [("3 - 2 * x.y", (-9, -5)), ("max(0, x.y - 5.5)", (0, 0.5)), ("abs(x.y - 5)", (0, 1))],
 )
 def test_an_interval_holds_all_that_its_metric_allows(text, ends):
-    found = {"x.y": Evidence(5.0, lambda _: (4.0, 6.0))}
+    found = {"x.y": IntervalEstimate(5.0, lambda _: (4.0, 6.0))}
     low, high = (
         linearise(Expression(text), Values({"x.y": 5.0}, W1), found)
         .interval_estimate()

@@ -135,7 +135,7 @@ def test_a_wrong_exact_value_is_status_1(monkeypatch):
 
     validate = lab.validate
     monkeypatch.setattr(lab, "validate", with_a_wrong_solver)
-    monkeypatch.setattr(jaiswal_jain, "SEGMENTS", (2,))
+    monkeypatch.setattr(jaiswal_jain, "PIECES", (2,))
     monkeypatch.setattr(jaiswal_jain, "_findings", lambda *_: [])
     done = run("jaiswal-jain", "--workers", "1")
     assert done.exit_code == 1

@@ -132,8 +132,10 @@ class Family:
                 return f"of its mean sojourn ({limit.note})"
             if scenario.interrupted != "resume" and self._overworked(scenario):
                 return "repeated work leaves its server next to no idle time"
-        except (InputError, NoSteadyStateError) as refusal:
-            return str(refusal).removeprefix("scenario: ")
+        except InputError as refusal:
+            return refusal.within("scenario")
+        except NoSteadyStateError as refusal:
+            return str(refusal)
         return scenario
 
     def _overworked(self, scenario: Scenario) -> bool:

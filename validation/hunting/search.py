@@ -159,21 +159,17 @@ class _Search:
     ) -> UserCodeError:
         """The function's failure, with the simplest scenario on which it fails in that way."""
 
-        def manner(failure: UserCodeError) -> list[str]:
-            """Such as "raised KeyError:" or "returned nan"."""
-            who = f"your function {name_of(self.referee.formula)}"
-            return str(failure).removeprefix(who).split()[:2]
-
         def fails_alike(scenario: Scenario) -> tuple[Scenario, UserCodeError] | None:
             try:
                 call_formula(self.referee.formula, scenario)
             except UserCodeError as other:
-                return (scenario, other) if manner(other) == manner(error) else None
+                return (scenario, other) if other.failure == error.failure else None
             return None
 
         scenario, simplest = shrink(self.family, sketch, (sketch.scenario(), error), fails_alike)
         lines = [f"{simplest}, on this scenario (hunt seed {seed}):", "", as_toml(scenario)]
-        return UserCodeError("\n".join([*lines, *save(scenario, out)[1]]).rstrip())
+        message = "\n".join([*lines, *save(scenario, out)[1]]).rstrip()
+        return UserCodeError(message, failure=error.failure)
 
     def _pursue(self, place: int) -> None:
         """Confirm the simplified suspect, or else the original, or else call it inconclusive."""
