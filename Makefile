@@ -18,6 +18,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	mkdir -p build/lint/queuecheck
 	for package in $(PACKAGES); do ln -sfn ../../../$$package build/lint/queuecheck/$$package; done
+	ln -sfn ../../../api/__init__.py build/lint/queuecheck/__init__.py
 	MYPYPATH=build/lint $(BIN)/mypy -p queuecheck
 
 bench: .venv/installed-bench

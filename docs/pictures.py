@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from queuecheck.sim import timeline
+from queuecheck import timeline
 
 
 def fixed(value):

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from queuecheck import optimize
 from queuecheck.analytic import joint_distribution
-from queuecheck.experiments import Study, Values, availability, optimize
+from queuecheck.experiments import Study, Values, availability
 
 PARTS = ("sku1", "sku2", "sku3")
 IN_REPAIR: dict[tuple[str, ...], np.ndarray] = {}  # by priorities; the stocks play no part

@@ -14,6 +14,7 @@ MAY_IMPORT = {
     "analytic": {"model"},
     "validation": {"model", "sim", "analytic"},
     "experiments": {"model", "sim", "analytic", "validation"},
+    "api": {"model", "sim", "analytic", "validation", "experiments"},
     "cli": {"model", "sim", "analytic", "validation", "experiments", "examples"},
 }
 ROOMS = {
@@ -27,8 +28,13 @@ ROOMS = {
 }
 
 
+def package_of(path):
+    """The folder `api` is installed as `queuecheck` itself."""
+    return ".".join(["queuecheck", *path.relative_to(ROOT).parts[:-1]]).removesuffix(".api")
+
+
 def imported_folders(path):
-    package = ".".join(["queuecheck", *path.relative_to(ROOT).parts[:-1]])
+    package = package_of(path)
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom):
             base = resolve_name("." * node.level + (node.module or ""), package)
@@ -49,7 +55,7 @@ def test_a_folder_imports_only_those_below_it(folder):
 
 def imported_modules(path):
     """Those of ours, wherever in the file they are imported, also for type checking only."""
-    package = ".".join(["queuecheck", *path.relative_to(ROOT).parts[:-1]])
+    package = package_of(path)
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom):
             base = resolve_name("." * node.level + (node.module or ""), package)

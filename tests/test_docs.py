@@ -22,7 +22,7 @@ from queuecheck.model import load
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-FOLDERS = ("model", "sim", "analytic", "validation", "experiments", "cli", "examples")
+FOLDERS = ("api", "model", "sim", "analytic", "validation", "experiments", "cli", "examples")
 COMMANDS = get_command(app).commands
 
 
@@ -74,13 +74,14 @@ def test_the_references_name_every_flag_and_every_public_name():
         (ROOT / "docs" / name).read_text("utf-8") for name in ("commands.md", "api.md")
     )
     assert not [flag for name in COMMANDS for flag in [name, *flags(name)] if flag not in commands]
-    packages = re.findall(r"^## `(queuecheck[\w.]+)`", api, re.MULTILINE)
+    packages = re.findall(r"^## `(queuecheck[\w.]*)`", api, re.MULTILINE)
     exporting = [
         ".".join(["queuecheck", *path.relative_to(ROOT).with_suffix("").parts])
         for folder in FOLDERS
         for path in (ROOT / folder).rglob("*.py")
         if "\n__all__ = " in path.read_text("utf-8")
     ]
-    assert sorted(packages) == sorted(name.removesuffix(".__init__") for name in exporting)
+    installed = [name.removesuffix(".__init__").removesuffix(".api") for name in exporting]
+    assert sorted(packages) == sorted(installed)
     names = [name for package in packages for name in import_module(package).__all__]
     assert not [name for name in names if not re.search(rf"`{name}\b", api)]
