@@ -1,8 +1,5 @@
 """A scenario as the TOML file that one would type."""
 
-import json
-import re
-from collections.abc import Mapping
 from typing import Any
 
 from ..scenario import Scenario
@@ -12,26 +9,24 @@ _UNSAID = {"time": "continuous", "server": {"count": 1}}
 
 def as_toml(scenario: Scenario) -> str:
     """Text that `load` reads back as the same scenario, but for its policy."""
+    import tomlkit  # few runs write a file, and the others need not wait for it
+
+    def inline(value: Any) -> Any:
+        if isinstance(value, dict):
+            table = tomlkit.inline_table()
+            table.update({key: inline(inner) for key, inner in value.items()})
+            return table
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            stages = tomlkit.array().multiline(True)
+            stages.extend(map(inline, value))
+            return stages
+        return value
+
     data = {k: part for k, part in scenario.to_dict().items() if part and part != _UNSAID.get(k)}
     if data["discipline"].get("chain") == "rule":
         del data["discipline"]["chain"]
-    tables = [("[[classes]]", customers) for customers in data.pop("classes")]
-    tables += [(f"[{k}]", data.pop(k)) for k in ("server", "discipline", "claims") if k in data]
-    sections = [_entries(data), *([heading, *_entries(table)] for heading, table in tables)]
-    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
-
-
-def _entries(table: Mapping[str, Any]) -> list[str]:
-    return [
-        f"{key if re.fullmatch('[a-z0-9_]+', key) else _value(key)} = {_value(value)}"
-        for key, value in table.items()
-    ]
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(_entries(value))} }}"
-    if isinstance(value, list) and value and isinstance(value[0], Mapping):
-        return "[\n" + "".join(f"  {_value(item)},\n" for item in value) + "]"
-    text = json.dumps(value, ensure_ascii=False)
-    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
+    for section in (*data["classes"], data.get("server", {})):
+        section.update({key: inline(value) for key, value in section.items()})
+    # A name's invisible characters are spelt out, so that the text can be shown and copied.
+    text = tomlkit.dumps(data)
+    return "".join(c if c.isprintable() or c == "\n" else f"\\U{ord(c):08x}" for c in text)

@@ -137,8 +137,9 @@ def _rerun(result: Validation, options: dict[str, Any], plain: bool) -> list[Blo
     }
     words = [word for flag, value in options.items() for word in (f"--{flag}", str(value))]
     words += ["--plain"] * plain
-    text = as_toml(result.scenario.replace(metrics=list(result))).rstrip()
-    too_long = text.count(",") > LONGEST_LIST
+    scenario = result.scenario.replace(metrics=list(result))
+    # Counted in JSON, since long data would be slow to write as TOML.
+    too_long = scenario.model_dump_json(exclude_none=True).count(",") > LONGEST_LIST
     if too_long or "solver" in options:  # a function's own metrics would join the file's
         words += [f"--metric={name}" for name in result]
     if too_long:
@@ -146,7 +147,7 @@ def _rerun(result: Validation, options: dict[str, Any], plain: bool) -> list[Blo
     else:
         lead = "Save the file below as scenario.toml. This repeats the run, on any number of cores:"
     command = shlex.join(["queuecheck", "validate", "scenario.toml", *words])
-    return [lead, Code(command), *([] if too_long else [Code(text)])]
+    return [lead, Code(command), *([] if too_long else [Code(as_toml(scenario).rstrip())])]
 
 
 def _spelt(value: Callable[..., Any] | str | int) -> str | int:
