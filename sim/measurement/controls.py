@@ -1,8 +1,11 @@
 """Control variates: sums that have mean zero under any discipline, whatever any solver says.
 
-An arrival's draws are independent of all that came before. So each innovation has mean zero, and so
-has its product with anything known just before: the work of higher classes, of its own class and of
-all classes, and the work that the next arrivals promise.
+An arrival's draws are independent of all that came before. So each innovation D_n has mean zero,
+and C = Σ g_n D_n is a martingale for any g_n that is known just before: the work of higher classes,
+of its own class and of all classes, and the expected future work.
+
+These are approximating martingales (Henderson and Glynn, 2002). Their coefficients are fitted by
+regression over the batches (Lavenberg and Welch, 1981).
 """
 
 import math

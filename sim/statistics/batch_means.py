@@ -15,9 +15,17 @@ HALL_FACTOR = 1.5  # Hall's cubic correction for that skewness, over its first-o
 
 
 class Regression:
-    """Least squares of batch sums on controls of mean zero. The intercept is the adjusted mean.
+    """Control variates by least squares (Lavenberg and Welch, 1981).
 
-    Its standard error is multiplied by `margin`.
+    For batch sums y_i and controls c_i of mean zero, the fit of y_i = μ + β·c_i gives the adjusted
+    mean μ = ȳ - β·c̄. That intercept is Σ w_i y_i, with weights that depend on the controls alone.
+
+    Parameters
+    ----------
+    controls
+        Of shape (batches, controls). Those that are constant or collinear are left out.
+    margin
+        A factor for the standard error.
     """
 
     def __init__(self, controls: Array, margin: float = 1.0) -> None:
@@ -40,6 +48,10 @@ class Regression:
 
     def jackknife(self, sums: Array, function: Callable[[Array], Array]) -> Array:
         """A pseudo-value per batch for a `function` of the adjusted column means of `sums`.
+
+        The pseudo-values are n·f(μ) - (n - 1)·f(μ₍ᵢ₎) (Quenouille, 1956; Tukey, 1958). The
+        intercept without batch i needs no new fit: μ₍ᵢ₎ = μ - w_i e_i / (1 - h_i), for its residual
+        e_i and its leverage h_i.
 
         Leaving a batch out counts the error of the fitted slopes twice, which overstates the
         variance by n/(n - controls). The pseudo-values are drawn together to undo that.
@@ -68,6 +80,12 @@ class BatchStatistics:
 
     @classmethod
     def of(cls, values: Array, controls: int = 0) -> "BatchStatistics":
+        """From `values` of shape (replications, batches), adjusted by so many `controls`.
+
+        With d_i the n deviations from the mean, scaled to Σ d_i² = 1, the lag-1 autocorrelation is
+        r = Σ d_i d_(i+1) within replications, and the skewness of the mean is Σ d_i³. The standard
+        error is that of batch means, s/√n, times √(1 + 2(r - 1/√n)⁺).
+        """
         deviations, count = values - values.mean(), values.size
         size = math.sqrt((deviations**2).sum())
         if not size:
@@ -94,6 +112,9 @@ class BatchStatistics:
         A skewed estimator is most often short on its long side, and that side is lengthened by the
         first Cornish-Fisher term and half as much again. The other side is not shortened. Either is
         lengthened at least as for the `hidden_skews`.
+
+        For a skewness γ the long side is (t + γ(2t² + 1)/6) standard errors, with Student's
+        quantile t (Johnson, 1978; Hall, 1992).
         """
         t = -float(stdtrit(self.freedom, alpha / 2))
         every = 0.0, self.working_skew, *hidden_skews
@@ -113,6 +134,9 @@ def warm_up(series: Array) -> int:
 
     A rule that minimises the variance of the rest, such as White's MSER, would also drop the long
     queues that happen to come early, and so bias the estimate and shrink its interval.
+
+    The level is reached at the first batch that is no more than two standard deviations below the
+    mean of the later half. At most half of the batches are dropped.
     """
     later = series[len(series) // 2 :]
     rising = int(np.argmax(series >= later.mean() - 2 * later.std()))

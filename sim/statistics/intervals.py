@@ -104,6 +104,9 @@ class Estimator:
 
         Most runs never meet the largest terms of a power tail, so their batches look less skewed
         than they are. A skew is then presumed, which grows as the `tail_index` falls from 4 to 2.
+
+        The estimate is the jackknifed `value_of` the mean sums, a ratio estimator as in the
+        regenerative method, with Student's interval.
         """
         sums = gathered.reshape(-1, 3)
         top, bottom = sums[:, 0], sums[:, 1]
@@ -134,6 +137,9 @@ class Estimator:
         widen: Callable[[IntervalEstimate], IntervalEstimate],
     ) -> IntervalEstimate:
         """Invert the interval for the tail probability at the quantile (Woodruff).
+
+        If [a, b] is an interval for the distribution function at the estimated quantile, [F⁻¹(a),
+        F⁻¹(b)] is one for the quantile, with F the pooled histogram (Woodruff, 1952).
 
         That tail is interpolated between the coarse edges around the quantile. Its gap to the
         pooled histogram is the effect of the controls and of the warm-up, and is carried over.
@@ -197,7 +203,10 @@ class Estimator:
 
 
 def _rare(amounts: Array, total: float, clump: float, subject: str) -> IntervalEstimate:
-    """Poisson limits for the number of clumps, times the least and the most that one weighs."""
+    """Poisson limits for the number of clumps, times the least and the most that one weighs.
+
+    For k clumps the limits are χ²(α/2; 2k)/2 and χ²(1 - α/2; 2k + 2)/2 (Garwood, 1936).
+    """
     seen = amounts[amounts > 0]
 
     def interval(alpha: float) -> Interval:

@@ -35,7 +35,11 @@ class Pooled(NamedTuple):
         return cls(merged, np.column_stack([f.reduceat(column, firsts) for f, column in columns]))
 
     def locate(self, p: float) -> tuple[int, float]:
-        """The place of the bin that holds the p-quantile, and how far through its count that is."""
+        """The place of the bin that holds the p-quantile, and how far through its count that is.
+
+        That is the first bin whose cumulative count reaches p·n: the inverse of the empirical
+        distribution function.
+        """
         totals = self.contents[:, COUNT].cumsum()
         place = min(int(totals.searchsorted(p * totals[-1])), len(totals) - 1)
         return place, 1 - (totals[place] - p * totals[-1]) / self.contents[place, COUNT]
