@@ -102,12 +102,6 @@ class CountLaw:
         """With probabilities by inversion of E[z^N]."""
         return cls(moment, partial(coefficients_from_pgf, pgf), accuracy, pgf, radius)
 
-    @classmethod
-    def from_pmf(cls, pmf: Array, error: float) -> Self:
-        """From all the probabilities that matter; `error` also serves as the moments' accuracy."""
-        numbers = np.arange(len(pmf), dtype=float)
-        return cls(lambda k: float(numbers**k @ pmf), lambda count: (pmf[:count], error), error)
-
     def evaluate(self, metric: Metric) -> Value:
         if metric.order:
             return _from_moments(metric, self.moment, self.accuracy)
@@ -128,3 +122,6 @@ class CountLaw:
         if not (pgf := self.pgf):
             return None
         return far_coefficient((lambda z: (1 - pgf(z)) / (1 - z)) if tail else pgf, n, self.radius)
+
+
+ALWAYS_ZERO = CountLaw(lambda _: 0.0, lambda _: (np.ones(1), 0.0), accuracy=0.0)

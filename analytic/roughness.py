@@ -7,14 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.description import Array
-from ..model.distributions import (
-    Deterministic,
-    Distribution,
-    Empirical,
-    Pareto,
-    Uniform,
-    parts_of,
-)
+from ..model.distributions import Deterministic, Distribution, Empirical, Pareto, Uniform, parts_of
 from .toolbox.inversion import SAME_TIME
 
 NEARLY_CONSTANT = 0.1  # a squared coefficient of variation

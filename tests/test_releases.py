@@ -14,15 +14,15 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from releases.record import Surface, breaks, surface
 
 from queuecheck import sim
 from queuecheck.experiments.campaigns.store import open_store
 from queuecheck.model import load
-from releases.record import Surface, breaks, surface
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("releases/*/surface.json"))
 SCENARIOS = [path for release in RELEASES for path in sorted(release.glob("scenarios/*.json"))]
-# The default is now None, which stands for the same floor and tells it from one that the user gives.
+# The default is None: the same floor, but told apart from one that the user gives.
 DELIBERATE = [
     f"queuecheck.validation.{name}() has lost absolute_tolerance=0.0001"
     for name in ("hunt", "validate")

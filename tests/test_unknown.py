@@ -4,8 +4,8 @@ from typing import Literal
 
 import pytest
 
-from queuecheck import model
-from queuecheck.analytic import NoSolverError, effective_load, joint_distribution, solve
+from queuecheck import analytic, model
+from queuecheck.analytic import NoSolverError, solve
 from queuecheck.analytic.solution import SOLVERS
 from queuecheck.model import CustomerClass, Exponential, InputError, Preemptive, Server, metrics
 from queuecheck.model.description import Description
@@ -34,6 +34,15 @@ class Fickle(Preemptive):
     interrupted: Literal["resume", "discard"] = "resume"
 
 
+BESIDE_SOLVERS = [
+    (analytic.effective_load,),
+    (analytic.joint_distribution,),
+    (analytic.joint_distribution_by_recursion,),
+    (analytic.phase_generating_function, 0.5, 0.5),
+    (analytic.high_cap, 1e-6),
+    (analytic.paper_cap, 1e-6),
+    (analytic.rectangle_tails, "low", [1.0]),
+]
 HIGH, LOW = W1.classes
 MADE_UP = {
     "feedback": W1.replace(classes=[HIGH, Returning(**dict(LOW), feedback=0.1)]),
@@ -49,9 +58,9 @@ def test_everything_declines_a_made_up_field(feature):
     for solver in [None, *SOLVERS]:
         with pytest.raises(NoSolverError, match=feature):
             solve(scenario, solver=solver)
-    for function in (effective_load, joint_distribution):
-        with pytest.raises(NoSolverError):
-            function(scenario)
+    for function, *arguments in BESIDE_SOLVERS:
+        with pytest.raises(NoSolverError, match=feature):
+            function(scenario, *arguments)
     for function in (simulate, timeline, validate):
         for engine in ("compiled", "simpy"):
             with pytest.raises(InputError, match=feature):

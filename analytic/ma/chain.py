@@ -5,14 +5,14 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ...model.description import Array
 from ..solver import SolverError
 from ..toolbox.floats import MACHINE_EPSILON
-from ..toolbox.qbd import Boundary, qbd_drift, solve_qbd
+from ..toolbox.qbd import Boundary, QBDSolution, qbd_drift, solve_qbd
 from .rule import Phase, Rule
 
 MAX_PHASES = 1_200  # of a QBD, whose blocks are dense
@@ -21,19 +21,9 @@ _UNDERFLOW = 1e-280  # smaller probabilities have no relative accuracy
 _SHIFT = 1e-12
 
 
-class Levels(Protocol):
-    """A stationary law, by phase; see `QBDSolution`."""
-
-    @property
-    def error(self) -> float: ...
-    def level(self, n: int) -> Array: ...
-    def above(self, n: int) -> Array: ...
-    def moment(self, order: int) -> Array: ...
-
-
 @dataclass(frozen=True)
 class _Table:
-    """The law of a finite chain: level 0, and a row for each level above it.
+    """The law of a finite chain, read like a `QBDSolution`: level 0, and a row for each above.
 
     `errors` are those of the probabilities, in the order of the levels.
     """
@@ -89,7 +79,7 @@ class Chain:
         return qbd_drift(*(block.toarray() for block in self._row(2)))
 
     @cached_property
-    def law(self) -> Levels:
+    def law(self) -> QBDSolution | _Table:
         if self._top < math.inf:
             return self._solve_finite()
         boundary = Boundary(*(block.toarray() for block in (self._row(1)[0], *self._row(0))))
@@ -125,14 +115,13 @@ class Chain:
             rates, rows, columns = np.reshape(self._moves[level, target], (-1, 3)).T
             rates = rates * ((target != level) | (rows != columns))
             shape = len(self.phases[level > 0]), len(self.phases[target > 0])
-            blocks[target] = sparse.csr_array(
-                (rates, (rows.astype(int), columns.astype(int))), shape
-            )
+            places = rows.astype(int), columns.astype(int)
+            blocks[target] = sparse.csr_array((rates, places), shape)
         leaving = sum(block.sum(axis=1) for block in blocks.values())
         blocks[level] = blocks[level] - sparse.diags_array(leaving)
         return list(blocks.values())
 
-    def _solve_finite(self) -> Levels:
+    def _solve_finite(self) -> _Table:
         """By inverse iteration, which needs no state that is known to be likely.
 
         The first step misses by the shift times the chain's mixing time, and that time is also

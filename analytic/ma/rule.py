@@ -131,20 +131,16 @@ def misfit(scenario: Scenario) -> str | None:
         return "needs one or two classes"
     if len(classes) == 2 and kind not in ("threshold", "preemptive", "non-preemptive"):
         return "needs threshold, preemptive or non-preemptive priority"
-    times = [
-        scenario.server.vacation,
-        *(t for c in classes for t in (c.service, c.vacation_service)),
-    ]
+    services = [time for c in classes for time in (c.service, c.vacation_service)]
+    times = [scenario.server.vacation, *services]
     if not all(map(_is_steady, classes)) or any(math.isnan(_rate(time)) for time in times):
         return "needs Poisson or Bernoulli arrivals, and exponential or geometric times"
     if scenario.interrupted == "repeat-identical" and can_be_preempted(scenario, len(classes) - 1):
         return "does not cover repeat-identical"
     rule = Rule.of(scenario)
     shared = rule.printed and rule.lower + 1 < min(rule.upper, rule.high.capacity + 1)
-    if (
-        shared
-        and max(map(sum, zip(rule.high.service, rule.low.service, strict=True))) > 1 + ROUNDING
-    ):
+    together = max(map(sum, zip(rule.high.service, rule.low.service, strict=True)))
+    if shared and together > 1 + ROUNDING:
         return "needs, for the printed chain, service probabilities that add up to at most 1"
     return None
 

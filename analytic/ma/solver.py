@@ -22,6 +22,9 @@ class Ma(Solver):
     """One or two memoryless classes, with capacities and working vacations, in slots or not.
 
     Preemptive priority is the rule with N = 1 and n = 0; non-preemptive priority has no N.
+
+    The low number is the level of a QBD with x_(n+1) = x_n R, and the high number, the vacation and
+    the server's mode are its phase (Ma, Zheng, Xu and Wang).
     """
 
     name = "ma"

@@ -27,11 +27,11 @@ from ..toolbox.fixed_point import fixed_points
 from ..toolbox.floats import Numbers
 from ..toolbox.quadrature import CHUNK
 from ..toolbox.transforms import matrix_transform
-from .rules import MAX_EXPONENT, exponentials, gauss_rule, reach
+from .rules import MAX_EXPONENT, cutoff, exponentials, gauss_rule
 
 
 @dataclass(frozen=True)
-class Stream:
+class MapClass:
     """A class as a MAP without transient phases, and its service."""
 
     d0: Array
@@ -59,22 +59,21 @@ class Stream:
     @property
     def mixing_rate(self) -> float:
         """How fast the phase forgets where it was."""
-        return float(
-            np.sort(np.abs(np.linalg.eigvals(self.d0 + self.d1)))[1:].min(initial=math.inf)
-        )
+        rates = np.sort(np.abs(np.linalg.eigvals(self.d0 + self.d1)))
+        return float(rates[1:].min(initial=math.inf))
 
     @property
     def load(self) -> float:
         return self.rate * self.service.moment(1) if self.rate else 0.0
 
 
-NOBODY = Stream(np.zeros((1, 1)), np.zeros((1, 1)), Deterministic(value=0))
+NOBODY = MapClass(np.zeros((1, 1)), np.zeros((1, 1)), Deterministic(value=0))
 
 
 class Completion:
     """The transforms for jobs that need `service` and that `high` interrupts."""
 
-    def __init__(self, high: Stream, service: Distribution, mode: str) -> None:
+    def __init__(self, high: MapClass, service: Distribution, mode: str) -> None:
         self.high = high if high.rate else NOBODY
         self.service = service
         self.mode = mode if high.rate else "resume"
@@ -125,7 +124,7 @@ class Completion:
     def _identical(self, quiet: Numbers, jump: Numbers, terms: int) -> Numbers:
         """The k-th term of a series grows like exp(kθx) with the length x of the job."""
         growth = max(terms - 1, 0) * float(-np.linalg.eigvals(self.high.d0).real.max())
-        end = reach(self.service, growth)
+        end = cutoff(self.service, growth)
         if growth * end > MAX_EXPONENT or math.isinf(end):
             raise SolverError("the longest jobs are repeated too often to be computed")
         diagonal = np.diagonal(quiet, axis1=1, axis2=2)

@@ -14,7 +14,7 @@ from ..toolbox.floats import Numbers
 from ..toolbox.transforms import matrix_transform
 from .completion import Completion
 
-Blur = Callable[[Array], Array]
+Noise = Callable[[Array], Array]
 
 SLOW = 0.1  # a root is slow if it lies within this share of the radius of convergence
 
@@ -132,14 +132,13 @@ def _slow_root(
         return None
     reciprocal = max(slow, key=abs)
     for _ in range(30):  # each pass gains a factor of about SLOW
-        values, vectors = np.linalg.eig(
-            np.tensordot(reciprocal ** -np.arange(len(slopes)), slopes, 1)
-        )
+        powers = reciprocal ** -np.arange(len(slopes))
+        values, vectors = np.linalg.eig(np.tensordot(powers, slopes, 1))
         nearest = np.abs(values - reciprocal).argmin()
         reciprocal = values[nearest]
     return 1 / reciprocal, vectors[:, nearest]
 
 
 def exact(terms: Array) -> Array:
-    """The blur that changes nothing."""
+    """The perturbation that changes nothing."""
     return terms

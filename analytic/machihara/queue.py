@@ -17,8 +17,8 @@ from ..decay import abscissa, last_true
 from ..solver import SolverError
 from ..toolbox.floats import Numbers
 from ..toolbox.mg1_type import MG1TypeChain
-from .completion import Completion, Stream
-from .expansion import Blur, Expansion, as_matrix, exact, last_term, product, quotient
+from .completion import Completion, MapClass
+from .expansion import Expansion, Noise, as_matrix, exact, last_term, product, quotient
 from .idle import idle_generator
 
 MIN_POINTS = 256  # on the circle; an eighth as many levels can be trusted
@@ -35,7 +35,7 @@ class LowQueue:
     The moments of the completion time are finite below `tail_index`.
     """
 
-    def __init__(self, high: Stream, low: Stream, mode: str, tail_index: float) -> None:
+    def __init__(self, high: MapClass, low: MapClass, mode: str, tail_index: float) -> None:
         self.tail_index = tail_index
         self.completion = Completion(high, low.service, mode)
         self.high, self.low = self.completion.high, low
@@ -90,9 +90,8 @@ class LowQueue:
 
         def converges(u: float) -> bool:
             mgf = self.low.service.mgf(u)
-            return (
-                mgf < math.inf and np.linalg.eigvals(self.low.d0 + mgf * self.low.d1).real.max() < u
-            )
+            d0, d1 = self.low.d0, self.low.d1
+            return mgf < math.inf and np.linalg.eigvals(d0 + mgf * d1).real.max() < u
 
         return last_true(converges, abscissa(self.low.service))
 
@@ -110,11 +109,10 @@ class LowQueue:
             shape = self._chain(MIN_POINTS)[0].levels(1)[0] @ self._no_low_job[1]
         return np.asarray(shape / self._virtual_wait(shape, 0, 0, exact).sum())
 
-    def wait_series(self, order: int, spare: int, blur: Blur) -> Array:
+    def wait_series(self, order: int, spare: int, noisy: Noise) -> Array:
         """The LST of the wait about s = 0, by the high phase at the end of the wait."""
-        return self.seen_by_arrivals(
-            self._virtual_wait(self._blurred_empty(blur), order, spare, blur)
-        )
+        virtual = self._virtual_wait(self._noisy_empty(noisy), order, spare, noisy)
+        return self.seen_by_arrivals(virtual)
 
     def wait_transform(self, s: Numbers) -> tuple[Numbers, Numbers, Array]:
         """That LST and K(s) at every s, and the factor by which the former magnifies `noise`."""
@@ -135,26 +133,26 @@ class LowQueue:
         weights = self.low.d1.sum(axis=1) / self.low.rate if self.low.rate else np.ones(1)
         return np.asarray(by_phase.reshape(*by_phase.shape[:-1], -1, len(weights)) @ weights)
 
-    def preemptions(self, blur: Blur) -> float:
+    def preemptions(self, noisy: Noise) -> float:
         """The mean number per job: the slope of K when each interruption is marked with 1 + u."""
         jump = self.high.d1 @ self.in_s.busy(0)[0]
         quiet, marked = as_matrix([self.high.d0], 2), as_matrix([jump, jump], 2)
         slope = last_term(self.completion.finish(quiet[None], marked[None], 2)[0], 2)
-        return float(self.wait_series(0, 0, blur)[0] @ blur(slope).sum(axis=1))
+        return float(self.wait_series(0, 0, noisy)[0] @ noisy(slope).sum(axis=1))
 
-    def number_moment(self, at_departures: bool, order: int, spare: int, blur: Blur) -> float:
+    def number_moment(self, at_departures: bool, order: int, spare: int, noisy: Noise) -> float:
         """E N or E N², from X(z)·(zI - A(z)) = (empty/λ)·(Ĉ + z·D̂2 + D̂1·U(z))·A(z).
 
         Over time the generating function is Y(z), with Y(z)·(C2 + z·D2) = λ·(z - 1)·X(z).
         """
         last = order + spare + 1
-        finish, leaving = blur(self.in_z.finish(last)), blur(self.in_z.busy(last))
+        finish, leaving = noisy(self.in_z.finish(last)), noisy(self.in_z.busy(last))
         leaving = self._high_arrives @ leaving
         leaving[0] += self._quiet
         leaving[:2] += self._low_arrives
         matrix = -finish
         matrix[:2] += np.eye(len(self._quiet))
-        right = product(self._blurred_empty(blur) @ leaving / self.low.rate, finish)
+        right = product(self._noisy_empty(noisy) @ leaving / self.low.rate, finish)
         series = quotient(right, matrix, (lambda u: abs(1 + u) < 1) if spare else None)
         if not at_departures:
             right = np.pad(self.low.rate * self._by_low_phase(series), [(1, 0), (0, 0)])
@@ -180,19 +178,19 @@ class LowQueue:
             over_time.append((over_time[-1] @ self.low.d1 + flow) @ stay)
         return np.sum(over_time[1:], axis=1), error
 
-    def _blurred_empty(self, blur: Blur) -> Array:
-        """The shares of slow phases are quotients of small rates, so they are blurred more."""
-        return self.empty + (1 + self.stiffness) * (blur(self.empty) - self.empty)
+    def _noisy_empty(self, noisy: Noise) -> Array:
+        """The shares of slow phases are quotients of small rates, so they are perturbed more."""
+        return self.empty + (1 + self.stiffness) * (noisy(self.empty) - self.empty)
 
-    def _virtual_wait(self, empty: Array, order: int, spare: int, blur: Blur) -> Array:
+    def _virtual_wait(self, empty: Array, order: int, spare: int, noisy: Noise) -> Array:
         """The series of V(s), from V·(sI + I⊗C2 + K(s)⊗D2) = empty·((sI - C1 - D1·G(s)) ⊗ I)."""
-        high = -self.high.d1 @ blur(self.in_s.busy(order + spare + 1))
+        high = -self.high.d1 @ noisy(self.in_s.busy(order + spare + 1))
         high[0] -= self.high.d0
         high[1] += self._high_eye
         right = empty @ np.kron(high, self._low_eye)
         if not self.low.rate:
             return np.asarray(right[1 : order + 2])
-        matrix: Numbers = np.kron(blur(self.in_s.finish(order + spare + 1)), self.low.d1)
+        matrix: Numbers = np.kron(noisy(self.in_s.finish(order + spare + 1)), self.low.d1)
         matrix[0] += np.kron(self._high_eye, self.low.d0)
         matrix[1] += np.eye(len(empty))
         return quotient(right, matrix, (lambda s: s.real > 0) if spare else None)[: order + 1]
@@ -223,10 +221,9 @@ class LowQueue:
         """
         if points not in self._chains:
             chain = self._chain_from(points)
-            far = max(
-                abs(b[points // 8 :].sum(axis=0)).max() for b in (chain.blocks, chain.boundary)
-            )
-            error = float(far * np.ptp(np.linalg.matrix_power(chain.g, points // 8), axis=0).max())
+            trusted = points // 8
+            far = max(abs(b[trusted:].sum(axis=0)).max() for b in (chain.blocks, chain.boundary))
+            error = float(far * np.ptp(np.linalg.matrix_power(chain.g, trusted), axis=0).max())
             self._chains[points] = chain, error
         chain, error = self._chains[points]
         if error > TARGET_TRUNCATION and points < self._max_points:
@@ -239,10 +236,8 @@ class LowQueue:
         """A_k and B_k by an FFT, where B(z) = Z⁻¹·(D̂2 + D̂1·(U(z) - U(0))/z)·A(z)."""
         radius = 1e-14 ** (1 / points)
         circle = radius * np.exp(-2j * np.pi * np.arange(points // 2 + 1) / points)
-        busy, finish = self.completion.transforms(
-            -self.low.d0 - circle[:, None, None] * self.low.d1
-        )
         z = np.append(circle, 1)[:, None, None]
+        busy, finish = self.completion.transforms(-self.low.d0 - z[:-1] * self.low.d1)
         busy = np.concatenate([busy, self.in_z.busy(0)])
         finish = np.concatenate([finish, self.in_z.finish(0)])
         nobody_comes, stay = self._no_low_job

@@ -1,7 +1,7 @@
 """Gauss rules over the length of a service, for expectations that no transform gives."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ...model.distributions import (
     Uniform,
     Weibull,
 )
+from ..roughness import support
 from ..solver import SolverError
 from ..toolbox.floats import Numbers
 from ..toolbox.quadrature import CHUNK, log_density
@@ -37,23 +38,16 @@ def point_masses(law: Distribution) -> Rule | None:
     if not isinstance(law, Stages):
         return None
     parts = [part for stage in law.stages if (part := point_masses(stage))]
-    if len(parts) < len(law.stages):
-        return None
-    total = parts[0]
-    for part in parts[1:]:
-        total = _sum_of(total, part)
-    return total
+    return reduce(_sum_of, parts) if len(parts) == len(law.stages) else None
 
 
 @lru_cache(maxsize=64)
-def reach(law: Distribution, growth: float) -> float:
+def cutoff(law: Distribution, growth: float) -> float:
     """An x beyond which a negligible part of E exp(growth·X) lies, by Chernoff's bound."""
-    if isinstance(law, Uniform):
-        return law.high
-    if isinstance(law, Deterministic | Empirical):
-        return law.value if isinstance(law, Deterministic) else float(law.data.max())
+    if isinstance(law, Uniform | Deterministic | Empirical):
+        return support(law)[1]
     if isinstance(law, Stages) and not law.phase_type():
-        return sum(reach(stage, growth) for stage in law.stages)
+        return sum(cutoff(stage, growth) for stage in law.stages)
     room = law.decay_rate - growth
     margins = np.append(2.0 ** np.arange(-4, 16) / law.moment(1), room * np.array([0.5, 0.8, 0.95]))
     bounds = [
@@ -97,7 +91,7 @@ def exponentials(stack: Numbers, times: Array) -> Numbers:
 
 def _sampled_density(law: Distribution, width: float, end: float) -> Rule:
     """Gauss-Legendre panels that are graded towards 0, and fine around the mean."""
-    low, high = (law.low, law.high) if isinstance(law, Uniform) else (0, max(end, reach(law, 0)))
+    low, high = (law.low, law.high) if isinstance(law, Uniform) else (0, max(end, cutoff(law, 0)))
     mean = law.moment(1)
     _require_few((min(end, high) - low) / width * POINTS)
     edges = np.arange(low, min(end, high) + width, width)
@@ -123,7 +117,7 @@ def _density(law: Distribution, x: Array) -> Array:
         with np.errstate(over="ignore"):
             return np.asarray(form.density(np.log(x / form.scale)) / x)
     phase_type = law.phase_type()
-    assert phase_type is not None  # the other laws have no `reach`
+    assert phase_type is not None  # the other laws have no `cutoff`
     entry, rates = phase_type
     pieces = np.array_split(x, 1 + x.size * rates.size // CHUNK)
     onward = np.concatenate([entry @ exponentials(rates, piece) for piece in pieces])
@@ -140,10 +134,10 @@ def _condensed(rule: Rule, width: float, end: float) -> Rule:
     """At most POINTS nodes to a panel, with the same first 2·POINTS moments in each."""
     kept = (rule[0] <= end * (1 + 1e-12)) & (rule[1] > 0)
     nodes, weights = rule[0][kept], rule[1][kept]
-    cuts = np.flatnonzero(np.diff(nodes // width)) + 1
+    starts = np.flatnonzero(np.diff(nodes // width)) + 1
     panels = [
         panel if len(panel[0]) <= POINTS else _lanczos(*panel)
-        for panel in zip(np.split(nodes, cuts), np.split(weights, cuts), strict=True)
+        for panel in zip(np.split(nodes, starts), np.split(weights, starts), strict=True)
     ]
     nodes, weights = map(np.concatenate, zip(*panels, strict=True))
     return nodes, weights

@@ -12,11 +12,11 @@ from ...model.matrices import ROUNDING
 from ...model.metrics import TIMES, Metric
 from ...model.scenario import Scenario
 from ...model.stability import effective_service_index, overload, require_steady_state
-from ..laws import ROUNDING_ERROR, CountLaw
+from ..laws import ALWAYS_ZERO, ROUNDING_ERROR, CountLaw
 from ..solution import SOLVERS
 from ..solver import NoSolverError, Solver, SolverError, Value
 from .accuracy import Moments, estimate
-from .completion import NOBODY, Stream
+from .completion import NOBODY, MapClass
 from .queue import LowQueue
 from .times import Time
 
@@ -27,6 +27,8 @@ class Machihara(Solver):
     """Two MAP inputs with general service under preemptive priority; with one class, MAP/G/1.
 
     The high class is solved as a low class that nobody interrupts.
+
+    The method is Machihara's. Its equations stand in `completion.py` and `queue.py`.
     """
 
     name = "machihara"
@@ -45,12 +47,9 @@ class Machihara(Solver):
     @classmethod
     def misfit(cls, scenario: Scenario) -> str | None:
         classes = scenario.classes
-        needs = {
-            "one class, or two under preemptive priority": len(classes) == 1
-            or (len(classes) == 2 and isinstance(scenario.discipline, Preemptive)),
-            "Markovian arrivals": all(customers.arrivals.markovian() for customers in classes),
-        }
-        return next((f"needs {need}" for need, met in needs.items() if not met), None)
+        if len(classes) > (2 if isinstance(scenario.discipline, Preemptive) else 1):
+            return "needs one class, or two under preemptive priority"
+        return None if all(c.arrivals.markovian() for c in classes) else "needs Markovian arrivals"
 
     def evaluate(self, metric: Metric) -> Value | None:
         try:
@@ -62,22 +61,22 @@ class Machihara(Solver):
     def _evaluate(self, metric: Metric) -> Value | None:
         rank = len(self._queues) - 1 if metric.rank is None else metric.rank
         queue = self._queues[rank]
-        match metric.quantity, metric.statistic:
-            case (("wait" | "completion" | "sojourn"), _):
+        match metric.quantity:
+            case "wait" | "completion" | "sojourn":
                 return self._times[rank, metric.quantity].evaluate(metric)
-            case (("number" | "number_at_departure"), _):
+            case "number" | "number_at_departure":
                 return _number(queue, metric)
-            case "throughput", _:
+            case "throughput":
                 return Value(queue.low.rate, queue.low.rate * ROUNDING_ERROR)
-            case (("loss" | "abandonment" | "vacation"), _):
+            case "loss" | "abandonment" | "vacation":
                 return Value(0.0, 0.0)
-            case "preemptions", _:
+            case "preemptions":
                 return estimate(queue, queue.preemptions) if queue.high.rate else Value(0.0, 0.0)
-            case "empty", _:
-                return estimate(queue, lambda blur: blur(queue.empty).sum())
-            case "utilization", _ if queue.completion.mode == "resume" or not queue.low.rate:
+            case "empty":
+                return estimate(queue, lambda noisy: noisy(queue.empty).sum())
+            case "utilization" if queue.completion.mode == "resume" or not queue.low.rate:
                 return Value(queue.low.load, queue.low.load * ROUNDING_ERROR)
-            case "utilization", _:
+            case "utilization":
                 return Value(float(1 - queue.high.load - queue.empty.sum()), queue.accuracy)
         return None
 
@@ -87,6 +86,27 @@ def effective_load(scenario: ScenarioLike) -> float:
 
     The queue is stable if and only if this is below 1. It may be infinite. Since it is proportional
     to that arrival rate, the rate over this load is the highest rate that the queue can bear.
+
+    The load is λ·π(-K'(0))e, where K(s) is the matrix LST of the completion time, by the phase of
+    the high arrivals, and π is the stationary vector of K(0) (Machihara). Under resume it is ρ₂/(1
+    - ρ₁).
+
+    Parameters
+    ----------
+    scenario
+        One class, or two under preemptive priority, with Markovian arrivals.
+
+    Returns
+    -------
+    float
+        The effective load.
+
+    Raises
+    ------
+    NoSolverError
+        For another model.
+    SolverError
+        Past the limit on phases, or if an iteration does not converge.
     """
     scenario = load(scenario)
     unknown = scenario.features - SOLVERS["machihara"].features
@@ -100,7 +120,7 @@ def effective_load(scenario: ScenarioLike) -> float:
 
 
 def _queues(scenario: Scenario) -> list[LowQueue]:
-    streams = [Stream.of(customers) for customers in scenario.classes]
+    streams = [MapClass.of(customers) for customers in scenario.classes]
     if (phases := math.prod(stream.phases for stream in streams)) > MAX_PHASES:
         raise SolverError(f"the arrivals have {phases} joint phases; the limit is {MAX_PHASES}")
     queues, high, index = [], NOBODY, math.inf
@@ -114,11 +134,10 @@ def _queues(scenario: Scenario) -> list[LowQueue]:
 
 def _number(queue: LowQueue, metric: Metric) -> Value:
     if not queue.low.rate:
-        return CountLaw.from_pmf(np.ones(1), 0.0).evaluate(metric)
+        return ALWAYS_ZERO.evaluate(metric)
     at_departures = metric.quantity == "number_at_departure"
     moments = Moments(queue, queue.in_z, partial(queue.number_moment, at_departures))
     if metric.order:
         return moments.evaluate(metric)
-    return CountLaw(moments, partial(queue.number_pmf, at_departures), queue.accuracy).evaluate(
-        metric
-    )
+    law = CountLaw(moments, partial(queue.number_pmf, at_departures), queue.accuracy)
+    return law.evaluate(metric)

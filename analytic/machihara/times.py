@@ -18,7 +18,7 @@ from ..toolbox.floats import ACCEPTED_ERROR, Numbers
 from ..toolbox.inversion import Atoms, tail_from_transform
 from .accuracy import Moments
 from .atoms import completion_atoms
-from .expansion import Blur, exact, product
+from .expansion import Noise, exact, product
 from .queue import LowQueue
 from .rules import point_masses
 
@@ -43,14 +43,14 @@ class Time:
         law = TimeLaw(moments, self._tail, self._atoms[0], self.queue.accuracy, scale, ends)
         return law.evaluate(metric)
 
-    def _moment(self, order: int, spare: int, blur: Blur) -> float:
+    def _moment(self, order: int, spare: int, noisy: Noise) -> float:
         if self.quantity == "completion":
-            series = self.queue.wait_series(0, 0, blur)
+            series = self.queue.wait_series(0, 0, noisy)
         else:
-            series = self.queue.wait_series(order, spare, blur)
+            series = self.queue.wait_series(order, spare, noisy)
         if self.quantity != "wait":
             series = np.pad(series, [(0, order + 1 - len(series)), (0, 0)])
-            series = product(series, blur(self.queue.in_s.finish(order)))
+            series = product(series, noisy(self.queue.in_s.finish(order)))
         return float((-1) ** order * math.factorial(order) * series[order].sum())
 
     def _tail(self, x: float) -> tuple[float, float]:

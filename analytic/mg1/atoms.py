@@ -54,9 +54,8 @@ def _sum_on_a_lattice(first: Atoms, second: Atoms) -> Atoms | None:
         np.bincount(np.rint(a.positions / longest * steps).astype(int), a.masses, 2 * steps + 1)
         for a in (first, second)
     ]
-    return Atoms(
-        np.arange(2 * steps + 1) * (longest / steps), product(*np.array(grids, float))
-    ).heaviest(MAX_ATOMS)
+    lattice = np.arange(2 * steps + 1) * (longest / steps)
+    return Atoms(lattice, product(*np.array(grids, float))).heaviest(MAX_ATOMS)
 
 
 def mixture(parts: Iterable[tuple[float, Atoms]]) -> Atoms:
@@ -65,7 +64,7 @@ def mixture(parts: Iterable[tuple[float, Atoms]]) -> Atoms:
     return Atoms(*map(np.concatenate, zip(*weighted, strict=True))).heaviest(MAX_ATOMS)
 
 
-def stretched_atoms(start: Atoms, work: Work, horizon: float) -> Atoms:
+def delay_cycle_atoms(start: Atoms, work: Work, horizon: float) -> Atoms:
     """The atoms up to `horizon` of a time that the busy periods of `work` lengthen.
 
     A time d becomes t = d + w by n interrupting jobs with the probability (Takács)

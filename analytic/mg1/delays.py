@@ -10,23 +10,23 @@ from ...model.distributions import Deterministic, Distribution
 from ..decay import abscissa, last_true
 from ..toolbox.inversion import Atoms
 from ..toolbox.series import Argument, Series
-from .atoms import atoms_of, atoms_of_sum, mixture, stretched_atoms
+from .atoms import atoms_of, atoms_of_sum, delay_cycle_atoms, mixture
 from .work import Duration, Work
 
 NOTHING = Deterministic(value=0.0)
 
 
-class Job(NamedTuple):
+class Service(NamedTuple):
     """How a service meets the higher classes.
 
     With the probability `exposure` it starts with the part `exposed`: the higher jobs that arrive
     during it are served before this job ends. Those that arrive during `final` come after.
-    `pieces` are the parts that a higher job must wait out, each with its mean number per service.
+    `segments` are the parts that a higher job must wait out, each with its mean number per service.
     """
 
     exposed: Distribution = NOTHING
     final: Distribution = NOTHING
-    pieces: tuple[tuple[float, Distribution], ...] = ()
+    segments: tuple[tuple[float, Distribution], ...] = ()
     exposure: float = 1.0
 
 
@@ -34,11 +34,11 @@ class Job(NamedTuple):
 class Delays:
     """The times of a class, by delay cycles (Conway, Maxwell and Miller).
 
-    An arrival waits for the work that it finds `ahead`, and for the rest of a `blocking` piece of
-    a lower job. That time is stretched by the work that is `overtaking` meanwhile.
+    An arrival waits for the work that it finds `ahead`, and for the rest of a `blocking` segment of
+    a lower job. That time is extended by the work that is `overtaking` meanwhile.
     """
 
-    job: Job
+    job: Service
     ahead: Work
     blocking: Work
     overtaking: Work
@@ -71,14 +71,18 @@ class Delays:
         return {"wait": wait, "completion": completion, "sojourn": min(wait, completion)}
 
     def transform(self, time: str, s: Argument) -> Argument:
-        """The LST of the wait, completion or sojourn; the first two are independent."""
+        """The LST of the wait, completion or sojourn; the first two are independent.
+
+        With σ the `busy_root` of the overtaking work at s, and r(σ) = Σ λ(1 - LST(σ))/σ, the wait
+        has W(s) = (P(no wait) + r_blocking(σ))/(1 - r_ahead(σ)). For one class that is Pollaczek
+        and Khinchine's formula. The completion time has LST_exposed(σ)·LST_final(s).
+        """
         waits, exposed = time != "completion", time != "wait" and self.job.exposed != NOTHING
-        sigma = self.overtaking.stretch(s) if waits or exposed else s
+        sigma = self.overtaking.busy_root(s) if waits or exposed else s
         value = 0 * s + 1
         if waits:
-            value *= (self.no_wait + self.blocking.residual(sigma)) / (
-                1 - self.ahead.residual(sigma)
-            )
+            blocked = self.no_wait + self.blocking.residual(sigma)
+            value *= blocked / (1 - self.ahead.residual(sigma))
         if exposed:
             value *= 1 - self.job.exposure * (1 - Duration(self.job.exposed).transform(sigma))
         if time != "wait":
@@ -95,7 +99,7 @@ class Delays:
         if time == "wait":
             return Atoms.at(0.0, self.no_wait)
         job = self.job
-        exposed = stretched_atoms(atoms_of(job.exposed), self.overtaking, horizon)
+        exposed = delay_cycle_atoms(atoms_of(job.exposed), self.overtaking, horizon)
         start = mixture([(job.exposure, exposed), (1 - job.exposure, Atoms.at(0.0))])
         completion = atoms_of_sum(start, atoms_of(job.final))
         return mixture([(self.no_wait if time == "sojourn" else 1.0, completion)])

@@ -3,19 +3,14 @@
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
-
 from ...model.disciplines import FCFS, NonPreemptive, Preemptive
-from ...model.distributions import (
-    Distribution,
-    Phases,
-)
+from ...model.distributions import Distribution, Phases
 from ...model.metrics import TIMES, Metric
 from ...model.scenario import Scenario
 from ...model.stability import can_be_preempted, require_steady_state
-from ..laws import ROUNDING_ERROR, CountLaw, with_error
+from ..laws import ALWAYS_ZERO, ROUNDING_ERROR, CountLaw, with_error
 from ..solver import Solver, Value
-from .delays import Delays, Job
+from .delays import Delays, Service
 from .times import time_law
 from .work import Work
 
@@ -56,12 +51,12 @@ class MG1(Solver):
                     return "covers 'repeat-different' for exponential service only"
         return None
 
-    def job(self, rank: int) -> Job:
+    def job(self, rank: int) -> Service:
         """What the discipline makes of the service of this class."""
         service = self.scenario.classes[rank].service
         if isinstance(self.scenario.discipline, Preemptive):
-            return Job(exposed=service)
-        return Job(final=service, pieces=((1.0, service),))
+            return Service(exposed=service)
+        return Service(final=service, segments=((1.0, service),))
 
     def preemptions(self, rank: int) -> float:
         """Their mean number per job."""
@@ -101,9 +96,9 @@ class MG1(Solver):
         if isinstance(self.scenario.discipline, FCFS):
             return Delays(self.job(rank), Work(streams), Work([]), Work([]))
         blocking = Work(
-            (self.rates[lower] * count, piece)
+            (self.rates[lower] * count, segment)
             for lower in range(rank + 1, len(streams))
-            for count, piece in self.job(lower).pieces
+            for count, segment in self.job(lower).segments
         )
         return Delays(self.job(rank), Work(streams[: rank + 1]), blocking, Work(streams[:rank]))
 
@@ -113,9 +108,9 @@ class MG1(Solver):
         assert isinstance(service, Phases)
         if not self.rates[rank]:
             return 0.0
-        stretched = 1 / (service.rate * (1 - delays.overtaking.load))
-        own = stretched if isinstance(self.scenario.discipline, Preemptive) else 1 / service.rate
-        earlier = stretched if delays.job.exposed.moment(1) else own
+        extended = 1 / (service.rate * (1 - delays.overtaking.load))
+        own = extended if isinstance(self.scenario.discipline, Preemptive) else 1 / service.rate
+        earlier = extended if delays.job.exposed.moment(1) else own
         wait = delays.moment("wait", 1)
         return self.rates[rank] * sum(
             p * (k * (wait + own) + k * (k - 1) / 2 * earlier)
@@ -124,9 +119,13 @@ class MG1(Solver):
 
 
 def _number(delays: Delays, rate: float, metric: Metric, accuracy: float) -> CountLaw:
-    """The class's arrivals in one sojourn: its number at departures, and so over time too."""
+    """The class's arrivals in one sojourn: its number at departures, and so over time too.
+
+    E[z^N] = T(λ(1 - z)) for the sojourn's LST T, by the distributional form of Little's law (Haji
+    and Newell; Keilson and Servi).
+    """
     if not rate:
-        return CountLaw.from_pmf(np.ones(1), 0.0)
+        return ALWAYS_ZERO
 
     def moment(order: int) -> float:
         return sum(rate**k * delays.moment("sojourn", k) for k in range(1, order + 1))

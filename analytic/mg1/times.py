@@ -5,13 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...model.distributions import (
-    Empirical,
-    Lognormal,
-    Pareto,
-    Weibull,
-    parts_of,
-)
+from ...model.distributions import Empirical, Lognormal, Pareto, Weibull, parts_of
 from ...model.metrics import Metric
 from ...model.scenario import Scenario
 from ..laws import ROUNDING_ERROR, TimeLaw

@@ -95,7 +95,7 @@ class Work:
 
     @cached_property
     def branch_point(self) -> float:
-        """The u at which the cumulant's slope is 1. `stretch` has no root to the left of -u."""
+        """The u at which the cumulant's slope is 1. `busy_root` has no root to the left of -u."""
         if not self.streams:
             return UNLIMITED
         step = 1e-6  # relative; the slope is taken ahead of u, so that u errs on the safe side
@@ -104,7 +104,7 @@ class Work:
             self.abscissa / (1 + 2 * step),
         )
 
-    def stretch(self, s: Argument) -> Argument:
+    def busy_root(self, s: Argument) -> Argument:
         """The root σ of σ = s + Σ λ(1 - LST(σ)) that has the greatest real part.
 
         In the place of s in an LST, σ lengthens the time by the busy periods of this work that

@@ -88,8 +88,8 @@ class Sleptchenko(Solver):
         count = 64
         while True:  # the inversion refuses a count that is too large
             pmf, _ = coefficients_from_pgf(partial(self._marginal, rank), count)
-            for n in np.flatnonzero(1 - np.cumsum(pmf) <= outside):
-                return int(n) + 1
+            if (enough := 1 - np.cumsum(pmf) <= outside).any():
+                return int(enough.argmax()) + 1
             count *= 4
 
     def _state(self, numbers: tuple[int, ...]) -> Value:
@@ -112,16 +112,46 @@ class Sleptchenko(Solver):
 def joint_distribution(scenario: ScenarioLike, epsilon: float = 1e-6) -> Array:
     """The joint distribution of the numbers in the system, with an axis for each class, in order.
 
-    The states outside the array have a probability of at most `epsilon`. The FFT folds it back in,
-    so the entries add up to 1 and their errors to at most `epsilon`.
+    P(q) is the coefficient of Π z_k^q_k in the closed-form pgf of `ExponentialClasses`, found by an
+    FFT on the roots of unity.
+
+    Parameters
+    ----------
+    scenario
+        Poisson classes with exponential service, under priority with or without preemption.
+    epsilon
+        The most probability that the states outside the array may have. The FFT folds it back in,
+        so the entries add up to 1 and their errors to at most `epsilon`.
+
+    Returns
+    -------
+    ndarray
+        P(q₁, …, q_K), from the highest class down.
+
+    Raises
+    ------
+    NoSolverError, NoSteadyStateError
+        For another model, or an unstable one.
+    SolverError
+        If the array would be too large.
     """
     return _solver(scenario).by_fft(epsilon)
 
 
 def joint_distribution_by_recursion(scenario: ScenarioLike, epsilon: float = 1e-6) -> Array:
-    """The same by the paper's recursion, which is slower and needs preemption.
+    """`joint_distribution` by the recursion (2.27) of Sleptchenko, Selen, Adan and van Houtum.
 
-    Each entry is exact but for rounding, and together they miss at most `epsilon`.
+    It is slower, and needs preemption.
+
+    Parameters
+    ----------
+    scenario, epsilon
+        As for `joint_distribution`, which also raises the same errors.
+
+    Returns
+    -------
+    ndarray
+        Each entry is exact but for rounding, and together they miss at most `epsilon`.
     """
     solver = _solver(scenario)
     if not solver.classes.preemptive:

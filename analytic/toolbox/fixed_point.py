@@ -14,7 +14,7 @@ MAX_STEPS = 2000
 MEMORY = 5
 SETTLED = 5e-16
 NOISY = 1e-11  # below this, a residual that has stopped falling is rounding noise
-PATIENCE = 4
+MAX_STALLS = 4
 
 
 def fixed_points(step: Step, start: Numbers, what: str, *, substochastic: bool = True) -> Numbers:
@@ -39,7 +39,7 @@ def fixed_points(step: Step, start: Numbers, what: str, *, substochastic: bool =
         better = gap < best
         result[places[better]] = image[better]
         best, stalled = np.minimum(best, gap), (stalled + 1) * ~better
-        done = (best <= SETTLED) | (best < NOISY) & (stalled >= PATIENCE)
+        done = (best <= SETTLED) | (best < NOISY) & (stalled >= MAX_STALLS)
         if done.all():
             return result
         if number:
@@ -56,7 +56,10 @@ def fixed_points(step: Step, start: Numbers, what: str, *, substochastic: bool =
 
 
 def _extrapolate(latest: Numbers, changes: Numbers) -> Numbers:
-    """The latest image, less the mix of past changes that best cancels its residual."""
+    """The latest image, less the mix of past changes that best cancels its residual.
+
+    x = g - ΔG·γ, where γ minimises ‖f - ΔF·γ‖ for the images g and residuals f (Anderson, 1965).
+    """
     size = latest.shape[1] // 2
     residuals = changes[:, :, size:].conj()
     gram = residuals @ changes[:, :, size:].mT + 1e-12 * np.eye(changes.shape[1])

@@ -23,16 +23,24 @@ MAX_EXPONENT = 600  # of a tilt; exp() of more would leave no room for other fac
 
 
 class Atoms(NamedTuple):
-    """The values that a time takes with positive probability, and those probabilities."""
+    """The values that a time takes with positive probability.
+
+    Parameters
+    ----------
+    positions, masses
+        The values and their probabilities, as 1-D arrays of one length.
+    """
 
     positions: Array
     masses: Array
 
     @classmethod
     def at(cls, position: float, mass: float = 1.0) -> "Atoms":
+        """A single atom."""
         return cls(np.array([float(position)]), np.array([float(mass)]))
 
     def above(self, x: float) -> float:
+        """The mass above x. An atom that equals x but for rounding is not above it."""
         return float(self.masses[self.positions > x * (1 + SAME_TIME)].sum())
 
     def heaviest(self, count: int) -> "Atoms":
@@ -45,6 +53,7 @@ class Atoms(NamedTuple):
         return Atoms(positions[starts][kept], masses[kept])
 
     def transform(self, s: ComplexArray) -> ComplexArray:
+        """Σ mass·exp(-s·position), for a 1-D array of s."""
         pieces = np.array_split(s, 1 + s.size * self.masses.size // 2**20)  # bounds the memory
         return np.concatenate([np.exp(-np.outer(p, self.positions)) @ self.masses for p in pieces])
 
@@ -67,18 +76,42 @@ def tail_from_transform(
 ) -> tuple[float, float]:
     """P(X > x) and an estimate of its error, from the LST E[exp(-sX)].
 
-    `transform` maps a 1-D array of s, with Re s > -`decay_rate`, to the values of the LST. A smooth
-    law takes 44 of them (Euler summation; Abate and Whitt). If its error is above `target`, or
-    `smooth` is False, from `min_terms` to `max_terms` go into a filtered Fourier series.
+    The tail has the Laplace transform (1 - LST(s))/s, whose Bromwich integral is summed by the
+    trapezoid rule (Abate and Whitt, 1992). A smooth law takes 44 points, by Euler summation. If
+    that misses the `target`, a longer Fourier series is summed under a filter.
 
-    That series needs to know the `periods` of any fine ripples in the law. The `atoms`, and those
-    of the `kinks` (times at which the density or its derivatives may jump) that lie near x, are
-    taken out before the inversion and put back after it. One that is not listed enlarges the error.
+    Parameters
+    ----------
+    transform
+        Maps a 1-D array of s, with Re s > -`decay_rate`, to the values of the LST.
+    x
+        The time, 0 or more.
+    atoms
+        Those of X. They are taken out before the inversion and put back after it.
+    smooth
+        Whether to try Euler summation first.
+    min_terms, max_terms
+        The least and the greatest length of the filtered series.
+    target
+        The absolute error to aim at.
+    kinks
+        Times at which the density or its derivatives may jump. Those near x are treated like the
+        atoms. A kink or an atom that is not listed enlarges the error.
+    periods
+        Those of any fine ripples in the law, which the series would otherwise overlook.
+    decay_rate
+        With it a far tail keeps its digits: exp(θt)·P(X > t) is inverted in its place, with the θ
+        of the best Chernoff bound.
 
-    With a `decay_rate`, a far tail keeps its digits: exp(θt)·P(X > t) is inverted in its place,
-    with the θ of the best Chernoff bound.
+    Returns
+    -------
+    value, error : float
+        The probability, and an estimate of its absolute error.
 
-    Raises SolverError if the error stays above ACCEPTED_ERROR.
+    Raises
+    ------
+    SolverError
+        If the error stays above 1e-6.
     """
     if x == 0:
         return max(0.0, 1 - float(atoms.masses[atoms.positions == 0].sum())), 4 * MACHINE_EPSILON
@@ -87,12 +120,12 @@ def tail_from_transform(
     unit = mgf * math.exp(-tilt)
     if tilt:  # the tilt would blow up the rounding in the masses of far atoms, which do no harm
         atoms = Atoms(*(column[atoms.positions <= 2 * x] for column in atoms))
-    spread_mass, known = 1 - atoms.masses.sum(), atoms.above(x)
+    continuous_mass, known = 1 - atoms.masses.sum(), atoms.above(x)
 
     def tail_transform(s: ComplexArray) -> ComplexArray:
         """Of the part of the law that has no atoms, tilted, with x as the unit of time."""
         s = s - tilt
-        return np.asarray((spread_mass - transform(s / x) + atoms.transform(s / x)) / (s * mgf))
+        return np.asarray((continuous_mass - transform(s / x) + atoms.transform(s / x)) / (s * mgf))
 
     def goal(value: float) -> float:
         return min(target, TARGET_SHARE * abs(value + known / unit))
@@ -128,8 +161,28 @@ def _chernoff(mgf: Transform, limit: float, least: float) -> tuple[float, float]
 def coefficients_from_pgf(pgf: Transform, count: int) -> tuple[Array, float]:
     """P(N = n) for n < `count`, and a bound on the error of each, from E[z^N].
 
-    `pgf` maps a 1-D array of z, with |z| < 1, to its values. The circle is so small that the mass
-    which the FFT folds back is damped by 1e-14, however heavy the tail.
+    Cauchy's integral by the trapezoid rule, as one FFT (Abate and Whitt, 1992): p_n ≈ Σ_k P(rω^k)
+    ω^(-kn) / (m rⁿ), with ω = exp(2πi/m). Since r^m = 1e-14, the aliased mass is damped by that
+    factor, however heavy the tail.
+
+    Parameters
+    ----------
+    pgf
+        Maps a 1-D array of z, with |z| < 1, to its values.
+    count
+        The number of probabilities, at most 2¹⁷.
+
+    Returns
+    -------
+    probabilities : ndarray
+        Of shape (count,).
+    error : float
+        The absolute error of each.
+
+    Raises
+    ------
+    SolverError
+        If `count` is too large, or the coefficients are no probabilities.
     """
     if count > MAX_COEFFICIENTS:
         raise SolverError(f"probabilities are computed for numbers below {MAX_COEFFICIENTS} only")

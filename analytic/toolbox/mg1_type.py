@@ -14,11 +14,28 @@ TOLERANCE = 1e-9  # for probabilities that were themselves computed
 
 
 class MG1TypeChain:
-    """A chain in discrete time on levels 0, 1, …, each with the same m phases.
+    """A chain in discrete time on levels 0, 1, …, each with the same m phases (Neuts, 1989).
 
-    `blocks[k]` is A_k, the m×m probabilities of going from a level n >= 1 to n - 1 + k, and
-    `boundary[k]` is B_k, from level 0 to k. Uniformise a chain in continuous time first.
-    `load` is the mean of k far from level 0; NoSteadyStateError is raised unless it is below 1.
+    Uniformise a chain in continuous time first.
+
+    Parameters
+    ----------
+    blocks
+        `blocks[k]` is A_k, the m×m probabilities of going from a level n ≥ 1 to n - 1 + k.
+    boundary
+        `boundary[k]` is B_k, those from level 0 to k.
+
+    Attributes
+    ----------
+    load
+        The mean of k far from level 0.
+
+    Raises
+    ------
+    InputError
+        If the blocks do not form a chain.
+    NoSteadyStateError
+        Unless the load is below 1.
     """
 
     def __init__(self, blocks: ArrayLike, boundary: ArrayLike) -> None:
@@ -93,6 +110,7 @@ def _checked(blocks: ArrayLike, name: str) -> Array:
     if not (stack >= -TOLERANCE).all():
         raise InputError(f"{name} must hold probabilities, but one entry is {stack.min():.4g}")
     totals = stack.sum(axis=(0, 2))
-    for row in np.flatnonzero(np.abs(totals - 1) > TOLERANCE):
+    if (off := np.abs(totals - 1) > TOLERANCE).any():
+        row = off.argmax()
         raise InputError(f"row {row + 1} of {name} adds up to {totals[row]:.10g}, not 1")
     return stack

@@ -25,9 +25,13 @@ MAX_DOUBLINGS = 60
 
 
 class Boundary(NamedTuple):
-    """The moves from level 1 down to 0, within level 0, and from 0 up to 1.
+    """The blocks of a QBD at level 0, which may have m₀ phases where the other levels have m.
 
-    Level 0 may have other phases than the rest.
+    Parameters
+    ----------
+    down, local, up
+        The moves from level 1 to 0, within level 0, and from 0 to 1, of the shapes (m, m₀), (m₀,
+        m₀) and (m₀, m).
     """
 
     down: ArrayLike
@@ -37,9 +41,16 @@ class Boundary(NamedTuple):
 
 @dataclass(frozen=True)
 class QBDSolution:
-    """The stationary law: level 0 has the probabilities `zero`, level n ≥ 1 has `one` @ R^(n-1).
+    """The matrix-geometric stationary distribution x_n = x₁R^(n-1), n ≥ 1 (Neuts, 1981).
 
-    `error` estimates the relative error of means, and the absolute error of probabilities.
+    Attributes
+    ----------
+    zero, one
+        x₀ and x₁, the probabilities of the levels 0 and 1 by phase.
+    R
+        The rate matrix, of shape (m, m).
+    error
+        An estimate of the relative error of means, and the absolute error of probabilities.
     """
 
     zero: Array
@@ -79,7 +90,27 @@ class QBDSolution:
 def qbd_drift(
     down: ArrayLike, local: ArrayLike, up: ArrayLike, *, discrete: bool = False
 ) -> tuple[float, float]:
-    """The mean rates of steps down and up, far from level 0. A steady state needs more down."""
+    """The mean rates of steps down and up, far from level 0. A steady state needs more down.
+
+    They are π·down·e and π·up·e, with π(down + local + up) = 0 (Neuts's mean drift condition).
+
+    Parameters
+    ----------
+    down, local, up, discrete
+        As for `solve_qbd`.
+
+    Returns
+    -------
+    falling, rising : float
+        The two rates.
+
+    Raises
+    ------
+    InputError
+        If the blocks do not form a chain.
+    SolverError
+        If the phases fall into groups that never meet.
+    """
     down, local, up = _generator_blocks(down, local, up, discrete)
     phases = _stationary(down + local + up)
     return float(phases @ down.sum(axis=1)), float(phases @ up.sum(axis=1))
@@ -90,8 +121,20 @@ def qbd_matrices(
 ) -> tuple[Array, Array]:
     """The matrices G and R of a stable chain, by logarithmic reduction (Latouche and Ramaswami).
 
-    G[i, j] is the probability of first reaching the level below in phase j, from phase i. R carries
-    the stationary probabilities of a level to the next. Raises as `solve_qbd` does.
+    For a generator they are the least non-negative solutions of down + local·G + up·G² = 0 and up +
+    R·local + R²·down = 0.
+
+    Parameters
+    ----------
+    down, local, up, discrete
+        As for `solve_qbd`, which also raises the same errors.
+
+    Returns
+    -------
+    G : ndarray
+        G[i, j] is the probability of first reaching the level below in phase j, from phase i.
+    R : ndarray
+        It carries the stationary probabilities of a level to the next.
     """
     down, local, up = _generator_blocks(down, local, up, discrete)
     falling, rising = qbd_drift(down, local, up)
@@ -124,13 +167,34 @@ def solve_qbd(
     *,
     discrete: bool = False,
 ) -> QBDSolution:
-    """The stationary law of a QBD, whose blocks hold rates, or probabilities if `discrete`.
+    """The stationary distribution of a QBD, by the matrix-geometric method (Neuts, 1981).
 
-    Without a `boundary`, level 0 is like the others but a step down stays there. The error is the
-    residual of G's equation times the mean number of moves that it takes to get one level down.
+    x_(n+1) = x_n R from n = 1 on, and x₀ is stationary for the chain censored to level 0. The error
+    is the residual of G's equation times the mean number of moves that it takes to get one level
+    down.
 
-    Raises InputError if the blocks do not form a chain, NoSteadyStateError if it drifts upwards,
-    and SolverError if the method does not converge or leaves an error above ACCEPTED_ERROR.
+    Parameters
+    ----------
+    down, local, up
+        The m×m blocks of the moves to the level below, within a level, and to the level above.
+    boundary
+        Without it, level 0 is like the others but a step down stays there.
+    discrete
+        Whether the blocks hold probabilities, and not rates.
+
+    Returns
+    -------
+    QBDSolution
+        The probabilities by level and phase.
+
+    Raises
+    ------
+    InputError
+        If the blocks do not form a chain.
+    NoSteadyStateError
+        If it drifts upwards.
+    SolverError
+        If the method does not converge, or leaves an error above 1e-6.
     """
     down, local, up = _generator_blocks(down, local, up, discrete)
     if boundary is None:
@@ -184,12 +248,15 @@ def _generator_blocks(
 
 def _require_rows(place: str, local: Array, others: list[Array], discrete: bool) -> None:
     moves = np.hstack([local - np.diag(np.diag(local)), *others])
-    for row, _ in np.argwhere(moves < 0):
+    if (negative := (moves < 0).any(axis=1)).any():
+        row = negative.argmax()
         raise InputError(f"row {row + 1} of {place} has a negative entry off the diagonal")
     gaps = moves.sum(axis=1) + np.diag(local)
-    for row in np.flatnonzero(np.abs(gaps) > ROUNDING * (moves.sum(axis=1) + discrete)):
+    total = 1 if discrete else 0
+    if (off := np.abs(gaps) > ROUNDING * (moves.sum(axis=1) + total)).any():
+        row = off.argmax()
         raise InputError(
-            f"row {row + 1} of {place} adds up to {gaps[row] + discrete:.15g}, not {discrete:d}"
+            f"row {row + 1} of {place} adds up to {gaps[row] + total:.15g}, not {total}"
         )
 
 

@@ -16,9 +16,29 @@ def quantile_from_tail(
 ) -> tuple[float, float]:
     """The least x with P(X ≤ x) ≥ p, and a bound on its error.
 
-    `tail(x)` gives P(X > x) and its error, at 0 too. The search starts from `scale`, such as the
-    mean. `atoms` are the jumps of the law: a quantile that falls in one is exact. Any other is
-    enclosed between two times at which the tail differs from 1 - p by more than its error.
+    It is the root of P(X > x) = 1 - p, by Brent's method, and is enclosed between two times at
+    which the tail differs from 1 - p by more than its error.
+
+    Parameters
+    ----------
+    tail
+        Gives P(X > x) and its error, at 0 too.
+    p
+        A probability strictly between 0 and 1.
+    scale
+        Where the search starts, such as the mean.
+    atoms
+        The jumps of the law. A quantile that falls in one is exact.
+
+    Returns
+    -------
+    value, error : float
+        The quantile, and a bound on its absolute error.
+
+    Raises
+    ------
+    SolverError
+        If the tail is too flat to place the quantile, or it lies too far out.
     """
     from scipy.optimize import brentq
 

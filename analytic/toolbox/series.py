@@ -59,7 +59,10 @@ def reciprocal(series: Array) -> Array:
 class Series:
     """c₀ + c₁u + … + cₙuⁿ, with the arithmetic of numbers. A result is as long as the shorter.
 
-    A series in several variables has an axis of `coefficients` for each.
+    Parameters
+    ----------
+    coefficients
+        c₀ to cₙ. A series in several variables has an axis for each.
     """
 
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to the methods below
@@ -83,7 +86,7 @@ class Series:
         return sum(self.coefficients.shape) - self.coefficients.ndim
 
     def moment(self, order: int) -> float:
-        """The raw moment of the time whose LST this is."""
+        """E[X^order] = (-1)^order · order! · c_order, for the time X whose LST this is."""
         return float((-1) ** order * math.factorial(order) * self.coefficients[order])
 
     def __call__(self, inner: Series) -> Series:

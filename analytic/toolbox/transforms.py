@@ -28,17 +28,56 @@ BIN_TERMS = 16  # of the Taylor series of exp(x) for |x| <= 1/2
 
 
 def lst(distribution: Distribution, s: ArrayLike) -> Numbers:
-    """E exp(-sX) at every s, real or complex with Re s >= 0, to about 1e-15 absolute."""
+    """The Laplace-Stieltjes transform E exp(-sX), to about 1e-15 absolute.
+
+    It is in closed form, such as α(sI - T)⁻¹(-Te) for a phase-type law, except for lognormal,
+    Weibull and Pareto times. Those take the trapezoid rule in log X (Trefethen and Weideman).
+
+    Parameters
+    ----------
+    distribution
+        Of X, in continuous time.
+    s
+        Real or complex points with Re s ≥ 0, in any shape.
+
+    Returns
+    -------
+    ndarray
+        Of the shape of `s`, and complex if that is.
+
+    Raises
+    ------
+    InputError
+        For a kind that has no transform in continuous time.
+    """
     points = np.asarray(s) * 1.0
     values = _at_numbers(distribution, points.ravel()).reshape(points.shape)
     return values if np.iscomplexobj(points) else values.real
 
 
 def matrix_transform(distribution: Distribution, matrix: ArrayLike) -> Numbers:
-    """E exp(MX) for a square matrix M, or for each of a stack of shape (..., n, n).
+    """E exp(MX) = ∫ exp(Mx) dF(x), the transform of a distribution at a matrix.
 
-    No eigenvalue of M may have a positive real part. M may be defective: it is diagonalised only
-    if its eigenvectors are well conditioned.
+    M may be defective: it is diagonalised only if its eigenvectors are well conditioned.
+
+    Parameters
+    ----------
+    distribution
+        Of X, in continuous time.
+    matrix
+        M, or a stack of shape (..., n, n). No eigenvalue may have a positive real part.
+
+    Returns
+    -------
+    ndarray
+        Of the shape of `matrix`, and complex if that is.
+
+    Raises
+    ------
+    InputError
+        If the matrices are not square, or the kind has no transform.
+    SolverError
+        If the quadrature fails, or needs a moment that is infinite.
     """
     given = np.asarray(matrix) * 1.0
     if given.ndim < 2 or given.shape[-1] != given.shape[-2]:
@@ -66,8 +105,7 @@ def _at_numbers(law: Distribution, s: Numbers) -> Numbers:
             spread = np.where(np.abs(spread) < 1e-100, 1e-100, spread)
             return np.asarray(np.exp(-s * law.low) * -np.expm1(-spread) / spread)
         case Gamma() | Erlang():
-            shape = law.shape if isinstance(law, Gamma) else law.phases
-            return np.asarray(np.exp(-shape * _log1p(s * (law.mean / shape))))
+            return np.asarray(np.exp(-law.shape * _log1p(s * (law.mean / law.shape))))
         case Lognormal() | Weibull() | Pareto():
             return integrate_numbers(law, s)
         case Empirical():

@@ -23,15 +23,45 @@ def high_cap(scenario: ScenarioLike, epsilon: float) -> int:
     time that it spends above n, from the service phase k and the MAP phase j, and r[j] the rate of
     arrivals that lead to j, the bound is Σ_j r[j] max_k t(n)[k, j]. It needs only a high load
     below 1, and holds for every kind of restart.
+
+    Parameters
+    ----------
+    scenario
+        Two classes that the solver `zhao` covers.
+    epsilon
+        A probability strictly between 0 and 1.
+
+    Returns
+    -------
+    int
+        The cap on the number of high jobs.
+
+    Raises
+    ------
+    NoSolverError, NoSteadyStateError
+        For another model, or a high load of 1 or more.
+    SolverError
+        If the cap would pass 100,000.
     """
     return valid_cap(Parameters.of(scenario), epsilon)
 
 
 def paper_cap(scenario: ScenarioLike, epsilon: float) -> int | None:
-    """The cap of the paper's section 3, where every high job first sits through a protected stage.
+    """The cap of Zhao et al., section 3: the least n with x₁Rⁿ(I - R)⁻¹e ≤ `epsilon`.
 
-    It is None if that queue is unstable. It is mostly too large, but it is no bound: a stage that
-    is caught in progress can outlast a fresh one.
+    x₁ and R are those of the QBD in which every high job first sits through a protected stage. The
+    cap is mostly too large, but it is no bound: a stage that is caught in progress can outlast a
+    fresh one.
+
+    Parameters
+    ----------
+    scenario, epsilon
+        As for `high_cap`, which also raises the same errors.
+
+    Returns
+    -------
+    int or None
+        The cap; None if that QBD is unstable.
     """
     model = Parameters.of(scenario)
     eye, (d0, d1, _) = np.eye(len(model.high.d0)), model.high

@@ -37,7 +37,7 @@ def _width(model: Parameters) -> int:
     return model.protected.size + (1 + len(model.returns)) * model.service.size
 
 
-class Station:
+class StationStates:
     """The states of the server and the high queue, and their moves, apart from the MAP phases.
 
     For h = cap, …, 1 high jobs come the protected phases, then the high service phases: once with
@@ -117,7 +117,7 @@ class Blocks:
     landing: Numbers
 
     @classmethod
-    def of(cls, station: Station, hidden: Numbers, high: Numbers) -> Self:
+    def of(cls, station: StationStates, hidden: Numbers, high: Numbers) -> Self:
         """For a MAP that brings a high job with the rates `high`, and no job with `hidden`."""
         eye = np.eye(len(hidden))
         unstarted = kron(station.moves, eye) + kron(station.arrival, high)

@@ -7,10 +7,12 @@ import numpy as np
 
 from ...model.description import Array
 from ...model.distributions import Distribution, Stages
+from ...model.features import in_words
 from ...model.files.scenarios import ScenarioLike, load
 from ...model.matrices import ROUNDING
 from ...model.scenario import Scenario
 from ...model.stability import overload, split_service
+from ..solution import SOLVERS
 from ..solver import NoSolverError
 
 
@@ -43,7 +45,7 @@ class PhaseType(NamedTuple):
         return np.asarray(times / times.sum())
 
 
-class Stream(NamedTuple):
+class MapArrivals(NamedTuple):
     """A MAP: the transitions without an arrival and with one, and the arrival rate."""
 
     d0: Array
@@ -60,8 +62,8 @@ class Parameters:
     high jobs to leave begins in `late_start`, which only the printed chain sets apart.
     """
 
-    high: Stream
-    low: Stream
+    high: MapArrivals
+    low: MapArrivals
     service: PhaseType
     exposed: PhaseType
     protected: PhaseType
@@ -73,7 +75,8 @@ class Parameters:
     def of(cls, scenario: ScenarioLike) -> Self:
         """Raises NoSolverError for another model, NoSteadyStateError for a high load of 1."""
         scenario = load(scenario)
-        if reason := misfit(scenario):
+        unknown = scenario.features - SOLVERS["zhao"].features
+        if reason := f"does not cover {in_words(unknown)}" if unknown else misfit(scenario):
             raise NoSolverError(f"the method of Zhao et al. {reason}")
         high, low = scenario.classes
         if high.load >= 1 - ROUNDING:
@@ -82,7 +85,7 @@ class Parameters:
         exposed = PhaseType.in_series(*stages)
         memory, returns = _memory(stages, scenario.interrupted)
         streams = [
-            Stream(*matrices, customers.arrivals.mean_rate)
+            MapArrivals(*matrices, customers.arrivals.mean_rate)
             for customers in (high, low)
             if (matrices := customers.arrivals.markovian())
         ]

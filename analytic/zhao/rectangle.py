@@ -30,6 +30,31 @@ def rectangle_tails(
     at a rate h, on the levels that hold all but ε = delta / (2 + hY) of that law, Y being the
     largest x. The steps end at a Poisson quantile, well before the paper's 2ehY, or once the chain
     has died out. The error of the cap on the high class, about 1e-11, comes on top.
+
+    With a_n the probability that the chain outlives n steps, P(T > x) = Σ a_n exp(-hx)(hx)ⁿ/n!.
+
+    Parameters
+    ----------
+    scenario
+        Two classes that the solver `zhao` covers.
+    name
+        The class.
+    times
+        Finite times, 0 or more.
+    delta
+        The absolute error allowed.
+
+    Returns
+    -------
+    ndarray
+        A tail probability for each time.
+
+    Raises
+    ------
+    InputError, NoSolverError, NoSteadyStateError
+        For a bad argument, another model, or an unstable one.
+    SolverError
+        If the rectangle would be too large.
     """
     scenario, points = load(scenario), np.array(list(times), dtype=float)
     names = [customers.name for customers in scenario.classes]

@@ -16,7 +16,7 @@ from ..toolbox.inversion import Atoms, tail_from_transform
 from . import counts
 from .backlog import LEVEL_ERROR
 from .cap import valid_cap
-from .chain import Blocks, Station, require_size
+from .chain import Blocks, StationStates, require_size
 from .linear import factorize
 from .parameters import Parameters, is_printed, misfit
 from .stationary import Stationary
@@ -29,7 +29,11 @@ TARGET_ERROR = 1e-8
 
 
 class Zhao(Solver):
-    """Two classes with MAP arrivals and PH service, of which the first stages can be preempted."""
+    """Two classes with MAP arrivals and PH service, of which the first stages can be preempted.
+
+    With the high number capped, the low number is the level of a QBD with x_(q+1) = x_q R (Zhao,
+    Lian, Guo and Wang). `Stationary` has the equations for G and R.
+    """
 
     name = "zhao"
 
@@ -115,12 +119,8 @@ class Zhao(Solver):
         periods = Roughness(customers.service for customers in self.scenario.classes).periods
 
         def tail(x: float) -> tuple[float, float]:
-            value, error = tail_from_transform(
-                partial(times.transform, time),
-                x,
-                atoms,
-                periods=periods,
-            )
+            transform = partial(times.transform, time)
+            value, error = tail_from_transform(transform, x, atoms, periods=periods)
             return value, error + bias * value**0.5 + 10 * EPSILONS[1] + LEVEL_ERROR
 
         return TimeLaw(partial(times.moment, time), tail, atoms, scale=mean).evaluate(metric)
@@ -147,7 +147,7 @@ class Zhao(Solver):
     def _saturated_spacing(self) -> float:
         """The mean time between low departures while the low queue never empties."""
         high = self._model.high
-        blocks = Blocks.of(Station(self._model, self._cap(1)), high.d0, high.d1)
+        blocks = Blocks.of(StationStates(self._model, self._cap(1)), high.d0, high.d1)
         times = factorize(-blocks.local).solve(blocks.landing.T, trans="T").T
         return float(stationary(times @ blocks.down - np.eye(len(times))) @ times.sum(axis=1))
 

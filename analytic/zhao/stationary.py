@@ -10,7 +10,7 @@ from ...model.description import Array
 from ...model.matrices import stationary
 from ..solver import SolverError
 from ..toolbox.floats import MACHINE_EPSILON
-from .chain import Blocks, Station
+from .chain import Blocks, StationStates
 from .linear import Inverse, Sylvester, kron
 from .parameters import Parameters
 
@@ -30,7 +30,7 @@ class Stationary:
     """
 
     def __init__(self, model: Parameters, cap: int, near: Self | None = None) -> None:
-        self.model, self.station = model, Station(model, cap)
+        self.model, self.station = model, StationStates(model, cap)
         high, low = model.high, model.low
         high_eye, low_eye = np.eye(len(high.d0)), np.eye(len(low.d0))
         self.high_arrivals = np.kron(high.d1, low_eye)

@@ -54,9 +54,8 @@ class HighTimes(Times):
         service = _phase_type(algebra, self._service)
         if time == "completion":
             return service
-        wait = algebra.constant(self.no_wait) + _absorbed(
-            algebra, self.found, self.moves, self.exits
-        )
+        delayed = _absorbed(algebra, self.found, self.moves, self.exits)
+        wait = algebra.constant(self.no_wait) + delayed
         return wait if time == "wait" else algebra.product(wait, service)
 
 

@@ -57,9 +57,10 @@ def read_numbers(column: Column, decimal: DecimalMark | None, remedy: str) -> Ar
             parts.append(np.array(cells, dtype=float))
         except ValueError:
             parts.append(np.array([_number_or_nan(cell) for cell in cells]))
-        for index in np.flatnonzero(~np.isfinite(parts[-1])):
+        if not (finite := np.isfinite(parts[-1])).all():
+            index = int(finite.argmin())
             style = f" with the decimal mark {mark!r}" if "," in cells[index] else ""
-            raise column.fault(start + int(index), f"is not a finite number{style}")
+            raise column.fault(start + index, f"is not a finite number{style}")
     return np.concatenate(parts)
 
 

@@ -21,7 +21,8 @@ class Samples:
             raise ValueError("must be a list of numbers")
         self.array: Array = array.astype(float)
         self.array.flags.writeable = False
-        for index in np.flatnonzero(~((self.array >= 0) & (self.array <= LARGEST))):
+        if not (in_range := (self.array >= 0) & (self.array <= LARGEST)).all():
+            index = in_range.argmin()
             raise ValueError(f"entry {index + 1} is {array[index]}, not from 0 to {LARGEST:g}")
 
     def __eq__(self, other: object) -> bool:

@@ -54,8 +54,8 @@ class _Source(Description):
 
     def numbers(self, cells: Column) -> Array:
         numbers = read_numbers(cells, self.decimal, "add decimal = ',' or decimal = '.'")
-        for index in np.flatnonzero(numbers < 0):
-            raise cells.fault(int(index), "is negative")
+        if (negative := numbers < 0).any():
+            raise cells.fault(int(negative.argmax()), "is negative")
         return numbers
 
 
@@ -115,8 +115,10 @@ def _lists_timestamps(times: Any) -> bool:
 
 
 def _require_order(times: np.ndarray, cells: Column) -> None:
-    for index in np.flatnonzero(times[1:] < times[:-1]):
-        raise cells.fault(int(index) + 1, "is earlier than the time before it; sort by time")
+    if (back := times[1:] < times[:-1]).any():
+        raise cells.fault(
+            int(back.argmax()) + 1, "is earlier than the time before it; sort by time"
+        )
 
 
 def _clock_times(times: Array, cells: Column) -> Array:

@@ -72,7 +72,7 @@ def read_timestamps(column: Column, order: DateOrder | None) -> Timestamps:
     import pandas as pd
 
     form = _form(_STAMP.fullmatch(_expanded(column.blocks[0].partition("\n")[0])))
-    clean = _ISO + _ISO_ZONE * (form == "a time zone")
+    clean = _ISO + _ISO_ZONE if form == "a time zone" else _ISO
     earliest, latest = (pd.Timestamp(year, tz="UTC") for year in _YEARS)
     parts = []
     for start, block in column.numbered_blocks():
@@ -82,9 +82,10 @@ def read_timestamps(column: Column, order: DateOrder | None) -> Timestamps:
             order = order or _date_order(column)
             cells = [_iso(cell, order, form) for cell in _expanded(block).split("\n")]
         stamps = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce", cache=False)
-        for index in np.flatnonzero(~((stamps >= earliest) & (stamps < latest))):
+        if not (valid := (stamps >= earliest) & (stamps < latest)).all():
+            index = int(valid.argmin())
             unlike = f"is unlike the first timestamp, which has {form}"
-            raise column.fault(start + int(index), unlike if cells[index] == _UNLIKE else _UNKNOWN)
+            raise column.fault(start + index, unlike if cells[index] == _UNLIKE else _UNKNOWN)
         parts.append(stamps.tz_localize(None).to_numpy("datetime64[ns]").view(np.int64))
     return Timestamps(np.concatenate(parts), form)
 

@@ -38,7 +38,8 @@ def read_document(path: FilePath) -> dict[str, Any]:
         raise InputError(f"{path}: lists and tables are nested too deeply") from None
     if not isinstance(data, dict):
         raise InputError(f"{path}: must hold a table of keys")
-    for position, cause in _misreadings(text, is_json):
+    if misreading := next(_misreadings(text, is_json), None):
+        position, cause = misreading
         raise InputError(f"{place_in(path, text, position)}: {cause}")
     return data
 

@@ -89,13 +89,8 @@ class UserCode:
                 return self._class(thing)
             case CodeType():
                 signature = thing.co_argcount, thing.co_kwonlyargcount, thing.co_varnames
-                return [
-                    thing.co_code,
-                    thing.co_exceptiontable,
-                    thing.co_names,
-                    thing.co_consts,
-                    signature,
-                ]
+                body = thing.co_code, thing.co_exceptiontable, thing.co_names, thing.co_consts
+                return [*body, signature]
             case MethodType():
                 return [thing.__func__, self._owner(thing)]
             case staticmethod() | classmethod():

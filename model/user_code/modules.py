@@ -202,11 +202,7 @@ class _Loader(SourceFileLoader):
         meanings: dict[str, str] = {}
 
         def import_beside(
-            name: str,
-            globals: Any = None,
-            locals: Any = None,
-            fromlist: Any = (),
-            level: int = 0,
+            name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
         ) -> ModuleType:
             if not level:
                 package, dot, rest = name.partition(".")

@@ -28,5 +28,7 @@ def test_invisible_characters_are_spelt_out():
 
 def test_each_distribution_stands_on_one_line_of_its_class():
     lines = as_toml(W1).splitlines()
-    assert [line for line in lines if line.startswith("[")] == 2 * ["[[classes]]"] + ["[discipline]"]
+    assert [line for line in lines if line.startswith("[")] == 2 * ["[[classes]]"] + [
+        "[discipline]"
+    ]
     assert 'arrivals = {kind = "poisson", rate = 0.3}' in lines

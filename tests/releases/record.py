@@ -60,7 +60,9 @@ class Surface:
     def add_members(self, subject, thing):
         """Without those that pandas or pydantic bring."""
         kind = thing if inspect.isclass(thing) else type(thing)
-        borrowed = {n for base in (BaseModel, pd.DataFrame) if issubclass(kind, base) for n in dir(base)}
+        borrowed = {
+            n for base in (BaseModel, pd.DataFrame) if issubclass(kind, base) for n in dir(base)
+        }
         names = {name for name in dir(thing) if name[0] != "_"} - borrowed
         self.offers[subject] |= names | set(getattr(kind, "__dataclass_fields__", ()))
         self.offers[subject] = {name for name in self.offers[subject] if name[0] != "_"}
@@ -80,7 +82,9 @@ class Surface:
             facts.add(p.name)
             if p.kind <= p.POSITIONAL_OR_KEYWORD:
                 facts.add(f"{p.name} at {position}")
-            if isinstance(p.default, str | int | float | tuple | None) and "array" not in repr(p.default):
+            if isinstance(p.default, str | int | float | tuple | None) and "array" not in repr(
+                p.default
+            ):
                 facts.add(f"{p.name}={p.default!r}")
             if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD):
                 required.add(p.name)
@@ -138,7 +142,9 @@ def results():
         "validate": validation.validate("w1.toml", metrics, tolerance=0.1, **run),
         "hunt": validation.hunt(twice_the_wait, tolerance=0.1, out="found.toml", **family, **run),
         "campaign": experiments.campaign("campaign.toml", "results", workers=1).summary,
-        "compare": experiments.compare(["w1.toml"], metrics, discipline=rivals, precision=0.1, **run),
+        "compare": experiments.compare(
+            ["w1.toml"], metrics, discipline=rivals, precision=0.1, **run
+        ),
         "optimize": experiments.optimize("best-discretion.toml", indifference=0.2, **run),
         "reproduce": experiments.reproduce("jaiswal-jain", effort=0.01, **run),
     }
@@ -218,7 +224,9 @@ def scenarios():
     two = [plain, plain.replace(name="low", capacity=5, patience=unit)]
     for rule in (
         m.NonPreemptive(),
-        m.StageDiscretionary(preemptible_stages=2, interrupted="stationary-phase", chain="as-printed"),
+        m.StageDiscretionary(
+            preemptible_stages=2, interrupted="stationary-phase", chain="as-printed"
+        ),
         m.TimeDiscretionary(threshold=0.5, interrupted="repeat-identical"),
         m.Custom(parameters=[1.5, 2], interrupted="repeat-different"),
     ):
@@ -226,15 +234,18 @@ def scenarios():
         yield rule.kind, m.Scenario(classes=two, discipline=rule, server=server)
     slots = m.Geometric(p=0.5)
     slotted = plain.replace(arrivals=m.Bernoulli(p=0.1), service=slots, vacation_service=slots)
-    yield "slotted", m.Scenario(
-        name="In slots",
-        source="Ma et al.",
-        time="slotted",
-        classes=[slotted, slotted.replace(name="low")],
-        server=m.Server(vacation=slots),
-        discipline=m.Threshold(upper=3, lower=1),
-        metrics=["threshold.p1"],
-        claims={"low.sojourn.tail(2.5)": 0.5},
+    yield (
+        "slotted",
+        m.Scenario(
+            name="In slots",
+            source="Ma et al.",
+            time="slotted",
+            classes=[slotted, slotted.replace(name="low")],
+            server=m.Server(vacation=slots),
+            discipline=m.Threshold(upper=3, lower=1),
+            metrics=["threshold.p1"],
+            claims={"low.sojourn.tail(2.5)": 0.5},
+        ),
     )
     stamps = m.TraceArrivals(times=["2024-03-31T18:00:00Z", "2024-03-31T18:00:07.5Z"], scale=2)
     traced = plain.replace(arrivals=stamps, service=m.Trace(values=[1, 2]))
@@ -263,7 +274,9 @@ def one_subject_a_line(parts):
     def lines(part):
         return ",\n".join(f"  {json.dumps(key)}: {json.dumps(part[key])}" for key in part)
 
-    return "{" + ", ".join(f'"{name}": {{\n{lines(part)}\n}}' for name, part in parts.items()) + "}\n"
+    return (
+        "{" + ", ".join(f'"{name}": {{\n{lines(part)}\n}}' for name, part in parts.items()) + "}\n"
+    )
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import pytest
 from queuecheck.analytic import jaiswal_jain, laws, solve
 from queuecheck.analytic.ma.rule import Rule
 from queuecheck.analytic.machihara.completion import Completion
-from queuecheck.analytic.mg1.delays import Job
+from queuecheck.analytic.mg1.delays import Service
 from queuecheck.analytic.mg1.solver import MG1
 from queuecheck.analytic.mg1.work import Duration, Work
 from queuecheck.analytic.sleptchenko.generating import ExponentialClasses
@@ -57,7 +57,9 @@ def tail_includes_its_end(real, law, metric):
 
 
 def last_phase_interrupted(real, solver, rank):
-    return Job(exposed=solver.scenario.classes[rank].service, pieces=real(solver, rank).pieces)
+    return Service(
+        exposed=solver.scenario.classes[rank].service, segments=real(solver, rank).segments
+    )
 
 
 def busy_period_of_one_class_too_many(real, classes, count, s):
