@@ -140,7 +140,7 @@ def test_the_guard_notices_a_name_or_a_method_that_is_gone(monkeypatch):
     ("subject", "name"),
     [
         ("$ queuecheck validate", "--tolerance"),
-        ("$ queuecheck simulate --json /metrics/low.sojourn.mean", "trusted"),
+        ("$ queuecheck simulate --json /metrics/low.sojourn.mean", "estimate"),
         ("result of hunt.trials[]", "scenario"),
         ("a subclass's station", "lines"),
         ("a subclass's job", "remaining"),
