@@ -282,7 +282,7 @@ def test_refusals():
         values(pair("resume", many, 1, many, 1), "low.wait.mean")
     with pytest.raises(SolverError, match="up to 4095 customers"):
         values(pair("resume", 0.1, 1, 0.1, 1), "low.number.pmf(5000)")
-    with pytest.raises(NoSolverError, match="needs unlimited buffers"):
+    with pytest.raises(NoSolverError, match="does not cover finite buffers"):
         effective_load(queue("fcfs", customers("job", 0.5, 1.0, capacity=3)))
     with pytest.raises(NoSolverError, match="needs Markovian arrivals"):
         values(pair("resume", {"kind": "renewal", "interarrival": fixed(3)}, 1, 0.1, 1))

@@ -70,7 +70,7 @@ def test_refusals_name_their_cause():
         solve(two_classes(DIFFERENT, 1.0, erlang(2, 1.0)), solver="mg1")
     with pytest.raises(NoSolverError, match="patience"):
         solve(two_classes("fcfs", 1.0, 1.0, patience=exponential(1.0)))
-    with pytest.raises(NoSolverError, match="mg1 needs unlimited buffers"):
+    with pytest.raises(NoSolverError, match="mg1 does not cover finite buffers"):
         solve(two_classes("fcfs", 1.0, fixed(1.0), capacity=3))
     with pytest.raises(NoSteadyStateError, match="'low'"):
         solve(two_classes("preemptive", 1.0, 2.0))
