@@ -9,15 +9,14 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from .campaign_commands import campaign
+from .experiment_commands import campaign, compare, hunt, optimize, reproduce
 from .interrupts import watch_for_interrupt
 from .output import reporting_failures, wants_traceback
-from .paper_commands import reproduce
 from .scenario_commands import example, simulate, solve, timeline, validate
-from .study_commands import compare, optimize
-from .testing_commands import hunt
 
 TRACEBACK = "--traceback"
+ON_ONE_SCENARIO = (validate, solve, simulate, timeline, example)
+ON_MANY_SCENARIOS = (hunt, campaign, compare, optimize, reproduce)
 
 
 class _Commands(TyperGroup):
@@ -45,18 +44,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (
-    validate,
-    solve,
-    simulate,
-    timeline,
-    example,
-    hunt,
-    campaign,
-    compare,
-    optimize,
-    reproduce,
-):
+for command in ON_ONE_SCENARIO + ON_MANY_SCENARIOS:
     app.command(cls=_Command, epilog=f"With {TRACEBACK}, an error shows its traceback.")(command)
 
 

@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any
 
 INTERRUPTED = 130
-GRACE_SECONDS = 0.7  # for the command to wind up by itself
+WIND_UP_SECONDS = 0.7  # for the command to wind up by itself
 
 
 @cache
@@ -28,7 +28,7 @@ def watch_for_interrupt() -> None:
     def watch() -> None:
         while heard.recv(1)[0] != signal.SIGINT:
             pass
-        time.sleep(GRACE_SECONDS)
+        time.sleep(WIND_UP_SECONDS)
         announce_interrupt()
         os._exit(INTERRUPTED)
 

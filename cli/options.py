@@ -20,6 +20,12 @@ def flag(metavar: str, text: str, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, metavar=metavar, help=text, **settings)
 
 
+def keywords(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Of a command's `locals()`, the flags that are keywords of the library under the same name."""
+    own = ("context", "file", "files", "metric", "as_json")
+    return {name: value for name, value in arguments.items() if name not in own}
+
+
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A scenario in TOML or JSON.")]
 Metrics = Annotated[
     list[str] | None,

@@ -18,7 +18,7 @@ from .interrupts import INTERRUPTED, announce_interrupt
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-EXIT_STATUS = {"agree": 0, "disagree": 1, "inconclusive": 3}
+EXIT_STATUS = {"agree": 0, "selected": 0, "disagree": 1, "infeasible": 1, "inconclusive": 3}
 BAD_INPUT = 2
 UNFORESEEN = 4
 STYLES = {"agree": "green", "disagree": "bold red", "inconclusive": "yellow"}

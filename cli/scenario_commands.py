@@ -29,26 +29,11 @@ def validate(
     as_json: o.Json = False,
 ) -> None:
     """Judge exact values and claims against the simulation."""
+    options = o.keywords(locals())
     with running() as progress:
         from .. import validation
 
-        result = validation.validate(
-            file,
-            metric,
-            claims=claims,
-            solver=solver,
-            tolerance=tolerance,
-            absolute_tolerance=absolute_tolerance,
-            confidence=confidence,
-            max_customers=max_customers,
-            plain=plain,
-            engine=engine,
-            seed=seed,
-            workers=workers,
-            policy=policy,
-            report=report,
-            progress=progress,
-        )
+        result = validation.validate(file, metric, **options, progress=progress)
     show(result, as_json)
     raise typer.Exit(EXIT_STATUS[result.verdict])
 
@@ -84,26 +69,15 @@ def simulate(
     as_json: o.Json = False,
 ) -> None:
     """Estimate metrics, with confidence intervals."""
+    options = o.keywords(locals())
     with running() as progress:
         from .. import sim
         from ..sim.engines import with_policy
         from ..validation.values import require_stable_for
 
-        scenario = with_policy(file, policy)
+        scenario = with_policy(file, options.pop("policy"))
         require_stable_for(scenario, metric)  # a solver may know what no run could show
-        result = sim.simulate(
-            scenario,
-            metric,
-            customers=customers,
-            precision=precision,
-            confidence=confidence,
-            max_customers=max_customers,
-            plain=plain,
-            engine=engine,
-            seed=seed,
-            workers=workers,
-            progress=progress,
-        )
+        result = sim.simulate(scenario, metric, **options, progress=progress)
     show(result, as_json)
 
 
@@ -120,18 +94,11 @@ def timeline(
     as_json: o.Json = False,
 ) -> None:
     """List the first customers, and draw who held the server when."""
+    options = o.keywords(locals())
     with running():
         from .. import sim
 
-        result = sim.timeline(
-            file,
-            customers=customers,
-            plot=plot,
-            engine=engine,
-            seed=seed,
-            workers=workers,
-            policy=policy,
-        )
+        result = sim.timeline(file, **options)
     show(result, as_json)
 
 

@@ -9,13 +9,15 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from ..model import InputError
 from ..model.description import Count, Description, Magnitude, Positive, checking
-from ..model.errors import InputError
+from ..model.matrices import ROUNDING
 from ..model.user_code.functions import name_of
 from .settings import Setting
 
 MAX_CELLS = 100_000
 MAX_KEYS = 100
+STEP_SLACK = 1e-9  # steps; rounding must not cost a range its last value
 
 
 class _Range(Description):
@@ -46,7 +48,7 @@ class _Range(Description):
     def size(self) -> int:
         """The number of values; 0 if they are drawn."""
         if self.step:
-            return int((self.stop - self.start) / self.step + 1e-9) + 1
+            return int((self.stop - self.start) / self.step + STEP_SLACK) + 1
         return self.points or 0
 
     def values(self) -> list[float]:
@@ -55,12 +57,12 @@ class _Range(Description):
         else:
             numbers = (np.geomspace if self.log else np.linspace)(self.start, self.stop, self.size)
         if not self.log:
-            numbers[np.abs(numbers) < 1e-12 * (self.stop - self.start)] = 0  # -0.3 + 3 × 0.1
+            numbers[np.abs(numbers) < ROUNDING * (self.stop - self.start)] = 0  # -0.3 + 3 × 0.1
         return [_tidy(round(number) if self.whole else number, 12) for number in numbers.tolist()]
 
     def at(self, share: float) -> float:
-        """The value this share of the way along. Each whole number has an equal stretch."""
-        start, stop = self.start, self.stop + self.whole
+        """The value this share of the way along. Each whole number has an equal share."""
+        start, stop = self.start, self.stop + 1 if self.whole else self.stop
         number = start * (stop / start) ** share if self.log else start + (stop - start) * share
         digits = 6 + int(math.log10(max(abs(start), abs(stop)) / (stop - start)))
         return math.floor(number) if self.whole else _tidy(number, digits)

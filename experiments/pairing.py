@@ -1,26 +1,27 @@
 """Runs on common random numbers, and intervals for sums and differences of what they estimate."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Self
 
 import numpy as np
 
+from ..model import NoSteadyStateError, Scenario
 from ..model.description import Array
-from ..model.errors import NoSteadyStateError
 from ..model.metrics import Metric
-from ..model.scenario import Scenario
 from ..sim.engines import BUDGETS, usable_engine
 from ..sim.options import budget_of
 from ..sim.statistics.batch_means import BatchStatistics
-from ..sim.statistics.intervals import ROUNDING, Interval, IntervalEstimate
+from ..sim.statistics.intervals import LEAST_HALF_WIDTH, Interval, IntervalEstimate
 from ..sim.steady_state.run import Progress, Run
 from ..sim.steady_state.sequential import MOST_GROWTH, Demand
 from ..validation.values import require_stable_rule
 
 MOST_FORKING_RUNS = 8  # each SimPy run keeps its worker processes until it is over
 FEWEST_TELLING_BATCHES = 10
+LEAST_GROWTH = 1.5  # from one look to the next
+TINY = 1e-300  # in place of a divisor of 0
 UNPAIRED = (
     "the separate intervals were added up, which is valid but wide: quantiles, rare events and"
     " runs that seldom differ cannot be paired"
@@ -29,7 +30,7 @@ UNPAIRED = (
 Term = tuple[float, IntervalEstimate]  # a weight, and what it multiplies
 
 
-class Race(ExitStack):
+class PairedRuns(ExitStack):
     """A run for each scenario, on one seed and with the same batches. Use it as a context manager.
 
     Classes of one name get the same customers in all runs, whatever their ranks. A scenario that
@@ -58,21 +59,18 @@ class Race(ExitStack):
     def __enter__(self) -> Self:
         with ExitStack() as started:
             for key, (scenario, metrics) in self._entries.items():
-                try:
+                with self._dropping_if_unstable(key):
                     require_stable_rule(scenario)
-                    self.runs[key] = started.enter_context(
-                        Run(
-                            scenario,
-                            metrics,
-                            engine=self.engines[key],
-                            seed=self._seed,
-                            workers=self._workers,
-                            progress=self._reporter(key),
-                            identities=self.identities(key),
-                        )
+                    run = Run(
+                        scenario,
+                        metrics,
+                        engine=self.engines[key],
+                        seed=self._seed,
+                        workers=self._workers,
+                        progress=self._reporter(key),
+                        identities=self.identities(key),
                     )
-                except NoSteadyStateError as error:
-                    self.unstable[key] = str(error)
+                    self.runs[key] = started.enter_context(run)
             self.push(started.pop_all())
         return self
 
@@ -95,41 +93,40 @@ class Race(ExitStack):
     def extend(self, customers: float, budget: float) -> bool:
         """Grow each run to about `customers`, but not past `budget`. Tell whether they could."""
         self._target = self.retired + int(min(customers, budget)) * len(self.runs)
-        grown = False
+        grown, before = False, len(self.runs)
         for key, run in list(self.runs.items()):
-            try:
+            with self._dropping_if_unstable(key):
                 grown |= run.extend(customers, budget)
                 self.customers[key] = run.length
-            except NoSteadyStateError as error:
-                self.unstable[key], grown = str(error), True
-                del self.runs[key]
-        return grown
+        return grown or len(self.runs) < before
 
     @property
     def length(self) -> int:
         return max(run.length for run in self.runs.values())
 
     def demand(self, growth: float, untrusted: Sequence[IntervalEstimate], budget: float) -> Demand:
-        return Demand(min(max(growth, 1.5), MOST_GROWTH), untrusted, budget)
+        return Demand(min(max(growth, LEAST_GROWTH), MOST_GROWTH), untrusted, budget)
 
     def finish(self) -> bool:
         """Before concluding: drop the runs whose queues have kept growing. Tell if any has."""
         before = len(self.runs)
-        for key in list(self.runs):
-            self._check_growth(key)
+        for key, run in list(self.runs.items()):
+            with self._dropping_if_unstable(key):
+                run.finish()
         return len(self.runs) < before
 
     def retire(self, key: int) -> None:
         """Extend this run no further."""
-        self._check_growth(key)
-        self.runs.pop(key, None)
+        with self._dropping_if_unstable(key):
+            self.runs.pop(key).finish()
 
-    def _check_growth(self, key: int) -> None:
+    @contextmanager
+    def _dropping_if_unstable(self, key: int) -> Iterator[None]:
         try:
-            self.runs[key].finish()
+            yield
         except NoSteadyStateError as error:
             self.unstable[key] = str(error)
-            del self.runs[key]
+            self.runs.pop(key, None)
 
     def _reporter(self, key: int) -> Progress:
         def report(now: int, _: int) -> None:
@@ -147,56 +144,51 @@ def weighted_sum(terms: Sequence[Term], estimate: float, slack: float = 0.0) -> 
     under any dependence. So do all terms, if the sums by batch fail their diagnostics.
     """
     merged: dict[int, Term] = {}
-    for weight, estimated in terms:
-        merged[id(estimated)] = weight + merged.get(id(estimated), (0, None))[0], estimated
-    doubt, least = worst_diagnostic(estimated for _, estimated in terms)
+    for weight, ci in terms:
+        merged[id(ci)] = weight + merged.get(id(ci), (0, None))[0], ci
+    diagnostic, least = worst_diagnostic(ci for _, ci in terms)
     terms = [term for term in merged.values() if term[0]]
-    for _, estimated in terms:
-        if estimated.interval is None:
-            return IntervalEstimate(
-                estimate, failed_diagnostic=doubt, note=estimated.note, least_length=least
-            )
+    for _, ci in terms:
+        if ci.interval is None:
+            return IntervalEstimate(estimate, None, diagnostic, ci.note, least_length=least)
     paired = [term for term in terms if term[1].pseudo_values is not None]
-    together = _paired_reach(paired) if len(paired) > 1 else None
+    together = _paired_half_widths(paired) if len(paired) > 1 else None
     apart = [term for term in terms if not together or term[1].pseudo_values is None]
-    reaches = [*map(_own_reach, apart), *filter(None, [together])]
+    widths = [*map(_own_half_widths, apart), *filter(None, [together])]
     if together:
-        slack += sum(abs(weight) * estimated.bias for weight, estimated in paired)
-    random = max(1, sum(reach(1e-12) != reach(0.5) for reach in reaches))
+        slack += sum(abs(weight) * ci.bias for weight, ci in paired)
+    # An exact term has one width at every level, and needs no share of the error probability.
+    random = max(1, sum(width(1e-12) != width(0.5) for width in widths))
 
     def interval(alpha: float) -> Interval:
-        downs, ups = zip((slack, slack), *(reach(alpha / random) for reach in reaches), strict=True)
+        downs, ups = zip((slack, slack), *(width(alpha / random) for width in widths), strict=True)
         return estimate - sum(downs), estimate + sum(ups)
 
-    rare = bool(terms) and all(estimated.rare for _, estimated in terms)
+    rare = bool(terms) and all(ci.rare for _, ci in terms)
     note = UNPAIRED if random > 1 else None
-    return IntervalEstimate(estimate, interval, doubt, note, rare, least_length=least)
+    return IntervalEstimate(estimate, interval, diagnostic, note, rare, least_length=least)
 
 
 def worst_diagnostic(found: Iterable[IntervalEstimate]) -> tuple[str | None, float]:
-    """The doubt that takes the longest run to lift, if any, and the least length of that run."""
-    untrusted = [
-        (estimated.failed_diagnostic, estimated.least_length)
-        for estimated in found
-        if estimated.failed_diagnostic
-    ]
-    return max(untrusted, key=lambda doubt: doubt[1], default=(None, 0.0))
+    """The failed diagnostic that takes the longest run to pass, if any, and that least length."""
+    failed = [(ci.failed_diagnostic, ci.least_length) for ci in found if ci.failed_diagnostic]
+    return max(failed, key=lambda pair: pair[1], default=(None, 0.0))
 
 
-def _own_reach(term: Term) -> Callable[[float], Interval]:
-    weight, estimated = term
-    centre, interval = estimated.estimate, estimated.interval
+def _own_half_widths(term: Term) -> Callable[[float], Interval]:
+    weight, ci = term
+    centre, interval = ci.estimate, ci.interval
     assert centre is not None
     assert interval is not None
 
-    def reach(alpha: float) -> Interval:
+    def width(alpha: float) -> Interval:
         low, high = sorted(weight * (end - centre) for end in interval(alpha))
         return -low, high
 
-    return reach
+    return width
 
 
-def _paired_reach(terms: Sequence[Term]) -> Callable[[float], Interval] | None:
+def _paired_half_widths(terms: Sequence[Term]) -> Callable[[float], Interval] | None:
     """How far the interval of the sum goes down and up; None if its batches cannot tell."""
     values = [(weight, v) for weight, e in terms if (v := e.pseudo_values) is not None]
     sums: Array = np.zeros(max(v.shape for _, v in values))
@@ -205,13 +197,10 @@ def _paired_reach(terms: Sequence[Term]) -> Callable[[float], Interval] | None:
         sums[:, -v.shape[1] :] += weight * (v - v.mean()) * sums.size / v.size
     # Half the degrees of freedom is the most that the controls can have taken.
     batches = BatchStatistics.of(sums, controls=sums.size // 2)
-    least = ROUNDING * math.fsum(abs(weight * v.mean()) for weight, v in values)
+    least = LEAST_HALF_WIDTH * math.fsum(abs(weight * v.mean()) for weight, v in values)
     if batches.failed_diagnostic or batches.error <= least:
         return None
     # Rules that seldom part ways differ in a few batches, which say little about the next.
     squares = (sums / np.abs(sums).max()) ** 2
-    return (
-        batches.half_width
-        if squares.sum() ** 2 > FEWEST_TELLING_BATCHES * (squares**2).sum()
-        else None
-    )
+    telling = squares.sum() ** 2 > FEWEST_TELLING_BATCHES * (squares**2).sum()
+    return batches.half_width if telling else None

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from .. import model
+from ..model import Scenario
 from ..model.data.text import FilePath, composed
 from ..model.description import Description
 from ..model.errors import InputError, suggest
 from ..model.files.scenarios import from_dict
-from ..model.scenario import Scenario
 
 Setting = dict[str, Any]  # values by dotted path
 

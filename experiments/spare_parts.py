@@ -9,9 +9,10 @@ from functools import cache
 
 import numpy as np
 
+from ..model import InputError
 from ..model.description import Array
-from ..model.errors import InputError
 from ..model.files.scenarios import ScenarioLike, load
+from ..model.matrices import ROUNDING
 from ..sim import Estimate
 from ..sim.engines import usable_engine
 from ..sim.inputs.streams import Streams
@@ -24,11 +25,13 @@ from ..sim.steady_state.run import REPLICATIONS
 from ..sim.steady_state.run_length import Need, RunLength
 from ..sim.steady_state.simulation import estimate_from
 from ..validation.values import require_stable_rule
+from .pairing import TINY
 
 PerKind = int | Sequence[int]  # one number for every kind of part, or one for each, in class order
 Chance = Callable[[np.ndarray], Array]
 LEAST_CUSTOMERS = 3200
 BATCHES = 32  # of each path
+MOST_MISSING = 1e-3  # of the mass of a joint distribution, which is truncated
 WARM_UP = 2  # batches
 # The relative standard error of the share of machines down. A less precise run has had a handful of
 # long shortages, and looks well-behaved just when it has missed the longest.
@@ -44,16 +47,42 @@ def availability(
     required: PerKind = 1,
     epsilon: float = 1e-6,
 ) -> float:
-    """The mean share of the `machines` that work, within `epsilon`.
+    """The mean share of the machines that work.
 
-    `shop` is a scenario with Poisson failures and exponential repairs, with or without preemption.
-    It may also be any joint distribution of the parts in repair, with an axis for each kind. That
-    of `analytic.joint_distribution` can be computed once and tried with many `stocks`.
+    A = Σ_n P(n) Π_i P(B_i ≤ Z_i - k_i), where n are the numbers in repair. B_i, one machine's part
+    of the max(n_i - S_i, 0) backorders, is hypergeometric (Sleptchenko, Selen, Adan and van
+    Houtum). S is the stock, Z the number installed and k the number required.
+
+    Parameters
+    ----------
+    shop
+        A scenario with Poisson failures and exponential repairs, with or without preemption. Or any
+        joint distribution of the parts in repair, with an axis for each kind: that of
+        `analytic.joint_distribution` can be computed once and tried with many `stocks`.
+    stocks
+        The base stock: one number for every kind of part, or one for each, in class order.
+    machines
+        How many there are.
+    installed, required
+        The parts of each kind in a machine, and how many of them it needs; given like `stocks`.
+    epsilon
+        The greatest error allowed, from truncating the distribution.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    InputError
+        If the numbers do not go together, or the array is no distribution.
+    NoSolverError, NoSteadyStateError
+        If no solver gives the shop's joint distribution, or it has none.
     """
     from ..analytic import joint_distribution
 
     joint = shop if isinstance(shop, np.ndarray) else joint_distribution(shop, epsilon)
-    if not (joint.ndim and (joint >= 0).all() and abs(joint.sum() - 1) < 1e-3):
+    if not (joint.ndim and (joint >= 0).all() and abs(joint.sum() - 1) < MOST_MISSING):
         raise InputError("a joint distribution has no negative entry, and adds up to 1")
     for chances in reversed(_chances(joint.ndim, stocks, machines, installed, required)):
         joint = joint @ chances(np.arange(joint.shape[-1]))
@@ -71,10 +100,38 @@ def simulate_availability(
     confidence: float = 0.95,
     seed: int | None = None,
 ) -> Estimate:
-    """The same by simulation, for a shop with any arrivals, service and discipline.
+    """Estimate `availability` for a shop with any arrivals, service and discipline.
 
-    The interval is that of batch means, over independent paths that share the `customers`. It is
-    `trusted` only if the run has met many shortages, which come in rare and long spells.
+    The interval is that of batch means, over independent paths.
+
+    Parameters
+    ----------
+    shop
+        A `Scenario`, a dictionary, or the path of a file.
+    stocks
+        The base stock: one number for every kind of part, or one for each, in class order.
+    machines
+        How many there are.
+    installed, required
+        The parts of each kind in a machine, and how many of them it needs; given like `stocks`.
+    customers
+        The failures to simulate, over all paths.
+    confidence
+        The level of the interval.
+    seed
+        Drawn if not given.
+
+    Returns
+    -------
+    Estimate
+        It is `trusted` only if the run has met many shortages, which come in rare and long spells.
+
+    Raises
+    ------
+    InputError
+        If the numbers do not go together, or the scenario replays a trace or has no load.
+    NoSteadyStateError
+        If the shop is unstable.
     """
     scenario, seed = load(shop), chosen_seed(seed)
     if scenario.is_replay or not scenario.load:
@@ -85,7 +142,7 @@ def simulate_availability(
     alpha = 1 - fraction("confidence", confidence)
     paths = (Streams(scenario, seed, number) for number in range(REPLICATIONS))
     down = np.array([_shares_down(streams, kinds, length) for streams in paths])[:, WARM_UP:]
-    if np.count_nonzero(down > 1e-12) < FEW_BATCHES:
+    if np.count_nonzero(down > ROUNDING) < FEW_BATCHES:
         return Estimate(1 - float(down.mean()), None, None, "too few shortages for an interval")
     batches = BatchStatistics.of(down)
 
@@ -93,17 +150,17 @@ def simulate_availability(
         below, above = batches.half_width(alpha)
         return max(batches.mean - below, 0.0), min(batches.mean + above, 1.0)
 
-    estimated = IntervalEstimate(batches.mean, interval, batches.failed_diagnostic)
+    ci = IntervalEstimate(batches.mean, interval, batches.failed_diagnostic)
     precise = Need(customers * (batches.error / batches.mean / MOST_ERROR) ** 2, "rare shortages")
     if customers < (need := max(RunLength(scenario, None).least(), precise)).customers:
-        estimated = need.withhold_trust(estimated)
-    return estimate_from(estimated.mapped(lambda share: 1 - share), alpha)
+        ci = need.withhold_trust(ci)
+    return estimate_from(ci.mapped(lambda share: 1 - share), alpha)
 
 
 def _enough(stock: int, machines: int, installed: int, required: int) -> Chance:
     """The chance that a machine has enough parts of one kind, by the number in repair.
 
-    The backorders are empty places, batches at random over the machines, so a machine's are
+    The backorders are empty places, spread at random over the machines, so a machine's are
     hypergeometric. With more backorders than places every machine is down.
     """
     from scipy.stats import hypergeom
@@ -154,4 +211,4 @@ def _shares_down(streams: Streams, kinds: list[Chance], customers: int) -> Array
         up = np.prod([f(n.astype(int)) for f, n in zip(kinds, numbers, strict=True)], axis=0)
         down += np.bincount(batches, states[log.DURATION] * (1 - up), BATCHES)
         elapsed += np.bincount(batches, states[log.DURATION], BATCHES)
-    return np.asarray(down / np.maximum(elapsed, 1e-300))
+    return np.asarray(down / np.maximum(elapsed, TINY))

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from ..analytic import Value
+from ..model import Scenario
 from ..model.metrics import Metric, natural_size
-from ..model.scenario import Scenario
 from ..sim.options import fraction
 from ..sim.statistics.intervals import IntervalEstimate
 
@@ -16,6 +16,14 @@ SEVERITY: tuple[Verdict, ...] = ("agree", "inconclusive", "disagree")
 DEFAULT_FLOOR = 1e-4
 NEARLY_ZERO = 1e-9  # of a metric's natural size
 ROUNDED_ZERO = 1e-12  # what floating point leaves of an exact 0, in the same unit
+NOISE_MARGIN = 2  # on the growth that would do if the estimate hit the value
+
+
+class Judged:
+    """A result with a `verdict`. It is true only if that is "agree"."""
+
+    def __bool__(self: Any) -> bool:
+        return bool(self.verdict == "agree")
 
 
 def worst(verdicts: Sequence[Verdict]) -> Verdict:
@@ -75,8 +83,11 @@ class Tolerance:
         return Band(metric, value, max(floor, relative), floor > relative)
 
 
-def rule_by_exact(band: Band, exact: Value, scenario: Scenario) -> Verdict | None:
-    """The verdict on a value, given the exact one; None if the solver's error leaves it open."""
+def verdict_by_exact(band: Band, exact: Value, scenario: Scenario) -> Verdict | None:
+    """The verdict on v ± h, given the exact x ± e; None if the solver's error leaves it open.
+
+    Agree if |v - x| + e ≤ h, and disagree if |v - x| - e > h.
+    """
     if exact.value is None:
         return None
     gap, error = abs(band.value - exact.value), exact.error or 0.0
@@ -91,7 +102,7 @@ def rule_by_exact(band: Band, exact: Value, scenario: Scenario) -> Verdict | Non
 
 
 @dataclass(frozen=True)
-class Ruling:
+class Decision:
     """A verdict on one band.
 
     If it is inconclusive, there are three factors for the run's length. At `growth` the next look
@@ -105,29 +116,36 @@ class Ruling:
     least_growth: float = 1.0
 
 
-OUT_OF_REACH = Ruling("inconclusive", math.inf, math.inf, math.inf)
+OUT_OF_REACH = Decision("inconclusive", math.inf, math.inf, math.inf)
+NO_INTERVAL_YET = Decision("inconclusive", growth=4.0, likely_growth=4.0, least_growth=4.0)
 
 
-def rule(band: Band, estimated: IntervalEstimate, alpha: float, strict_alpha: float) -> Ruling:
-    """Agree if the interval is inside the band; disagree if the stricter one is outside it."""
-    estimate = estimated.estimate
-    if estimated.interval is None or estimate is None:
-        return (
-            Ruling("inconclusive", 4.0, 4.0, 4.0) if estimated.failed_diagnostic else OUT_OF_REACH
-        )
+def equivalence_test(
+    band: Band, ci: IntervalEstimate, alpha: float, strict_alpha: float
+) -> Decision:
+    """Test whether the truth lies in the band v ± h, by inclusion of intervals.
+
+    Agree if the interval at level 1 - `alpha` is inside the band, which is two one-sided tests at
+    `alpha` / 2 (Schuirmann 1987). Disagree if the one at 1 - `strict_alpha` is wholly outside it.
+    """
+    estimate = ci.estimate
+    if ci.interval is None or estimate is None:
+        return NO_INTERVAL_YET if ci.failed_diagnostic else OUT_OF_REACH
     bottom, top = band.value - band.half_width, band.value + band.half_width
-    low, high = estimated.interval(alpha)
-    lowest, highest = estimated.interval(strict_alpha)
-    if not estimated.failed_diagnostic:
+    low, high = ci.interval(alpha)
+    lowest, highest = ci.interval(strict_alpha)
+    if not ci.failed_diagnostic:
         if bottom <= low and high <= top:
             gap = max(band.value - low, high - band.value)
             hidden = band.agrees_within is not None and gap > band.agrees_within
-            return OUT_OF_REACH if hidden else Ruling("agree")
+            return OUT_OF_REACH if hidden else Decision("agree")
         if highest < bottom or top < lowest:
-            return Ruling("disagree")
+            return Decision("disagree")
 
-    def growth(reach: float, room: float) -> float:
-        return estimated.growth(reach / room if room > 0 else math.inf if reach else 0)
+    def growth(half_width: float, room: float) -> float:
+        if room > 0:
+            return ci.growth(half_width / room)
+        return ci.growth(math.inf if half_width else 0)
 
     if bottom <= estimate <= top:
         as_it_stands = max(
@@ -139,7 +157,9 @@ def rule(band: Band, estimated: IntervalEstimate, alpha: float, strict_alpha: fl
         as_it_stands = growth(estimate - lowest, estimate - top)
     at_best = growth((high - low) / 2, band.half_width)
     # While the interval holds the value, the gap to it is probably noise, which shrinks too.
-    next_look = min(as_it_stands, 2 * at_best) if low <= band.value <= high else as_it_stands
-    likely = 2 * at_best if lowest <= band.value <= highest else as_it_stands
-    least = 1.0 if estimated.failed_diagnostic else min(as_it_stands, at_best)
-    return Ruling("inconclusive", next_look, likely, least)
+    next_look = (
+        min(as_it_stands, NOISE_MARGIN * at_best) if low <= band.value <= high else as_it_stands
+    )
+    likely = NOISE_MARGIN * at_best if lowest <= band.value <= highest else as_it_stands
+    least = 1.0 if ci.failed_diagnostic else min(as_it_stands, at_best)
+    return Decision("inconclusive", next_look, likely, least)

@@ -2,9 +2,9 @@
 
 import math
 
+from ..model import Scenario
 from ..model.features import GENERAL_TIMES, PRINTED_CHAIN, PRIORITY_RULES, PRIORITY_STATION
 from ..model.metrics import Metric
-from ..model.scenario import Scenario
 from .bands import Band
 
 BALANCE_LAWS = PRIORITY_STATION  # the features under which each law is known to hold
@@ -32,9 +32,9 @@ def general_laws(scenario: Scenario, tolerance: float) -> list[Band]:
 
 
 def _mean_work(scenario: Scenario) -> float:
-    """Pollaczek and Khinchine's mean, which no discipline changes that neither idles nor loses.
+    """E[V] = Σ λ_k E[S_k²] / (2 (1 - ρ)), by Pollaczek and Khinchine; else infinite.
 
-    Infinite where that does not apply.
+    No discipline changes it that neither idles nor loses work.
     """
     if not (scenario.features <= WORK_LAW and scenario.discipline.conserves_work):
         return math.inf

@@ -3,23 +3,44 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from ..model import Scenario
 from ..model.display.results import MetricTable, format_cell, format_interval
-from ..model.scenario import Scenario
-from .bands import Verdict
+from .bands import Judged, Verdict
 
 Basis = Literal["exact", "simulation"]
+STAR = "* A value lies outside the interval, though not clearly outside its band."
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One metric: the simulation's estimate and interval, the values judged, and the verdict.
+    """One metric: the simulation's estimate, the values judged, and the verdict.
 
-    `verdict` is None if there was no value to judge. `differs` tells that a value lies outside the
-    interval, whatever the verdict. `failed` names what did not agree: "analytic", "claim" or both.
-    `band` is the half-width of the band around the claim, or else around the analytic value.
-    `trusted` tells that the run was long enough for the interval. `exact` is our solver's value,
-    also where `analytic` is that of the user's own. The `basis` of the verdict is that exact value
-    or the simulation.
+    Attributes
+    ----------
+    estimate, low, high
+        The simulated value and its interval; None where the run gives none.
+    analytic
+        The value of our solver, or of the user's if one was given.
+    claim
+        The value claimed.
+    verdict
+        "agree", "disagree" or "inconclusive"; None if there was no value to judge.
+    differs
+        Whether a value lies outside the interval, whatever the verdict.
+    failed
+        What did not agree: "analytic", "claim" or both.
+    band
+        The half-width of the band around the claim, or else around the analytic value.
+    standard_error
+        The half-width of the estimate's 68.27% interval.
+    note
+        Remarks on the estimate and the verdict.
+    trusted
+        Whether the run was long enough for the interval.
+    basis
+        What the verdict rests on: "exact" or "simulation".
+    exact
+        Our solver's value, also where `analytic` is the user's.
     """
 
     estimate: float | None
@@ -38,15 +59,38 @@ class Finding:
     exact: float | None = None
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
-class Validation(MetricTable[Finding]):
-    """Findings by metric name, and the worst `verdict` among them and the `checks`.
+def is_starred(row: Finding) -> bool:
+    return row.differs and row.verdict != "disagree"
 
-    The intervals hold jointly, over all judged metrics and all looks at the run, at `confidence`.
-    `checks` has the general laws, which are judged only if nothing else can be. `same_path` tells
-    whether the two engines agreed, and is None if the rule runs in one only. `customers_needed` is
-    about how long a run would settle what is inconclusive, and `warm_up` the number of customers
-    who were dropped from the replications' starts. It is true only if the verdict is `agree`.
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Validation(Judged, MetricTable[Finding]):
+    """A mapping from each metric's name to its `Finding`. True only if the verdict is `agree`.
+
+    Attributes
+    ----------
+    verdict
+        The worst among the findings and the `checks`; `disagree` if the engines differ.
+    solver, users_solver
+        What gave the analytic values, and whether that is the user's function.
+    customers, warm_up
+        The arrivals simulated, and how many of them were dropped from the replications' starts.
+    customers_needed
+        About how long a run would settle what is inconclusive.
+    seed, engine
+        What repeats the run.
+    same_path
+        Whether the two engines took the same path; None if the rule runs in one only.
+    tolerance, absolute_tolerance
+        The relative half-width of the bands, and their floor.
+    confidence
+        The level at which the intervals hold jointly, over all judged metrics and all looks.
+    checks
+        The general laws, which are judged only if nothing else can be.
+    remarks
+        Notes on the run as a whole.
+    scenario
+        The one validated, with its claims.
     """
 
     verdict: Verdict
@@ -65,9 +109,6 @@ class Validation(MetricTable[Finding]):
     scenario: Scenario = field(repr=False)
     warm_up: int = 0
 
-    def __bool__(self) -> bool:
-        return self.verdict == "agree"
-
     def title(self) -> str:
         name = f"{self.scenario.name}: " if self.scenario.name else ""
         return f"{name}{self.customers:,} customers, {self.engine} engine, seed {self.seed}"
@@ -84,16 +125,14 @@ class Validation(MetricTable[Finding]):
         table = [["metric", *shown, f"{100 * self.confidence:g}% joint interval", "verdict"]]
         for place, (name, row) in enumerate(rows.items()):
             values = [format_cell(cells[place]) for cells in shown.values()]
-            verdict = format_cell(row.verdict) + " *" * (row.differs and row.verdict != "disagree")
+            verdict = f"{row.verdict or '-'} *" if is_starred(row) else format_cell(row.verdict)
             table.append([name, *values, format_interval(row.low, row.high, row.trusted), verdict])
         return table
 
     def notes(self) -> list[str]:
-        rows = [*self.values(), *self.checks.values()]
-        starred = any(row.differs and row.verdict != "disagree" for row in rows)
+        starred = any(map(is_starred, (self.metrics | self.checks).values()))
         return [
-            *["* A value lies outside the interval, though not clearly outside its band."]
-            * starred,
+            *([STAR] if starred else []),
             *super().notes(),
             *MetricTable(metrics=self.checks).notes(),
             *self.remarks,

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..analytic import Value
+from ..model import Scenario
+from ..model.matrices import ROUNDING
 from ..model.metrics import Metric
-from ..model.moments import limitation
-from ..model.scenario import Scenario
 from ..sim.steady_state.simulation import estimate_from
-from .bands import Band, Tolerance, Verdict, rule_by_exact, worst
+from .bands import Band, Tolerance, Verdict, verdict_by_exact, worst
 from .results import Basis, Finding
+from .values import is_infinite
 from .verdicts import SequentialTest
 
 ONE_SIGMA = 0.3173  # the error probability of an interval of one standard error
@@ -53,7 +54,7 @@ class Row:
         if getattr(scenario.discipline, "chain", "rule") == "rule":
             for source, value in claims.items():
                 band = tolerance.strict(value, metric, scenario)
-                if verdict := rule_by_exact(band, ours, scenario):
+                if verdict := verdict_by_exact(band, ours, scenario):
                     by_exact[source] = band, verdict
         if by_exact and len(by_exact) == len(claims):
             cross_check = tolerance.strict(ours.value, metric, scenario)
@@ -74,15 +75,15 @@ class Row:
         return self.bands
 
     def finding(self, test: SequentialTest) -> Finding:
-        estimated = test.run.estimate(self.metric)
-        simulated = estimate_from(estimated, test.alpha)
+        ci = test.run.estimate(self.metric)
+        simulated = estimate_from(ci, test.alpha)
         bands = self.open_bands(test)
-        verdicts = {source: test.ruling(band).verdict for source, band in bands.items()}
+        verdicts = {source: test.decision(band).verdict for source, band in bands.items()}
         notes = [simulated.note, self.note]
         if self.by_exact and not bands:
             bands = {source: band for source, (band, _) in self.by_exact.items()}
             verdicts = {source: verdict for source, (_, verdict) in self.by_exact.items()}
-            checked = "does not contradict" if estimated.trusted else "could not check"
+            checked = "does not contradict" if ci.trusted else "could not check"
             notes.append(f"judged against the exact value, which the simulation {checked}")
             basis: Basis = "exact"
         else:
@@ -91,18 +92,17 @@ class Row:
             notes += _simulation_notes(test, bands, verdicts)
             basis = "simulation"
         verdict = worst(list(verdicts.values())) if verdicts else None
-        limit = limitation(test.run.scenario, self.metric)
-        if limit and limit.infinite and self.exact:
+        if self.exact and is_infinite(test.run.scenario, self.metric):
             verdict = "inconclusive"
         if any(band.floored and band.agrees_within is None for band in bands.values()):
             notes.append("the absolute tolerance sets the band")
         values = {source: band.value for source, band in self.bands.items()}
         low, high, error = -math.inf, math.inf, math.inf
-        if estimated.interval:
-            below, above = estimated.interval(ONE_SIGMA)
+        if ci.interval:
+            below, above = ci.interval(ONE_SIGMA)
             error = (above - below) / 2
-            if estimated.trusted:
-                low, high = estimated.interval(test.alpha)
+            if ci.trusted:
+                low, high = ci.interval(test.alpha)
         return Finding(
             estimate=simulated.estimate,
             low=simulated.low,
@@ -110,17 +110,19 @@ class Row:
             analytic=values.get("analytic"),
             claim=values.get("claim"),
             verdict=verdict,
-            differs=any(
-                not low - 1e-12 * abs(v) <= v <= high + 1e-12 * abs(v) for v in values.values()
-            ),
+            differs=not all(_covers(low, high, value) for value in values.values()),
             failed=tuple(s for s in ("analytic", "claim") if verdicts.get(s, "agree") != "agree"),
             band=[*bands.values()][-1].half_width if bands else None,
             standard_error=error if error < math.inf else None,
             note="; ".join(dict.fromkeys(filter(None, notes))) or None,
-            trusted=estimated.trusted,
+            trusted=ci.trusted,
             basis=basis if verdicts else None,
             exact=self.exact.value if self.exact else None,
         )
+
+
+def _covers(low: float, high: float, value: float) -> bool:
+    return low - ROUNDING * abs(value) <= value <= high + ROUNDING * abs(value)
 
 
 def _simulation_notes(

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..model import InputError, QueuecheckError
 from ..model.data.text import FilePath
-from ..model.errors import InputError, QueuecheckError
 from ..model.files.scenarios import ScenarioLike, load
 from .results import Validation
 from .validator import validate
@@ -16,11 +16,29 @@ def assert_agrees(
     values_or_function: Mapping[str, float] | Formula | FilePath,
     **options: Any,
 ) -> Validation:
-    """Raise AssertionError, with the table and the seed, unless every value gets `agree`.
+    """Assert that every value gets the verdict `agree`. An inconclusive run does not pass.
 
-    The values are a mapping by metric name, a CSV file, or a function that gives them for the
-    scenario, itself or as "module:function". They take the place of the scenario's own claims.
-    `options` are those of `validate`. An inconclusive run does not pass.
+    Parameters
+    ----------
+    scenario
+        A `Scenario`, a dictionary, or the path of a file. Its own claims and metrics are ignored.
+    values_or_function
+        A mapping by metric name, a CSV file, or a function that gives such a mapping for the
+        scenario, itself or as "module:function".
+    **options
+        Those of `validate`.
+
+    Returns
+    -------
+    Validation
+        The run that agreed.
+
+    Raises
+    ------
+    AssertionError
+        With the table and the seed, if a value does not agree or a metric asked for has none.
+    QueuecheckError
+        As `validate` does.
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
     given = values_or_function

@@ -4,11 +4,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from ..analytic import Value
+from ..model import InputError, Scenario
 from ..model.data.text import FilePath
-from ..model.errors import InputError, UserCodeError
 from ..model.files.scenarios import ScenarioLike
-from ..model.metrics import Metric, parse_metric, select_metrics
-from ..model.scenario import Scenario
+from ..model.metrics import Metric, parse_metric
 from ..model.stability import left_out, without_unstable_classes
 from ..model.user_code.functions import PolicyLike, name_of
 from ..sim.engines import BUDGETS, EngineName, runs_compiled, usable_engine, with_policy
@@ -20,15 +19,8 @@ from .bands import Band, Tolerance, worst
 from .laws import general_laws
 from .results import Validation
 from .rows import Row
-from .values import (
-    Formula,
-    call_formula,
-    exact_values,
-    formula_in,
-    require_stable_rule,
-    with_claims,
-)
-from .verdicts import LEAST_EFFORT, SequentialTest
+from .values import Formula, exact_values, formula_in, require_stable_rule, user_values, with_claims
+from .verdicts import LEAST_SHARE, SequentialTest
 
 
 def validate(
@@ -51,17 +43,62 @@ def validate(
 ) -> Validation:
     """Judge the claims against the exact values, and those against the simulated queue.
 
-    Each value gets a band of ± `tolerance`. A claim is held against our exact value, if there is
-    one that the simulation does not contradict. Any other value agrees if a trusted interval lies
-    inside its band, and disagrees if that interval, widened to 99.9%, lies outside. The band of a
-    pure number is then at least ± 0.0001, and a claim below that floor cannot agree. A given
-    `absolute_tolerance` is the floor of every such band, and lets a claim below it agree.
+    Each value v gets the band v ± `tolerance`·|v|. A claim is held against our exact value, if
+    there is one that the simulation does not contradict. Any other value gets an equivalence test
+    (Schuirmann 1987): it agrees if a trusted interval lies inside its band, disagrees if that
+    interval, widened to 99.9%, lies outside, and is otherwise inconclusive. With nothing to judge,
+    the laws that hold in every queue are checked.
 
-    `claims`, a mapping or a CSV file, replace the scenario's. `solver` is the name of one of ours,
-    or the user's function from a scenario to values by metric name. With nothing to judge, the laws
-    that hold in every queue are checked. `report` names an HTML file to write.
+    Parameters
+    ----------
+    scenario
+        A `Scenario`, a dictionary, or the path of a file.
+    metrics
+        The names to judge; by default the scenario's, or its claims, or the usual ones.
+    claims
+        Values by metric name, or a CSV file. They replace the scenario's.
+    solver
+        The name of one of ours, or the user's function from a scenario to values by metric name,
+        itself or as "module:function".
+    tolerance
+        The relative half-width of each band.
+    absolute_tolerance
+        The least half-width of a pure number's band. Without it that floor is 0.0001 where the
+        simulation judges, and a claim below the floor cannot agree.
+    confidence
+        The level at which the intervals hold jointly, over all metrics and looks at the run.
+    max_customers
+        The budget; by default 2e9 compiled and 1e7 in SimPy.
+    plain
+        Do not use control variates.
+    engine
+        "compiled" or "simpy".
+    seed
+        Drawn, and kept in the result, if not given.
+    workers
+        Cores to use; all by default. The result does not depend on it.
+    policy
+        The user's own rule, in place of the discipline's.
+    report
+        An HTML file to write.
+    progress
+        Called with the customers done and those expected.
 
-    Raises NoSteadyStateError for an unstable queue, and UserCodeError if the user's code fails.
+    Returns
+    -------
+    Validation
+        A `Finding` for each metric, and the worst verdict.
+
+    Raises
+    ------
+    InputError
+        If the scenario or an option cannot be used, or the scenario replays a trace.
+    NoSteadyStateError
+        If the queue is unstable.
+    NoSolverError, SolverError
+        If the solver that was named does not cover the scenario, or gives up.
+    UserCodeError
+        If the user's function or policy fails.
     """
     scenario, seed = with_policy(scenario, policy), chosen_seed(seed)
     tolerances = Tolerance.checked(tolerance, absolute_tolerance)
@@ -79,18 +116,15 @@ def validate(
 
         require_writable(report)
     formula = formula_in(solver)
-    wanted, given = _users_values(scenario, metrics, formula)
+    wanted, given = user_values(scenario, metrics, formula)
     part = without_unstable_classes(scenario, (metric.rank for metric in wanted))
     require_stable_rule(part)
     own_solver = solver if isinstance(solver, str) and not formula else None
     solver_name, exact, refusal = exact_values(scenario, wanted, own_solver)
     remarks = [f"Values: your function {name_of(formula)}."] if formula else []
     if solver_name or not formula:
-        remarks += [
-            f"No exact values: {refusal}."
-            if refusal
-            else f"Exact values: the solver {solver_name}."
-        ]
+        source = f"Exact values: the solver {solver_name}."
+        remarks.append(f"No exact values: {refusal}." if refusal else source)
     claimed = {parse_metric(key, scenario): value for key, value in scenario.claims.items()}
     if not metrics and (unjudged := [metric.name for metric in claimed if metric not in wanted]):
         remarks.append(f"Not judged, as they are not among the metrics: {', '.join(unjudged)}.")
@@ -100,11 +134,9 @@ def validate(
         values = {source: each[metric] for source, each in sources.items() if metric in each}
         ours = exact.get(metric, Value(None))
         row = Row.of(metric, ours, values, part, tolerances, users_solver=formula is not None)
-        return (
-            replace(row, note="your function gave no value")
-            if formula and metric not in given
-            else row
-        )
+        if formula and metric not in given:
+            return replace(row, note="your function gave no value")
+        return row
 
     rows, laws = [row_for(metric) for metric in wanted], []
     if not any(row.bands for row in rows):
@@ -120,7 +152,7 @@ def validate(
     ) as run:
         judged = [row for row in rows + laws if row.bands]
         test = SequentialTest(run, (row.metric for row in judged), confidence, budget)
-        cross_budget = budget if max_customers else int(budget * LEAST_EFFORT)
+        cross_budget = budget if max_customers else int(budget * LEAST_SHARE)
         cross_checks = {row.cross_check: cross_budget for row in judged if row.cross_check}
         # The first pass may contradict an exact value, which leaves its claims to the second.
         for _ in range(2):
@@ -151,33 +183,9 @@ def validate(
     if report is not None:
         from .report.single import write_report
 
-        write_report(
-            result,
-            report,
-            solver=solver,
-            max_customers=max_customers,
-            absolute_tolerance=absolute_tolerance,
-            plain=plain,
-        )
+        options = {"absolute-tolerance": absolute_tolerance, "solver": solver}
+        write_report(result, report, options | {"max-customers": max_customers}, plain=plain)
     return result
-
-
-def _users_values(
-    scenario: Scenario, metrics: Iterable[str] | None, formula: Formula | None
-) -> tuple[list[Metric], dict[Metric, float]]:
-    """The metrics to report, and the values that the user's function gives, if there is one."""
-    if not formula:
-        return select_metrics(scenario, metrics), {}
-    try:
-        given = call_formula(formula, scenario)
-    except UserCodeError:
-        require_stable_rule(scenario)  # which no formula need cope with
-        raise
-    wanted = select_metrics(scenario, metrics or [*given, *(scenario.metrics or scenario.claims)])
-    values = {parse_metric(name, scenario): value for name, value in given.items()}
-    if values.keys().isdisjoint(wanted):
-        raise InputError(f"your function {name_of(formula)} gave none of the metrics asked for")
-    return wanted, values
 
 
 def _open_bands(rows: list[Row], test: SequentialTest) -> list[Band]:
@@ -189,7 +197,4 @@ def _compare_engines(scenario: Scenario, seed: int) -> tuple[bool | None, str]:
         return None, "The rule runs in SimPy only, so the two engines were not compared."
     if difference := same_path.first_difference(scenario, seed):
         return False, f"The two engines took different paths: {difference}."
-    return (
-        True,
-        f"Both engines took the same path for {same_path.CUSTOMERS:,} customers.",
-    )
+    return True, f"Both engines took the same path for {same_path.CUSTOMERS:,} customers."

@@ -8,12 +8,11 @@ from typing import Any
 
 from ..analytic import NoSolverError, SolverError, Value, solve
 from ..analytic.solution import require_stable
+from ..model import InputError, Scenario, UserCodeError
 from ..model.data.text import FilePath
-from ..model.errors import InputError, UserCodeError
 from ..model.files.claims import read_claims
 from ..model.metrics import Metric, parse_metric, select_metrics
 from ..model.moments import limitation
-from ..model.scenario import Scenario
 from ..model.stability import without_unstable_classes
 from ..model.user_code.caches import refresh_helpers
 from ..model.user_code.fingerprint import UserCode
@@ -74,6 +73,24 @@ def call_formula(formula: Formula, scenario: Scenario) -> dict[str, float]:
                 "returned two values", f"returned two values for {name}, under two spellings"
             )
     return {metric.name: value for metric, value in values.items()}
+
+
+def user_values(
+    scenario: Scenario, metrics: Iterable[str] | None, formula: Formula | None
+) -> tuple[list[Metric], dict[Metric, float]]:
+    """The metrics to report, and the values that the user's function gives, if there is one."""
+    if not formula:
+        return select_metrics(scenario, metrics), {}
+    try:
+        given = call_formula(formula, scenario)
+    except UserCodeError:
+        require_stable_rule(scenario)  # which no formula need cope with
+        raise
+    wanted = select_metrics(scenario, metrics or [*given, *(scenario.metrics or scenario.claims)])
+    values = {parse_metric(name, scenario): value for name, value in given.items()}
+    if values.keys().isdisjoint(wanted):
+        raise InputError(f"your function {name_of(formula)} gave none of the metrics asked for")
+    return wanted, values
 
 
 def _plain_numbers(table: Any) -> dict[Any, Any]:

@@ -1,4 +1,4 @@
-"""Runs jobs on a Dask cluster."""
+"""Runs tasks on a Dask cluster."""
 
 import logging
 import pickle
@@ -9,33 +9,33 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-from ...model.errors import InputError, QueuecheckError
+from ...model import InputError, QueuecheckError
 from ...model.user_code.functions import describe_failure
+from .cells import Outcome, Outcomes, Task, run_task
 from .fingerprints import our_code
-from .jobs import Job, Outcome, Outcomes, run_job
 from .packing import pack
 
 CONNECT_SECONDS = 5
 IN_FLIGHT = 2000  # cells at the scheduler at a time
 
 
-def run_on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
+def run_on_cluster(tasks: Sequence[Task], address: str) -> Outcomes:
     """The scheduler gives the cells of a dead worker to the others."""
     client = _connect(address)
     from distributed import KilledWorker, as_completed
 
-    sent: dict[Any, Job] = {}
+    sent: dict[Any, Task] = {}
 
     def submit() -> Iterator[Any]:
-        packed: dict[int, bytes] = {}  # the jobs share one solver, and a base's jobs one policy
-        for job in jobs:
-            if id(policy := job.scenario.policy) not in packed:
-                packed[id(policy)] = pack((job.solver, policy), functions=[job.solver, policy])
-            bare = replace(job, solver=None, scenario=job.scenario.replace(policy=None))
+        packed: dict[int, bytes] = {}  # the tasks share one solver, and a base's tasks one policy
+        for task in tasks:
+            if id(policy := task.scenario.policy) not in packed:
+                packed[id(policy)] = pack((task.solver, policy), functions=[task.solver, policy])
+            bare = replace(task, solver=None, scenario=task.scenario.replace(policy=None))
             future = client.submit(
                 _run, pickle.dumps(bare), packed[id(policy)], our_code(), pure=False
             )
-            sent[future] = job
+            sent[future] = task
             yield future
 
     with client:
@@ -75,8 +75,8 @@ def _connect(address: str) -> Any:
 _unpack = lru_cache(maxsize=8)(pickle.loads)  # the same function again is not compiled again
 
 
-def _run(packed_job: bytes, packed_code: bytes, expected: str) -> Outcome:
+def _run(packed_task: bytes, packed_code: bytes, expected: str) -> Outcome:
     if our_code() != expected:
         raise QueuecheckError("its queuecheck, NumPy or SciPy is not the same as here")
-    job, (solver, policy) = pickle.loads(packed_job), _unpack(packed_code).open()
-    return run_job(replace(job, solver=solver, scenario=job.scenario.replace(policy=policy)))
+    task, (solver, policy) = pickle.loads(packed_task), _unpack(packed_code).open()
+    return run_task(replace(task, solver=solver, scenario=task.scenario.replace(policy=policy)))

@@ -8,12 +8,11 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
+from ...model import InputError, Scenario
 from ...model.data.text import FilePath
 from ...model.description import Count, Description, Listed, Number, Whole, checking
-from ...model.errors import InputError
 from ...model.files.documents import read_document
 from ...model.files.scenarios import from_dict, load
-from ...model.scenario import Scenario
 
 CampaignLike = Mapping[str, Any] | FilePath
 Fraction = Annotated[Number, Field(gt=0, lt=1)]

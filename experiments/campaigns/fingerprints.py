@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from ... import analytic, model, sim, validation
+from ...model import InputWarning, Scenario
 from ...model.data.samples import Samples
 from ...model.description import Description
-from ...model.errors import InputWarning
-from ...model.scenario import Scenario
 from ...model.user_code.fingerprint import UserCode
 from ...model.user_code.functions import name_of
-from . import jobs
+from . import cells
 
 MAX_LISTED = 10_000  # longer samples stand as their digest
 
@@ -54,7 +53,7 @@ def our_code() -> str:
     """The sources that a cell runs, and the versions of the libraries that give its numbers."""
     folders = [Path(package.__path__[0]) for package in (model, sim, analytic, validation)]
     files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
-    sources = [file.read_text("utf-8") for file in [*files, Path(jobs.__file__)]]
+    sources = [file.read_text("utf-8") for file in [*files, Path(cells.__file__)]]
     return digest(*sources, *map(version, ("queuecheck", "numpy", "scipy")))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri, stdtr
 
 from ...model.description import Array
-from .jobs import Cell
+from .cells import Cell
 
 LEVEL = 0.01
 FEWEST_CELLS = 5
@@ -17,7 +17,7 @@ FREEDOM = 100  # a standard error rests on 256 batches or more, less warm-up and
 EXACT = 1e-5  # a relative standard error below this is rounding, and no sampling error
 # A skewed estimate, and a run that stops when it has a verdict, move the gaps of right values a
 # little. Thousands of cells would show that, so the test allows this much in mean and in scale.
-SHIFT, STRETCH = 0.25, 1.1
+SHIFT, SCALE = 0.25, 1.1
 CAP = 4.0  # a wider gap is Holm's to find; it must not pass for a bias of all cells
 
 
@@ -56,6 +56,11 @@ class Spread:
 
 
 def gaps_of(cells: Sequence[Cell]) -> list[Gap]:
+    """The standardised gaps, with two-sided p-values from Student's t.
+
+    Of m p-values in rising order, Holm's (1979) corrects the i-th to the largest (m - j + 1) p_j
+    over j ≤ i. That bounds the chance of any false alarm, under any dependence.
+    """
     from statsmodels.stats.multitest import multipletests
 
     twins = {(cell.seed, cell.metrics): index for index, cell in enumerate(cells)}  # count once
@@ -102,6 +107,9 @@ def spread_of(gaps: Sequence[Gap]) -> Spread | None:
 
 
 def _chance(scores: Array) -> float:
-    """The smaller p-value of two: that the scores lean to one side, and that they are too wide."""
+    """The smaller p-value of two: that n scores z lean to one side, and that they are too wide.
+
+    They are 2 Φ(√n (SHIFT - |mean z|)) and P(χ²_n > Σ z² / SCALE²).
+    """
     leaning = 2 * ndtr((SHIFT - abs(scores.mean())) * math.sqrt(len(scores)))
-    return float(min(leaning, chdtrc(len(scores), scores @ scores / STRETCH**2)))
+    return float(min(leaning, chdtrc(len(scores), scores @ scores / SCALE**2)))

@@ -1,4 +1,4 @@
-"""Runs jobs in processes on this machine, and replaces a process that dies."""
+"""Runs tasks in processes on this machine, and replaces a process that dies."""
 
 import pickle
 import re
@@ -12,16 +12,16 @@ from typing import Any
 
 from ...sim import simulate, workers as processes
 from ...sim.engines import runs_compiled
-from .jobs import Job, Outcome, Outcomes, run_job
+from .cells import Outcome, Outcomes, Task, run_task
 from .packing import pack
 
 ATTEMPTS = 3  # a cell that kills so many workers has failed
 
 
-def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
-    _compile_engines(jobs)
-    setup = partial(_job_runner, jobs if processes.START_METHOD == "fork" else _packed(jobs))
-    waiting, deaths = deque(range(len(jobs))), Counter[int]()
+def run_locally(tasks: Sequence[Task], workers: int) -> Outcomes:
+    _compile_engines(tasks)
+    setup = partial(_task_runner, tasks if processes.START_METHOD == "fork" else _packed(tasks))
+    waiting, deaths = deque(range(len(tasks))), Counter[int]()
     idle: list[processes.Worker] = []
     busy: dict[Any, tuple[processes.Worker, int]] = {}  # by the pipe that leads to each
     with processes.WorkerPool() as pool:
@@ -42,13 +42,13 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
                     continue
                 message = f"its worker died {ATTEMPTS} times, last with status {status}"
                 outcome = Outcome(status="failed", message=message)
-            yield jobs[index], outcome
+            yield tasks[index], outcome
 
 
-def _compile_engines(jobs: Sequence[Job]) -> None:
+def _compile_engines(tasks: Sequence[Task]) -> None:
     """Run each shape of scenario briefly, so that the workers find the engine compiled."""
     ready = set()
-    for scenario in (job.scenario for job in jobs):
+    for scenario in (task.scenario for task in tasks):
         shape = re.sub(r"[-+.\de]+", "", repr(scenario))
         if shape not in ready and runs_compiled(scenario):
             with suppress(Exception):  # the cell will report it
@@ -56,12 +56,12 @@ def _compile_engines(jobs: Sequence[Job]) -> None:
                 ready.add(shape)
 
 
-def _packed(jobs: Sequence[Job]) -> bytes:
-    functions = {id(each): each for job in jobs for each in (job.solver, job.scenario.policy)}
-    return pack(jobs, functions=functions.values())
+def _packed(tasks: Sequence[Task]) -> bytes:
+    functions = {id(each): each for task in tasks for each in (task.solver, task.scenario.policy)}
+    return pack(tasks, functions=functions.values())
 
 
-def _job_runner(work: Sequence[Job] | bytes) -> Callable[[int], Outcome]:
+def _task_runner(work: Sequence[Task] | bytes) -> Callable[[int], Outcome]:
     sys.stdout = sys.stderr  # what the user's code prints must not get into the JSON
-    jobs = pickle.loads(work).open() if isinstance(work, bytes) else work
-    return lambda index: run_job(jobs[index])
+    tasks = pickle.loads(work).open() if isinstance(work, bytes) else work
+    return lambda index: run_task(tasks[index])

@@ -15,7 +15,7 @@ from typing import Any
 import cloudpickle
 import numba
 
-from ...model.errors import UserCodeError
+from ...model import UserCodeError
 from ...model.user_code.fingerprint import UserCode
 
 

@@ -1,4 +1,4 @@
-"""From a campaign file to its jobs. Everything is checked here, before anything runs."""
+"""From a campaign file to its tasks. Everything is checked here, before anything runs."""
 
 import warnings
 from collections.abc import Iterator
@@ -7,26 +7,28 @@ from pathlib import Path
 from typing import cast
 
 from ...analytic.solution import SOLVERS
+from ...model import Scenario
 from ...model.errors import InputError, InputWarning, suggest
 from ...model.metrics import parse_metric, select_metrics
-from ...model.scenario import Scenario
 from ...model.user_code.functions import PolicyLike
 from ...sim.engines import EngineName, require_known_engine, usable_engine, with_policy
 from ...validation.values import Formula, formula_in
 from ..grid import MAX_CELLS, describe, expand, label
 from ..settings import Setting, apply
+from .cells import Task
 from .files import CampaignFile, base_scenarios
 from .fingerprints import as_json, digest, our_code, seed_for, users_code
-from .jobs import Job
+
+SHARED_OPTIONS = ("tolerance", "absolute_tolerance", "confidence", "max_customers")
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A cell's setting, as it stands in the table, and its job or else why it cannot have one."""
+    """A cell's setting, as it stands in the table, and its task or else why it cannot have one."""
 
     setting: Setting
     metrics: tuple[str, ...]
-    job: Job | None = None
+    task: Task | None = None
     fault: str | None = None
 
 
@@ -52,70 +54,61 @@ def plan(
     bases = base_scenarios(file, origin)
     if (size := len(bases) * len(settings)) > MAX_CELLS:
         raise InputError(f"{origin}: has {size:,} cells; the limit is {MAX_CELLS:,}")
+    options = {key: getattr(file, key) for key in SHARED_OPTIONS}
     entries = []
     for name, base in bases.items():
         named = {"scenario": name} if len(bases) > 1 else {}
-        planner = _Planner(file, origin, with_policy(base, policy), seed, solver, engine)
+        template = Task("", with_policy(base, policy), (), solver, engine, seed, **options)
+        planner = _Planner(template, tuple(file.metrics), origin)
         usual = tuple(file.metrics) or _metrics(base)
         for setting in settings:
             shown = named | {key: label(value) for key, value in setting.items()}
             try:
-                job = planner.job(setting)
-                entries.append(Entry(shown, _metrics(job.scenario), job))
+                task = planner.task(setting)
+                entries.append(Entry(shown, _metrics(task.scenario), task))
             except InputError as error:
                 entries.append(Entry(shown, usual, fault=error.within(origin)))
-    for fault in _faults(file, entries):
+    if fault := next(_faults(file, entries), None):
         raise InputError(f"{origin}: {fault}")
     if left_out := [entry for entry in entries if entry.fault]:
-        message = f"impossible cells are left out, {len(left_out):,} in all; {_blame(left_out[0])}"
+        message = (
+            f"impossible cells are left out, {len(left_out):,} in all; {_fault_at(left_out[0])}"
+        )
         warnings.warn(f"{origin}: {message}", InputWarning, stacklevel=3)
     return entries
 
 
 class _Planner:
-    """Makes the jobs of one base scenario."""
+    """Makes the tasks of one base scenario, from a `template` with the campaign's seed."""
 
-    def __init__(
-        self,
-        file: CampaignFile,
-        origin: Path,
-        base: Scenario,
-        seed: int,
-        solver: str | Formula | None,
-        engine: EngineName,
-    ) -> None:
-        self._file, self._origin, self._seed = file, origin, seed
-        self._solver, self._engine = solver, engine
+    def __init__(self, template: Task, metrics: tuple[str, ...], origin: Path) -> None:
+        self._template, self._metrics, self._origin = template, metrics, origin
+        base, self._engine = template.scenario, template.engine
         self._base, self._usual = base.replace(metrics=()), base.metrics or tuple(base.claims)
-        self._code = our_code(), users_code(solver)
+        self._code = our_code(), users_code(template.solver)
         self._policies: dict[int, str] = {}  # in Python, a grid may vary the policy too
 
-    def job(self, setting: Setting) -> Job:
-        file, scenario = self._file, apply(self._base, setting, self._origin)
+    def task(self, setting: Setting) -> Task:
+        scenario = apply(self._base, setting, self._origin)
         if scenario.is_replay:
             raise InputError("a trace is one finite history, with no steady state to validate")
         # Kept for the next cells, so that a policy that falls back to SimPy says so once.
         self._engine = cast(EngineName, usable_engine(scenario, self._engine))
-        names = list(dict.fromkeys(file.metrics or scenario.metrics or self._usual))
+        names = list(dict.fromkeys(self._metrics or scenario.metrics or self._usual))
         fitting = tuple(name for name in names if not _misfit(name, scenario))
         if names and not fitting:
             raise InputError(str(_misfit(names[0], scenario)))
-        job = Job(
-            key="",
+        task = replace(
+            self._template,
             scenario=scenario.replace(metrics=fitting),
-            metrics=fitting if file.metrics else (),  # else the user's solver may add its own
-            solver=self._solver,
+            metrics=fitting if self._metrics else (),  # else the user's solver may add its own
             engine=self._engine,
-            seed=seed_for(scenario, self._seed),
-            tolerance=file.tolerance,
-            absolute_tolerance=file.absolute_tolerance,
-            confidence=file.confidence,
-            max_customers=file.max_customers,
+            seed=seed_for(scenario, self._template.seed),
         )
-        content = vars(job) | {"scenario": as_json(job.scenario), "solver": None}
+        content = vars(task) | {"scenario": as_json(task.scenario), "solver": None}
         if (policy := id(scenario.policy)) not in self._policies:
             self._policies[policy] = users_code(scenario.policy)
-        return replace(job, key=digest(content, self._code, self._policies[policy]))
+        return replace(task, key=digest(content, self._code, self._policies[policy]))
 
 
 def _metrics(scenario: Scenario) -> tuple[str, ...]:
@@ -132,16 +125,16 @@ def _misfit(metric: str, scenario: Scenario) -> str | None:
 
 def _faults(file: CampaignFile, entries: list[Entry]) -> Iterator[str]:
     """A value or a metric that works in no cell is a mistake. A combination may just not exist."""
-    jobs = [entry.job for entry in entries if entry.job]
-    working = {repr(item) for entry in entries if entry.job for item in entry.setting.items()}
+    tasks = [entry.task for entry in entries if entry.task]
+    working = {repr(item) for entry in entries if entry.task for item in entry.setting.items()}
     for entry in entries:
-        if not jobs or not working.issuperset(map(repr, entry.setting.items())):
-            yield _blame(entry)
-    measured = {name for job in jobs for name in job.metrics}
+        if not tasks or not working.issuperset(map(repr, entry.setting.items())):
+            yield _fault_at(entry)
+    measured = {name for task in tasks for name in task.metrics}
     for name in file.metrics:
         if name not in measured:
-            yield f"metrics: {_misfit(name, jobs[0].scenario)}"
+            yield f"metrics: {_misfit(name, tasks[0].scenario)}"
 
 
-def _blame(entry: Entry) -> str:
+def _fault_at(entry: Entry) -> str:
     return f"with {describe(entry.setting)}: {entry.fault}" if entry.setting else str(entry.fault)

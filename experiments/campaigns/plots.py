@@ -15,7 +15,7 @@ from ...validation.report.gaps import MOST_LABELS, draw_gaps, offsets
 from ...validation.report.page import Chart
 from ...validation.results import Finding
 from ..grid import describe
-from .jobs import Cell
+from .cells import Cell
 from .results import CampaignResult
 
 __all__ = ["plot_curves", "plot_gaps", "plot_spread", "plot_tails"]
@@ -26,7 +26,24 @@ _Item = TypeVar("_Item")
 
 
 def plot_curves(result: CampaignResult, key: str | None = None) -> Figure:
-    """Exact and simulated values along one `key` of the grid; by default the first with numbers."""
+    """Draw exact and simulated values along one key of the grid.
+
+    Parameters
+    ----------
+    result
+        The `summary` of what `campaign` gave.
+    key
+        By default the numeric key with the most values.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    InputError
+        If that key, or every key, has only one value among the cells that were simulated.
+    """
     keys = _varying_keys(result)
     if not keys:
         raise InputError("no key of the grid takes two values in cells that were simulated")
@@ -36,14 +53,39 @@ def plot_curves(result: CampaignResult, key: str | None = None) -> Figure:
 
 
 def plot_tails(result: CampaignResult) -> Figure:
-    """The campaign's tail metrics, as curves."""
-    for chart in tail_charts(result):
-        return chart.figure
+    """Draw the campaign's tail metrics as curves.
+
+    Parameters
+    ----------
+    result
+        The `summary` of what `campaign` gave.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    InputError
+        If no cell has two points of one tail.
+    """
+    if charts := tail_charts(result):
+        return charts[0].figure
     raise InputError("no cell has two metrics of one tail, such as low.sojourn.tail(5) and (10)")
 
 
 def plot_gaps(result: CampaignResult) -> Figure:
-    """Every simulated interval against the band of its value."""
+    """Draw every simulated interval as (simulated - value) / band.
+
+    Parameters
+    ----------
+    result
+        The `summary` of what `campaign` gave.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     tolerances = (result.tolerance, result.absolute_tolerance)
     gaps = [
         gap
@@ -56,7 +98,17 @@ def plot_gaps(result: CampaignResult) -> Figure:
 
 
 def plot_spread(result: CampaignResult) -> Figure:
-    """A histogram of the gaps in standard errors, under the normal density."""
+    """Draw a histogram of (value - simulated) / standard error, under the normal density.
+
+    Parameters
+    ----------
+    result
+        The `summary` of what `campaign` gave.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     edges = np.linspace(-5, 5, 41 if len(result.gaps) > 4 * MOST_LABELS else 21)
     sizes = np.clip([gap.size for gap in result.gaps], edges[0], edges[-1])
     x = np.linspace(edges[0], edges[-1], 101)
@@ -121,9 +173,7 @@ def _along(result: CampaignResult, key: str) -> Chart:
     for metric in _metrics([cell for line in chosen for cell in line]):
         curves = []
         for label, line in zip(labels, chosen, strict=True):
-            kept = [
-                cell for cell in line if cell.setting[key] in places and metric in cell.findings
-            ]
+            kept = [c for c in line if c.setting[key] in places and metric in c.findings]
             curves.append(_curve(label, {places[c.setting[key]]: c.findings[metric] for c in kept}))
         panels.append(Panel(metric, key, curves, names=names, joined=bool(whole)))
     caption = (
@@ -156,8 +206,8 @@ def _is_numeric(result: CampaignResult, key: str) -> bool:
 def _metrics(cells: Sequence[Cell]) -> list[str]:
     """Those that disagree somewhere, then the commonest; tails last, since they have a chart."""
     counts = Counter(name for cell in cells for name in cell.findings)
-    accused = {n for cell in cells for n, row in cell.findings.items() if row.verdict == "disagree"}
-    ranked = sorted(counts, key=lambda name: (name not in accused, ".tail" in name, -counts[name]))
+    rejected = {n for c in cells for n, row in c.findings.items() if row.verdict == "disagree"}
+    ranked = sorted(counts, key=lambda n: (n not in rejected, ".tail" in n, -counts[n]))
     return [name for name in counts if name in ranked[:MOST_PANELS]]
 
 
@@ -165,11 +215,11 @@ def _pick(items: Sequence[_Item], most: int, urgent: Callable[[_Item], bool]) ->
     """At most so many, in their order: the urgent ones, and then others, evenly spread."""
     first = [place for place, item in enumerate(items) if urgent(item)]
     rest = sorted(set(range(len(items))).difference(first))
-    places = _spread(first, most)
-    return [items[place] for place in sorted(places + _spread(rest, most - len(places)))]
+    places = _evenly(first, most)
+    return [items[place] for place in sorted(places + _evenly(rest, most - len(places)))]
 
 
-def _spread(places: list[int], most: int) -> list[int]:
+def _evenly(places: list[int], most: int) -> list[int]:
     steps = np.linspace(0, len(places) - 1, min(most, len(places)))
     return [places[round(step)] for step in steps]
 
@@ -190,7 +240,11 @@ def _labels(settings: list[dict[str, Any]]) -> tuple[list[str], str]:
 
 
 def _choice(shown: int, total: int, things: str) -> str:
-    return f" {shown} of {total:,} {things} are drawn, any that disagree first." * (shown < total)
+    return (
+        f" {shown} of {total:,} {things} are drawn, any that disagree first."
+        if shown < total
+        else ""
+    )
 
 
 def _without(key: str, cell: Cell) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from ...model.data.text import FilePath
 from ...validation.report.gaps import CAPTION, badness, columns
 from ...validation.report.page import Block, Chart, Code, Page, Table
 from ..grid import describe
-from .jobs import Cell
+from .cells import Cell
 from .plots import curve_charts, plot_gaps, plot_spread, tail_charts
 from .results import CampaignResult
 
@@ -16,6 +16,11 @@ ALL_ROWS = 120  # a campaign with no more rows than this is listed in full
 MOST_CAUSES = 8  # for each outcome, so that hundreds of unstable cells cannot hide one that failed
 LONGEST_CAUSE = 400  # characters; results.csv has the whole message
 MOST_KEYS = 3  # that get a column each
+RERUN = (
+    "This gives the same table with any number of workers. Finished cells are reused; name a new"
+    " folder to simulate them again."
+)
+WHERE = "Every row, with its seed, is in results.csv beside this report."
 SPREAD = "The gaps in standard errors, against the normal law that they follow if all is right. "
 
 
@@ -35,6 +40,7 @@ def write_report(result: CampaignResult, path: FilePath) -> None:
     if result.spread:
         gaps.append(Chart(SPREAD + result.spread.describe(), plot_spread(result)))
     listed = len(worst) < len(rows) <= ALL_ROWS
+    rerun: list[Block] = [RERUN, Code(result.command), WHERE]
     Page(
         kind="campaign",
         title=result.name,
@@ -54,7 +60,7 @@ def write_report(result: CampaignResult, path: FilePath) -> None:
             "Tail distributions": tail_charts(result),
             "Gaps against their bands": gaps,
             "All rows": [_table(result, rows, "In the order of the grid.")] if listed else [],
-            "How to rerun": _rerun(result),
+            "How to rerun": rerun,
         },
     ).write(path)
 
@@ -71,15 +77,6 @@ def _headline(result: CampaignResult) -> str:
     return (
         f"No cell disagrees, but only {counts.get('agree', 0):,} of {total:,} are known to agree."
     )
-
-
-def _rerun(result: CampaignResult) -> list[Block]:
-    return [
-        "This gives the same table with any number of workers. Finished cells are reused; name a"
-        " new folder to simulate them again.",
-        Code(result.command),
-        "Every row, with its seed, is in results.csv beside this report.",
-    ]
 
 
 def _table(result: CampaignResult, rows: list[tuple[Cell, str]], caption: str) -> Table:
@@ -113,5 +110,5 @@ def _unjudged(result: CampaignResult) -> list[Block]:
         cause = shorten(cells[0].summary or message, LONGEST_CAUSE)
         rows.append([outcome, f"{len(cells):,}", describe(cells[0].setting) or "-", cause])
     hidden = sum(len(alike[key]) for key in alike.keys() - shown)
-    caption = "Cells by their cause." + f" {hidden:,} more are in results.csv." * bool(hidden)
+    caption = "Cells by their cause." + (f" {hidden:,} more are in results.csv." if hidden else "")
     return [Table(caption, ["outcome", "cells", "the first of them", "cause"], rows)]

@@ -1,20 +1,17 @@
 """The result of a campaign: its cells, and what they say together."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from ...model.display.results import Tabular, format_cell
-from ...validation.bands import Verdict, worst
+from ...validation.bands import Judged, Verdict, worst
 from ..grid import describe
+from .cells import Cell
 from .gaps import LEVEL, Gap, Spread, gaps_of, spread_of
-from .jobs import Cell
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 ROW_COLUMNS = ("metric", "analytic", "claim", "estimate", "low", "high", "verdict")
 EXTRA_COLUMNS = ("gap", "p_holm", "customers", "seed", "note", "trusted", "basis")
@@ -22,11 +19,25 @@ SHOWN = 20  # rows that need attention, in the printed summary
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class CampaignResult(Tabular):
-    """The `cells` in the grid's order, of which `reused` came from an earlier run.
+class CampaignResult(Judged, Tabular):
+    """The cells of a campaign, and what they say together. True only if the verdict is `agree`.
 
-    `keys` are those of each cell's setting, and `command` runs the campaign again. It is true only
-    if the verdict is `agree`.
+    Attributes
+    ----------
+    name
+        The campaign's, or its file's.
+    keys
+        Those of each cell's setting.
+    cells
+        In the grid's order, each with its `setting`, `status`, `verdict` and `findings`.
+    reused
+        How many of them came from an earlier run.
+    seed, tolerance, absolute_tolerance, confidence, max_customers
+        The options in force.
+    version
+        That of queuecheck.
+    command
+        What runs the campaign again.
     """
 
     name: str
@@ -40,9 +51,6 @@ class CampaignResult(Tabular):
     max_customers: int | None
     version: str
     command: str
-
-    def __bool__(self) -> bool:
-        return self.verdict == "agree"
 
     @cached_property
     def counts(self) -> dict[str, int]:
@@ -90,8 +98,6 @@ class CampaignResult(Tabular):
 
     def to_frame(self) -> pd.DataFrame:
         """The table of results.csv."""
-        import pandas as pd
-
         numbers = ("analytic", "claim", "estimate", "low", "high", "gap", "p_holm")
         types = dict.fromkeys(numbers, "float64") | {"customers": "Int64", "seed": "Int64"}
         return pd.DataFrame(self.rows()).astype(types)

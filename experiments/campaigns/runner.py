@@ -7,8 +7,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from ...model import InputError
 from ...model.data.text import FilePath
-from ...model.errors import InputError
 from ...model.user_code.functions import PolicyLike, name_of
 from ...sim.engines import EngineName
 from ...sim.options import chosen_seed, whole_number
@@ -16,14 +16,15 @@ from ...sim.steady_state.run import Progress
 from ...sim.workers import available_cores
 from ...validation.bands import DEFAULT_FLOOR
 from ...validation.values import Formula
+from . import report
+from .cells import Cell, Outcome
 from .cluster import run_on_cluster
 from .files import CampaignLike, read_campaign
-from .jobs import Cell, Outcome
 from .local import run_locally
 from .plan import Entry, plan
 from .results import CampaignResult
 from .store import DATABASE, open_store
-from .tables import CampaignTable, replacing, table_of, write_csv
+from .tables import CampaignTable, replacing, write_csv
 
 
 def campaign(
@@ -38,13 +39,36 @@ def campaign(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> CampaignTable:
-    """Validate the cells of a campaign file, or of a dictionary of the same shape.
+    """Validate every cell of a grid, and keep each as it finishes.
 
-    Cells that the folder `out` already holds are not run again. The others run in `workers` local
-    processes, or on the Dask cluster at the address `scheduler`. `seed` replaces the file's.
-    Writes results.csv and report.html, and gives the former as a DataFrame with a `summary`.
+    Parameters
+    ----------
+    file
+        The path of a campaign file, or a dictionary of the same shape.
+    out
+        The folder for the cells, results.csv and report.html. Those it holds are not run again.
+    solver, policy, engine
+        As in `validate`.
+    seed
+        In place of the file's. With neither, the folder's earlier seed, or a fresh one.
+    workers
+        Local processes; one for each core by default.
+    scheduler
+        The address of a Dask cluster, to run on in their place.
+    progress
+        Called with the cells done and those expected.
 
-    Raises InputError, before any cell runs, for a fault in the file or a folder that is in use.
+    Returns
+    -------
+    CampaignTable
+        The rows of results.csv, with a `summary`.
+
+    Raises
+    ------
+    InputError
+        Before any cell runs, for a fault in the file or a folder that is in use.
+    QueuecheckError
+        If the folder cannot be written, or the cluster fails. Finished cells are kept.
     """
     keys, origin = read_campaign(file)
     folder = Path(out)
@@ -53,20 +77,20 @@ def campaign(
     workers = available_cores() if workers is None else whole_number("workers", workers)
     seed = _seed(keys.seed if seed is None else seed, folder)
     entries = plan(keys, origin, seed, solver=solver, policy=policy, engine=engine)
-    jobs = {entry.job.key: entry.job for entry in entries if entry.job}
+    tasks = {entry.task.key: entry.task for entry in entries if entry.task}
     with open_store(folder) as store:
-        outcomes = {key: found for key, job in jobs.items() if (found := store.finished(job))}
-        reused = sum(entry.job.key in outcomes for entry in entries if entry.job)
+        outcomes = {key: found for key, task in tasks.items() if (found := store.finished(task))}
+        reused = sum(entry.task.key in outcomes for entry in entries if entry.task)
         store.seed = seed
-        if pending := [job for key, job in jobs.items() if key not in outcomes]:
+        if pending := [task for key, task in tasks.items() if key not in outcomes]:
             tell = progress or (lambda *_: None)
-            tell(len(outcomes), len(jobs))
+            tell(len(outcomes), len(tasks))
             run = run_on_cluster(pending, scheduler) if scheduler else run_locally(pending, workers)
             with closing(run):
-                for job, outcome in run:
-                    store.add(job, outcome)
-                    outcomes[job.key] = outcome
-                    tell(len(outcomes), len(jobs))
+                for task, outcome in run:
+                    store.add(task, outcome)
+                    outcomes[task.key] = outcome
+                    tell(len(outcomes), len(tasks))
         result = CampaignResult(
             name=keys.name or origin.stem,
             keys=tuple(entries[0].setting),
@@ -82,17 +106,13 @@ def campaign(
                 file, out=str(out), seed=seed, engine=engine, solver=solver, policy=policy
             ),
         )
-        _write_files(result, folder)
-    return table_of(result)
-
-
-def _write_files(result: CampaignResult, folder: Path) -> None:
-    with replacing(folder / "results.csv") as draft:
-        write_csv(result, draft)
-    from .report import write_report  # matplotlib is not needed before
-
-    with replacing(folder / "report.html") as draft:
-        write_report(result, draft)
+        with replacing(folder / "results.csv") as draft:
+            write_csv(result, draft)
+        with replacing(folder / "report.html") as draft:
+            report.write_report(result, draft)
+    table = CampaignTable(result.to_frame())
+    table.summary = result
+    return table
 
 
 def _seed(given: int | None, folder: Path) -> int:
@@ -104,22 +124,13 @@ def _seed(given: int | None, folder: Path) -> int:
 
 
 def _cell(entry: Entry, outcomes: Mapping[str, Outcome]) -> Cell:
-    if not (job := entry.job):
-        return Cell(
-            setting=entry.setting,
-            scenario=None,
-            metrics=entry.metrics,
-            seed=None,
-            status="impossible",
-            message=entry.fault,
-        )
-    outcome = outcomes[job.key]
-    metrics = tuple(outcome.findings) or entry.metrics
+    task = entry.task
+    outcome = outcomes[task.key] if task else Outcome(status="impossible", message=entry.fault)
     return Cell(
         setting=entry.setting,
-        scenario=job.scenario,
-        metrics=metrics,
-        seed=job.seed,
+        scenario=task.scenario if task else None,
+        metrics=tuple(outcome.findings) or entry.metrics,
+        seed=task.seed if task else None,
         **vars(outcome),
     )
 

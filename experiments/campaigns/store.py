@@ -8,10 +8,10 @@ from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 
-from ...model.errors import InputError, QueuecheckError
+from ...model import InputError, QueuecheckError
 from ...validation import Finding
+from .cells import Outcome, Task
 from .fingerprints import as_json
-from .jobs import Job, Outcome
 
 DATABASE = "campaign.sqlite"
 APPLICATION_ID = int.from_bytes(b"qchk")
@@ -39,11 +39,9 @@ class Store:
 
     def __init__(self, database: sqlite3.Connection, path: Path) -> None:
         self._database, self._path, self._version = database, path, version("queuecheck")
-        self._check()
 
-    def _check(self) -> None:
         def ask(query: str) -> object:
-            return self._database.execute(query).fetchone()[0]
+            return database.execute(query).fetchone()[0]
 
         owner, found = ask("PRAGMA application_id"), ask("PRAGMA user_version")
         if not (owner or found or ask("SELECT count(*) FROM sqlite_master")):
@@ -68,10 +66,10 @@ class Store:
             with self._database as database:
                 database.execute("REPLACE INTO campaign (rowid, seed) VALUES (1, ?)", [str(seed)])
 
-    def finished(self, job: Job) -> Outcome | None:
-        """The job's outcome, unless it has none or failed: a failure may not come again."""
+    def finished(self, task: Task) -> Outcome | None:
+        """The task's outcome, unless it has none or failed: a failure may not come again."""
         query = "SELECT outcome FROM cells WHERE key = ? AND status != 'failed'"
-        if not (row := self._database.execute(query, [job.key]).fetchone()):
+        if not (row := self._database.execute(query, [task.key]).fetchone()):
             return None
         try:
             fields = json.loads(row[0])
@@ -83,9 +81,9 @@ class Store:
         except (ValueError, TypeError, KeyError, AttributeError):
             raise _refusal(self._path, "is damaged") from None
 
-    def add(self, job: Job, outcome: Outcome) -> None:
+    def add(self, task: Task, outcome: Outcome) -> None:
         content = json.dumps(asdict(outcome))
-        row = job.key, as_json(job.scenario), job.seed, self._version, outcome.status, content
+        row = task.key, as_json(task.scenario), task.seed, self._version, outcome.status, content
         with self._database:
             self._database.execute("REPLACE INTO cells VALUES (?, ?, ?, ?, ?, ?)", row)
 
@@ -101,7 +99,7 @@ def open_store(folder: Path) -> Iterator[Store]:
         with _locked(folder), closing(sqlite3.connect(path)) as database:
             yield Store(database, path)
     except sqlite3.Error as error:
-        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF  # the primary code
         if code == sqlite3.SQLITE_NOTADB:
             raise _refusal(path, "is not a campaign's database") from None
         if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):

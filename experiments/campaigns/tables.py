@@ -13,9 +13,12 @@ from .store import not_written
 
 
 class CampaignTable(pd.DataFrame):
-    """The rows of results.csv. `summary` has the cells, the verdict and the tests over them all.
+    """The rows of results.csv. Whatever is derived from it is a plain DataFrame.
 
-    Whatever is derived from it is a plain DataFrame.
+    Attributes
+    ----------
+    summary
+        The `CampaignResult`: the cells, the verdict and the tests over them all.
     """
 
     _metadata = ["summary"]  # noqa: RUF012 (pandas asks for a list)
@@ -28,12 +31,6 @@ class CampaignTable(pd.DataFrame):
     def to_frame(self) -> pd.DataFrame:
         """A plain copy, as every result gives."""
         return pd.DataFrame(self, copy=True)
-
-
-def table_of(result: CampaignResult) -> CampaignTable:
-    table = CampaignTable(result.to_frame())
-    table.summary = result
-    return table
 
 
 def write_csv(result: CampaignResult, path: Path) -> None:

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import combinations
 
+from ...model import InputError, NoSteadyStateError
 from ...model.data.text import FilePath
-from ...model.errors import InputError, NoSteadyStateError
+from ...model.display.figures import save_figure
 from ...model.files.scenarios import ScenarioLike
 from ...model.metrics import Metric, natural_size
-from ...model.moments import limitation
-from ...model.scenario import Scenario
 from ...model.stability import left_out, without_unstable_classes
 from ...model.user_code.functions import PolicyLike
 from ...sim.engines import EngineName
@@ -20,7 +19,8 @@ from ...sim.statistics.intervals import IntervalEstimate
 from ...sim.steady_state.run import FIRST_LOOK, OVERRUN, Progress
 from ...sim.steady_state.sequential import Demand, alpha_spent_at, run_sequentially
 from ...sim.steady_state.simulation import DEFAULT_PRECISION, NEGLIGIBLE, Estimate, estimate_from
-from ..pairing import Race, weighted_sum, worst_diagnostic
+from ...validation.values import is_infinite
+from ..pairing import PairedRuns, weighted_sum, worst_diagnostic
 from .contenders import DisciplineLike, common_metrics, line_up
 from .results import Comparison, Difference, Standing
 
@@ -41,15 +41,56 @@ def compare(
     plot: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Run the `scenarios`, under each `discipline` and `policy`, on the same customers.
+    """Tell which scenario or discipline is better, on common random numbers.
 
-    A discipline is an object, a table, or text such as "threshold:upper=3,lower=1". Each run has
-    about `customers` arrivals, or grows until the half-width of every difference is the share
-    `precision` of its metric. With neither, a pair is also done once it is told apart, and
-    `precision` is 1%. `max_customers` bounds each run. `plot` names an image of the trade-off.
+    Each difference gets a paired interval from the batches of the two runs (Law, Simulation
+    Modeling and Analysis). With m metrics and c contenders its error probability is
+    (1 - `confidence`) / (m c (c - 1) / 2), by Bonferroni, split further over the looks at the runs.
+    Traces are replayed once, and give what happened.
 
-    Traces are replayed once, and give what happened. An unstable contender is reported and left
-    out; if all are unstable, NoSteadyStateError is raised.
+    Parameters
+    ----------
+    scenarios
+        One or several, each a `Scenario`, a dictionary, or the path of a file.
+    metrics
+        The names to compare; by default those of the first contender that all have.
+    discipline
+        One or several to run each scenario under: an object, a table, or text such as
+        "threshold:upper=3,lower=1".
+    policy
+        One or several rules of the user's. They run the `custom` disciplines, or else are further
+        contenders.
+    customers
+        About how many arrivals each run has.
+    precision
+        Or the half-width to reach for every difference, as a share of its metric. With neither it
+        is 1%, and a pair is also done once it is told apart.
+    confidence
+        The level at which the intervals of the differences hold jointly.
+    max_customers
+        The budget of each run.
+    engine
+        "compiled" or "simpy".
+    seed
+        Drawn, and kept in the result, if not given.
+    workers
+        Cores to use; all by default. The result does not depend on it.
+    plot
+        An image file for the trade-off.
+    progress
+        Called with the customers done and those expected.
+
+    Returns
+    -------
+    Comparison
+        A standing for each metric. An unstable contender is reported and left out.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than two contenders, or a scenario or an option cannot be used.
+    NoSteadyStateError
+        If all contenders are unstable.
     """
     contenders = line_up(scenarios, discipline, policy)
     names, wanted = list(contenders), common_metrics(contenders, metrics)
@@ -63,10 +104,11 @@ def compare(
         for scenario, its_metrics in zip(contenders.values(), wanted, strict=True)
     ]
     entries = dict(enumerate(zip(parts, wanted, strict=True)))
-    race = Race(entries, engine=engine, seed=seed, workers=workers, progress=progress)
+    paired = PairedRuns(entries, engine=engine, seed=seed, workers=workers, progress=progress)
     if contenders[names[0]].is_replay:
         replays = [
-            replay(*entries[key], race.engines[key], seed, race.identities(key)) for key in entries
+            replay(*entries[key], paired.engines[key], seed, paired.identities(key))
+            for key in entries
         ]
         values = zip(*(values for _, values in replays), strict=True)
         rows = [
@@ -76,35 +118,35 @@ def compare(
         size = max(count for count, _ in replays)
         remarks = ["This is what happened in one finite history; no interval applies."]
     else:
-        with race:
+        with paired:
             budget = (
-                OVERRUN * length if length and max_customers is None else race.budget(max_customers)
+                OVERRUN * length
+                if length and max_customers is None
+                else paired.budget(max_customers)
             )
-            rows, remarks = _run(race, names, wanted, alpha, length, precision, budget)
-        size = race.length
+            rows, remarks = _run(paired, names, wanted, alpha, length, precision, budget)
+        size = paired.length
         for name, part in zip(names, parts, strict=True):
             remarks += [f"{name}: {remark}" for remark in left_out(contenders[name], part)]
     result = Comparison(
         metrics={metric.name: row for metric, row in zip(wanted[0], rows, strict=True)},
         contenders=names,
-        unstable={names[key]: reason for key, reason in sorted(race.unstable.items())},
+        unstable={names[key]: reason for key, reason in sorted(paired.unstable.items())},
         customers=size,
-        warm_up=max((run.warm_up for run in race.runs.values()), default=0),
+        warm_up=max((run.warm_up for run in paired.runs.values()), default=0),
         seed=seed,
-        engine=" and ".join(sorted(set(race.engines.values()))),
+        engine=" and ".join(sorted(set(paired.engines.values()))),
         confidence=confidence,
         remarks=remarks,
         parsed=wanted[0],
     )
     if plot is not None:
-        from ...model.display.figures import save_figure
-
         save_figure(result.plot(), plot)
     return result
 
 
 def _run(
-    race: Race,
+    paired: PairedRuns,
     names: list[str],
     wanted: list[list[Metric]],
     alpha: float,
@@ -113,19 +155,21 @@ def _run(
     budget: float,
 ) -> tuple[list[Standing], list[str]]:
     """Split `alpha` evenly over the differences, and over the looks as `validate` does."""
-    share = alpha / (len(wanted[0]) * max(1, math.comb(len(race.runs), 2)))
+    share = alpha / (len(wanted[0]) * max(1, math.comb(len(paired.runs), 2)))
 
     def look(number: int) -> tuple[list[Standing], Demand | None]:
-        if not race.runs:
-            reasons = "; ".join(f"{names[key]}: {reason}" for key, reason in race.unstable.items())
+        if not paired.runs:
+            reasons = "; ".join(
+                f"{names[key]}: {reason}" for key, reason in paired.unstable.items()
+            )
             raise NoSteadyStateError(f"no contender is stable. {reasons}")
         level = share * (1 if length else alpha_spent_at(number))
         rows, growths, untrusted = [], [0.0], []
         for metrics in zip(*wanted, strict=True):
-            found = {names[key]: run.estimate(metrics[key]) for key, run in race.runs.items()}
-            about = {names[key]: (run.scenario, metrics[key]) for key, run in race.runs.items()}
+            found = {names[key]: run.estimate(metrics[key]) for key, run in paired.runs.items()}
+            about = {names[key]: (run.scenario, metrics[key]) for key, run in paired.runs.items()}
             floor = NEGLIGIBLE * min(natural_size(*each) for each in about.values())
-            infinite = {name for name in about if _is_infinite(*about[name])}
+            infinite = {name for name in about if is_infinite(*about[name])}
             differences = []
             for baseline, contender in combinations(found, 2):
                 gap = _gap(found[contender], found[baseline])
@@ -143,39 +187,27 @@ def _run(
             estimates = {name: estimate_from(e, alpha) for name, e in found.items()}
             rows.append(_standing(metrics[0], estimates, differences))
         done = length is not None or (max(growths) <= 1 and not untrusted)
-        return rows, None if done else race.demand(max(growths), untrusted, budget)
+        return rows, None if done else paired.demand(max(growths), untrusted, budget)
 
-    race.extend(length or FIRST_LOOK, budget)
-    rows, settled = run_sequentially(race, look)
+    paired.extend(length or FIRST_LOOK, budget)
+    rows, settled = run_sequentially(paired, look)
     return rows, [] if settled else ["The budget ended before every difference was settled."]
-
-
-def _is_infinite(scenario: Scenario, metric: Metric) -> bool:
-    return bool((limit := limitation(scenario, metric)) and limit.infinite)
 
 
 def _gap(contender: IntervalEstimate, baseline: IntervalEstimate) -> IntervalEstimate:
     if contender.estimate is None or baseline.estimate is None:
-        doubt, least = worst_diagnostic([contender, baseline])
-        return IntervalEstimate(None, failed_diagnostic=doubt, least_length=least)
+        diagnostic, least = worst_diagnostic([contender, baseline])
+        return IntervalEstimate(None, failed_diagnostic=diagnostic, least_length=least)
     return weighted_sum([(1, contender), (-1, baseline)], contender.estimate - baseline.estimate)
 
 
 def _difference(contender: str, baseline: str, gap: IntervalEstimate, alpha: float) -> Difference:
     low, high = gap.interval(alpha) if gap.interval else (-math.inf, math.inf)
     sign = 0 if gap.failed_diagnostic else int(low > 0) - int(high < 0)
-    ends = [float(end) if math.isfinite(end) else None for end in (low, high)]
-    note = gap.note if gap.interval else None
+    lower, upper = (float(end) if math.isfinite(end) else None for end in (low, high))
+    doubt, note = gap.failed_diagnostic, gap.note if gap.interval else None
     return Difference(
-        contender,
-        baseline,
-        gap.estimate,
-        ends[0],
-        ends[1],
-        sign,
-        gap.failed_diagnostic,
-        note,
-        gap.trusted,
+        contender, baseline, gap.estimate, lower, upper, sign, doubt, note, gap.trusted
     )
 
 

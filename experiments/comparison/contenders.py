@@ -8,11 +8,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ...model import InputError, Scenario
 from ...model.description import Description
-from ...model.errors import InputError
 from ...model.files.scenarios import ScenarioLike, load
 from ...model.metrics import Metric, parse_metric, select_metrics
-from ...model.scenario import Scenario
 from ...model.user_code.functions import PolicyLike, function_from, name_of
 
 MAX_CONTENDERS = 50
@@ -45,7 +44,9 @@ def line_up(
         else:
             variants += [scenario.replace(policy=rule) for rule in rules]
         for variant in variants:
-            parts = [title] * (len(given) > 1) + [_rule_name(variant)] * bool(kinds or rules)
+            parts = [title] if len(given) > 1 else []
+            if kinds or rules:
+                parts.append(_rule_name(variant))
             entries.append((", ".join(parts), variant))
     if len(entries) < 2:
         raise InputError("there is nothing to compare: give a second scenario or a --discipline")
@@ -77,7 +78,8 @@ def common_metrics(
                 row.append(parse_metric(metric.name, scenario))
             except InputError as error:
                 refusals.append(InputError(f"{title}: {error}"))
-        rows += [row] * (len(row) == len(contenders))
+        if len(row) == len(contenders):
+            rows.append(row)
     if refusals and (names or not rows):
         raise refusals[0]
     return [list(column) for column in zip(*rows, strict=True)]

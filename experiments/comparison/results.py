@@ -1,17 +1,14 @@
 """The result of a comparison."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING
+
+import pandas as pd
+from matplotlib.figure import Figure
 
 from ...model.display.results import MetricTable, format_cell, format_interval
 from ...model.metrics import Metric
 from ...sim.steady_state.simulation import Estimate, warm_up_remark
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
+from .trade_off import draw
 
 
 @dataclass(frozen=True)
@@ -48,12 +45,28 @@ class Standing:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Comparison(MetricTable[Standing]):
-    """Standings by metric name.
+    """A mapping from each metric's name to its standing.
 
-    The intervals of the differences hold jointly, over all metrics, pairs and looks at the runs, at
-    `confidence`; those of the estimates hold each on its own. `customers` is the length of each
-    run, and `warm_up` the most that was dropped from one. `unstable` names the contenders that
-    have no steady state, each with the reason.
+    A standing has the contenders' `estimates`, the `differences` of all pairs, the `best` contender
+    if one was shown to beat all others, and a `statement` in words.
+
+    Attributes
+    ----------
+    contenders
+        Their names, in order.
+    unstable
+        Those that have no steady state, each with the reason.
+    customers, warm_up
+        The length of each run, and the most that was dropped from one.
+    seed, engine
+        What repeats the runs.
+    confidence
+        The intervals of the differences hold jointly at this level, over all metrics, pairs and
+        looks. Those of the estimates hold each on its own.
+    remarks
+        Notes on the runs as a whole.
+    parsed
+        The metrics, as the first contender reads them.
     """
 
     contenders: list[str]
@@ -81,7 +94,7 @@ class Comparison(MetricTable[Standing]):
                     size = "-" if gap.estimate is None else f"{gap.estimate:+.4g}"
                     cells = [size, format_interval(gap.low, gap.high, gap.trusted)]
                 estimate = "-" if row.estimate is None else f"{row.estimate:.5g}"
-                table.append([format_cell(name) * (not gap), contender, estimate, *cells])
+                table.append(["" if gap else format_cell(name), contender, estimate, *cells])
         return table
 
     def notes(self) -> list[str]:
@@ -101,13 +114,9 @@ class Comparison(MetricTable[Standing]):
 
     def to_frame(self) -> pd.DataFrame:
         """One row per metric and pair of contenders."""
-        import pandas as pd
-
         rows = [{"metric": name, **asdict(d)} for name in self for d in self[name].differences]
         return pd.DataFrame(rows, columns=["metric", *Difference.__annotations__])
 
     def plot(self) -> Figure:
         """The trade-off: a metric of the first class against one of the last, by contender."""
-        from .trade_off import draw
-
         return draw(self.parsed, {name: row.estimates for name, row in self.items()})

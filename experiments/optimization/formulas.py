@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+from ...model import Scenario
 from ...model.errors import InputError, QueuecheckError, UserCodeError, suggest
-from ...model.scenario import Scenario
-from ...model.user_code.functions import describe_failure, name_of
+from ...model.matrices import ROUNDING
+from ...model.user_code.functions import describe_failure
 
 MAX_LENGTH = 5000
 MAX_DEPTH = 150
@@ -43,7 +44,18 @@ class UndefinedError(QueuecheckError):
 
 
 class Values(dict[str, Any]):
-    """What a cost function gets: a point's settings and metrics by name, and its `scenario`."""
+    """What a cost function gets: a dictionary of a point's settings and metrics, by name.
+
+    Attributes
+    ----------
+    scenario
+        The point's scenario.
+
+    Raises
+    ------
+    InputError
+        On looking up a name that is no key of the study, nor among its `metrics`.
+    """
 
     def __init__(self, values: Known, scenario: Scenario | None = None) -> None:
         super().__init__(values)
@@ -59,14 +71,16 @@ class Values(dict[str, Any]):
 
 
 class Formula:
-    """A number that depends on a point's settings and metrics."""
+    """A number that depends on a point's settings, and on the `metrics` listed."""
 
-    def __init__(self, text: str, calculate: Callable[[Values], object]) -> None:
-        self.text, self._calculate = text, calculate
+    def __init__(
+        self, text: str, calculate: Callable[[Values], object], metrics: Sequence[str] = ()
+    ) -> None:
+        self.text, self._calculate, self._metrics = text, calculate, list(metrics)
 
     def metrics(self, setting: Known) -> list[str]:
         """The names of the metrics that it needs at a point with this setting."""
-        raise NotImplementedError
+        return self._metrics
 
     def __call__(self, values: Values) -> float:
         try:
@@ -82,17 +96,6 @@ class Formula:
         if not math.isfinite(value):
             raise UndefinedError(f"{self.text} has no finite value")
         return float(value)
-
-
-class Function(Formula):
-    """The user's Python function, which may read the `metrics` listed."""
-
-    def __init__(self, function: Callable[[Values], object], metrics: Sequence[str]) -> None:
-        super().__init__(f"the function {name_of(function)}", function)
-        self._metrics = list(metrics)
-
-    def metrics(self, setting: Known) -> list[str]:
-        return self._metrics
 
 
 class Expression(Formula):
@@ -135,8 +138,8 @@ class Expression(Formula):
                 return self._lookup(path, [self._compile(each, depth + 1) for each in arguments])
             case _ if path := _path(node):
                 return self._lookup(path, [])
-        piece = ast.get_source_segment(_one_line(self.text), node) or self.text
-        raise _refusal(self.text, f"{piece!r:.60} is not arithmetic; {_ALLOWED}")
+        part = ast.get_source_segment(_one_line(self.text), node) or self.text
+        raise _refusal(self.text, f"{part!r:.60} is not arithmetic; {_ALLOWED}")
 
     def _lookup(self, path: str, arguments: list[Calculation]) -> Calculation:
         def name(known: Known) -> str:
@@ -171,7 +174,7 @@ class Constraint:
 
     def allows(self, excess: float, size: float) -> bool:
         """Whether `lesser` may be `excess` above `greater`. 0.1 + 0.2 counts as equal to 0.3."""
-        return excess < -1e-12 * size if self.strict else excess <= 1e-12 * size
+        return excess < -ROUNDING * size if self.strict else excess <= ROUNDING * size
 
 
 def parse_constraints(text: str) -> list[Constraint]:

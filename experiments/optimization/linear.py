@@ -20,7 +20,7 @@ class Linear:
     slack: float = 0.0
 
     def __sub__(self, other: "Linear") -> "Linear":
-        terms = (*self.terms, *((-weight, estimated) for weight, estimated in other.terms))
+        terms = (*self.terms, *((-weight, ci) for weight, ci in other.terms))
         return Linear(self.estimate - other.estimate, terms, self.slack + other.slack)
 
     def interval_estimate(self) -> IntervalEstimate:
@@ -28,35 +28,30 @@ class Linear:
 
 
 def linearise(formula: Formula, values: Values, found: Mapping[str, IntervalEstimate]) -> Linear:
-    """Around `values`, which hold the estimates of what has been `found`.
+    """The delta method: f(x) ≈ f(x̂) + Σ s_i (x_i - x̂_i), around the estimates x̂ in `values`.
 
-    A secant, unlike a tangent, sees a kink or a step that lies within a metric's interval.
+    Each slope s_i is the secant across the interval of what has been `found`. Unlike a tangent, it
+    sees a kink or a step that lies within that interval.
     """
     centre, terms, slack = formula(values), [], 0.0
     for name in dict.fromkeys(formula.metrics({k: v for k, v in values.items() if k not in found})):
-        estimated = found[name]
-        low, high = estimated.interval(SECANT_RISK) if estimated.interval else (0, math.inf)
+        ci = found[name]
+        low, high = ci.interval(SECANT_RISK) if ci.interval else (0, math.inf)
         if low == high:
-            terms.append((0.0, estimated))  # for its doubt, if it has one
+            terms.append((0.0, ci))  # for its failed diagnostic, if it has one
             continue
         if high == math.inf:
-            terms.append((1.0, replace(estimated, interval=None)))
+            terms.append((1.0, replace(ci, interval=None)))
             continue
         try:
             below, above = (
                 formula(Values(values | {name: end}, values.scenario)) for end in (low, high)
             )
         except UndefinedError as error:
-            terms.append(
-                (
-                    1.0,
-                    IntervalEstimate(
-                        estimated.estimate, failed_diagnostic=f"within the interval, {error}"
-                    ),
-                )
-            )
+            diagnostic = f"within the interval, {error}"
+            terms.append((1.0, IntervalEstimate(ci.estimate, failed_diagnostic=diagnostic)))
             continue
         slope = (above - below) / (high - low)
-        terms.append((slope, estimated))
+        terms.append((slope, ci))
         slack += abs(below + slope * (values[name] - low) - centre)
     return Linear(centre, tuple(terms), slack)

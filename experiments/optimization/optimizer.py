@@ -6,10 +6,8 @@ import numpy as np
 
 from ...analytic import NoSolverError, SolverError, solve
 from ...analytic.solution import require_stable
-from ...model.errors import InputError, NoSteadyStateError
+from ...model import InputError, NoSteadyStateError, Scenario
 from ...model.metrics import Metric
-from ...model.moments import limitation
-from ...model.scenario import Scenario
 from ...model.user_code.functions import PolicyLike
 from ...sim.engines import EngineName
 from ...sim.options import chosen_seed, fraction
@@ -17,8 +15,9 @@ from ...sim.statistics.intervals import IntervalEstimate
 from ...sim.steady_state.run import Progress, Run
 from ...sim.steady_state.sequential import Demand, run_sequentially
 from ...sim.steady_state.simulation import Estimate, estimate_from, warm_up_remark
+from ...validation.values import is_infinite
 from ..grid import describe
-from ..pairing import Race
+from ..pairing import PairedRuns
 from .formulas import UndefinedError, Values
 from .linear import linearise
 from .results import Optimization, Outcome, Point
@@ -44,11 +43,49 @@ def optimize(
 ) -> Optimization:
     """Find the point of least cost, or most benefit, among those that meet the constraints.
 
-    A point is solved if a solver has all its metrics, unless `simulate` is set. The others run on
-    common random numbers until, with a chance of at least `confidence`, the pick meets the
-    constraints and is within the share `indifference` of every point that clears them by that
-    share. `max_customers` bounds all these runs together. The pick is then run afresh, for
-    intervals free of the luck that chose it. `policy` runs the `custom` disciplines, or else all.
+    A point is solved if a solver has all its metrics. The others run on common random numbers, in
+    sequential ranking and selection with an indifference zone (Bechhofer 1954). With L the lower
+    end of the interval of cost(point) - cost(leader), a point is dropped if L > 0, and settled if
+    L ≥ -`indifference`·|cost(leader)|. The pick is then run afresh, for intervals free of the luck
+    that chose it.
+
+    Parameters
+    ----------
+    study
+        A `Study`, a dictionary, or the path of a file.
+    indifference
+        The share of a cost, or of a constraint's limit, that is too small to matter.
+    confidence
+        The least chance that the pick meets the constraints, and is within `indifference` of every
+        point that clears them by that share.
+    max_customers
+        The budget of all runs of the search together.
+    simulate
+        Simulate even where a solver fits.
+    engine
+        "compiled" or "simpy".
+    seed
+        Drawn, and kept in the result, if not given.
+    workers
+        Cores to use; all by default. The result does not depend on it.
+    policy
+        The user's rule. It runs the `custom` disciplines, or all if there is none.
+    progress
+        Called with the customers done and those expected.
+
+    Returns
+    -------
+    Optimization
+        The best setting, and what became of every point.
+
+    Raises
+    ------
+    InputError
+        If the study or an option cannot be used, or no point has a value.
+    NoSteadyStateError
+        If no point has a steady state.
+    UserCodeError
+        If the user's cost function or policy fails.
     """
     alpha, seed = 1 - fraction("confidence", confidence), chosen_seed(seed)
     indifference, plan = fraction("indifference", indifference), Plan(study, policy)
@@ -58,11 +95,13 @@ def optimize(
             f"{len(entries):,} scenarios would have to be simulated; the limit is {MAX_SIMULATED}."
             " Search a coarser grid first"
         )
-    with Race(entries, engine=engine, seed=seed, workers=workers, progress=progress) as race:
-        budget = race.budget(max_customers)
-        look = Selection(plan, solved, race, alpha, indifference).run(budget)
+    with PairedRuns(
+        entries, engine=engine, seed=seed, workers=workers, progress=progress
+    ) as paired:
+        budget = paired.budget(max_customers)
+        look = Selection(plan, solved, paired, alpha, indifference).run(budget)
     _require_some_value(plan.candidates)
-    customers, value, rows = sum(race.customers.values()), None, {}
+    customers, value, rows = sum(paired.customers.values()), None, {}
     remarks = [_conclusion(plan, look, bool(entries), confidence, indifference)]
     if leader := look.leader:
         scenario = plan.scenarios[leader.queue]
@@ -70,8 +109,8 @@ def optimize(
             found = {name: solved[leader.queue][metric] for name, metric in leader.metrics.items()}
         else:
             fresh = int(np.random.SeedSequence(seed).generate_state(1)[0])
-            metrics, name = list(leader.metrics.values()), race.engines[leader.queue]
-            size = race.customers[leader.queue]
+            metrics, name = list(leader.metrics.values()), paired.engines[leader.queue]
+            size = paired.customers[leader.queue]
             wanted, most = size * _growth(look, alpha, indifference), FRESH_SHARE * budget
             with Run(
                 scenario, metrics, engine=name, seed=fresh, workers=workers, progress=progress
@@ -80,7 +119,7 @@ def optimize(
             customers += run.length
             remarks.append(f"The intervals are from a fresh run of {run.length:,} customers.")
             remarks.append(warm_up_remark(run.warm_up))
-        rows = {name: estimate_from(estimated, alpha) for name, estimated in found.items()}
+        rows = {name: estimate_from(ci, alpha) for name, ci in found.items()}
         value = _value(plan, leader, found, alpha)
     return Optimization(
         metrics=rows,
@@ -89,14 +128,16 @@ def optimize(
         objective="cost" if plan.sign > 0 else "benefit",
         value=value,
         points=[
-            Point(c.setting, c.status, c.value, c.estimates, race.customers.get(c.queue, 0), c.note)
+            Point(
+                c.setting, c.status, c.value, c.estimates, paired.customers.get(c.queue, 0), c.note
+            )
             for c in plan.candidates
         ],
         name=plan.study.name,
         solver=" + ".join(solvers) or None,
         customers=customers,
         seed=seed,
-        engine=" and ".join(sorted(set(race.engines.values()))) or None,
+        engine=" and ".join(sorted(set(paired.engines.values()))) or None,
         confidence=confidence,
         indifference=indifference,
         remarks=remarks,
@@ -122,8 +163,8 @@ def _solve(
                 if exact and metrics:
                     solution = solve(scenario, [metric.name for metric in metrics])
                     for metric in metrics:
-                        row, limit = solution[metric.name], limitation(scenario, metric)
-                        if row.value is not None or (limit and limit.infinite):
+                        row = solution[metric.name]
+                        if row.value is not None or is_infinite(scenario, metric):
                             found[metric] = _exactly(row.value, row.note)
                     if len(found) == len(metrics):
                         solvers |= dict.fromkeys(solution.solver.split(" + "))
@@ -149,25 +190,24 @@ def _require_some_value(candidates: list[Candidate]) -> None:
     judged = [c for c in candidates if c.status not in ("unstable", "undefined", "invalid")]
     if all(candidate.queue < 0 for candidate in judged):
         for status, error in (("undefined", InputError), ("unstable", NoSteadyStateError)):
-            for candidate in (c for c in candidates if c.status == status):
-                place = describe(candidate.setting)
-                raise error(f"no point has a value; at {place}: {candidate.note}")
+            if first := next((c for c in candidates if c.status == status), None):
+                raise error(f"no point has a value; at {describe(first.setting)}: {first.note}")
 
 
 def _growth(look: Look, alpha: float, indifference: float) -> float:
     """The factor by which the leader's run must grow to give its cost to within the zone."""
     assert look.cost is not None
-    estimated = look.cost.interval_estimate()
-    if not estimated.interval or not look.cost.estimate:
+    ci = look.cost.interval_estimate()
+    if not ci.interval or not look.cost.estimate:
         return 1.0
-    low, high = estimated.interval(alpha)
-    return estimated.growth((high - low) / (2 * indifference * abs(look.cost.estimate)))
+    low, high = ci.interval(alpha)
+    return ci.growth((high - low) / (2 * indifference * abs(look.cost.estimate)))
 
 
 def _confirm(
     run: Run, leader: Candidate, size: float, budget: float
 ) -> dict[str, IntervalEstimate]:
-    """The estimates of a run of a set `size`, or a longer one if its batches are in doubt."""
+    """The estimates of a run of a set `size`, or a longer one if a diagnostic fails."""
 
     def look(_: int) -> tuple[dict[str, IntervalEstimate], Demand | None]:
         found = {name: run.estimate(metric) for name, metric in leader.metrics.items()}
@@ -194,8 +234,8 @@ def _value(
 def _outcome(plan: Plan, look: Look) -> Outcome:
     if look.leader and not look.unsettled:
         return "selected"
-    in_doubt = look.unsettled or any(c.status == "borderline" for c in plan.candidates)
-    return "inconclusive" if in_doubt else "infeasible"
+    is_open = look.unsettled or any(c.status == "borderline" for c in plan.candidates)
+    return "inconclusive" if is_open else "infeasible"
 
 
 def _conclusion(
@@ -216,10 +256,8 @@ def _conclusion(
         return f"{chance} it is within {zone} of the best point of the grid."
     if not look.unsettled:
         return f"Inconclusive: no point clears the constraints by {zone}; lower the indifference."
-    if hopeless := [
-        each.failed_diagnostic for each in look.untrusted if each.least_length > look.budget
-    ]:
-        return f"Inconclusive: the budget is too small, since {hopeless[0]}."
+    if hopeless := [ci for ci in look.untrusted if ci.least_length > look.budget]:
+        return f"Inconclusive: the budget is too small, since {hopeless[0].failed_diagnostic}."
     if look.growth or look.untrusted:
         return "Inconclusive: the budget ended before the undecided points were settled."
     return "Inconclusive: the undecided points have no intervals, however long the run."

@@ -1,18 +1,15 @@
 """The result of an optimization."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import Any, Literal, get_args
+
+import pandas as pd
 
 from ...model.display.results import MetricTable, format_cell, format_interval
 from ...sim.steady_state.simulation import Estimate
 from ..grid import describe, label
 from ..settings import Setting
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Status = Literal[
     "best",
@@ -47,11 +44,30 @@ class Point:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Optimization(MetricTable[Estimate]):
-    """The `best` setting, with its cost or benefit as `value` and its metrics by name.
+    """The best point of a study, as a mapping from each metric's name to its `Estimate` there.
 
-    These come from a solver, or from a run that had no part in the choice. If the `outcome` is
-    "inconclusive", `best` is only the leader so far, or None; if it is "infeasible", None.
-    `points` are in the order of the grid.
+    These and the `value` come from a solver, or from a run that had no part in the choice.
+
+    Attributes
+    ----------
+    outcome
+        "selected", "inconclusive" or "infeasible".
+    best
+        The setting picked. If inconclusive, the leader so far or None; if infeasible, None.
+    objective, value
+        "cost" or "benefit", and its estimate at `best`.
+    points
+        In the grid's order, each with its `setting`, `status`, `value` and `metrics`.
+    name
+        The study's.
+    solver, engine
+        What solved and what simulated the points; None if nothing did.
+    customers
+        The arrivals simulated in all.
+    seed, confidence, indifference
+        The options in force.
+    remarks
+        The conclusion, in words.
     """
 
     outcome: Outcome
@@ -70,10 +86,10 @@ class Optimization(MetricTable[Estimate]):
 
     def title(self) -> str:
         parts = [f"{len(self.points):,} points"]
-        parts += [f"solved by {self.solver}"] * bool(self.solver)
-        parts += [f"{self.customers:,} customers, {self.engine} engine, seed {self.seed}"] * bool(
-            self.engine
-        )
+        if self.solver:
+            parts.append(f"solved by {self.solver}")
+        if self.engine:
+            parts.append(f"{self.customers:,} customers, {self.engine} engine, seed {self.seed}")
         return (f"{self.name}: " if self.name else "") + ", ".join(parts)
 
     def table(self) -> list[list[str]]:
@@ -101,36 +117,29 @@ class Optimization(MetricTable[Estimate]):
         tally = ", ".join(f"{counts[s]:,} {s}" for s in get_args(Status) if counts[s])
         firsts = {point.status: point for point in reversed(self.points) if point.note}
         lines = [f"In all: {tally}."]
-        for status in filter(firsts.__contains__, get_args(Status)):
-            lines.append(
-                f"  {status}, as at {describe(firsts[status].setting)}: {firsts[status].note}"
-            )
+        for status in get_args(Status):
+            if first := firsts.get(status):
+                lines.append(f"  {status}, as at {describe(first.setting)}: {first.note}")
         if self.best is not None and self.value:
-            lines.append(
-                f"{'Best' if self.outcome == 'selected' else 'Leading'}: {describe(self.best)}"
-            )
+            word = "Best" if self.outcome == "selected" else "Leading"
+            lines.append(f"{word}: {describe(self.best)}")
             for name, row in {self.objective: self.value, **self.metrics}.items():
                 text = format_cell(row.estimate)
                 if row.low != row.high:
                     interval = format_interval(row.low, row.high)
                     text = f"{row.estimate:.5g}, {100 * self.confidence:g}% interval {interval}"
-                lines.append(f"  {name} = {text}" + f" ({row.note})" * bool(row.note))
+                lines.append(f"  {name} = {text}" + (f" ({row.note})" if row.note else ""))
         return [*lines, *self.remarks]
 
     def to_dict(self) -> dict[str, Any]:
-        def plain(setting: Setting) -> Setting:
-            return {key: _plain(value) for key, value in setting.items()}
-
         return super().to_dict() | {
-            "best": self.best and plain(self.best),
+            "best": _plain(self.best),
             "value": self.value and asdict(self.value),
-            "points": [vars(point) | {"setting": plain(point.setting)} for point in self.points],
+            "points": [vars(point) | {"setting": _plain(point.setting)} for point in self.points],
         }
 
     def to_frame(self) -> pd.DataFrame:
         """One row per point."""
-        import pandas as pd
-
         return pd.DataFrame(
             {key: label(value) for key, value in point.setting.items()}
             | {self.objective: point.value, **point.metrics}

@@ -12,7 +12,7 @@ from ...model.metrics import Metric
 from ...sim.statistics.intervals import Interval, IntervalEstimate
 from ...sim.steady_state.run import FIRST_LOOK
 from ...sim.steady_state.sequential import Demand, alpha_spent_at, run_sequentially
-from ..pairing import Race
+from ..pairing import TINY, PairedRuns
 from .formulas import UndefinedError, Values
 from .linear import Linear, linearise
 from .study import Candidate, Plan
@@ -32,27 +32,27 @@ class Look:
     untrusted: list[IntervalEstimate] = field(default_factory=list)
     budget: float = math.inf  # of each run
 
-    def needs(self, estimated: IntervalEstimate, narrowing: float) -> None:
+    def needs(self, ci: IntervalEstimate, narrowing: float) -> None:
         self.unsettled += 1
-        if estimated.failed_diagnostic:
-            self.untrusted.append(estimated)
-        if estimated.interval and estimated.least_length <= self.budget:
-            self.growth = max(self.growth, estimated.growth(narrowing), 1.0)
+        if ci.failed_diagnostic:
+            self.untrusted.append(ci)
+        if ci.interval and ci.least_length <= self.budget:
+            self.growth = max(self.growth, ci.growth(narrowing), 1.0)
 
 
 class Selection:
     """Settles the status of the plan's candidates. `solved` has the values of some scenarios."""
 
     def __init__(
-        self, plan: Plan, solved: Findings, race: Race, alpha: float, indifference: float
+        self, plan: Plan, solved: Findings, paired: PairedRuns, alpha: float, indifference: float
     ) -> None:
-        self._plan, self._solved, self._race = plan, solved, race
+        self._plan, self._solved, self._paired = plan, solved, paired
         self._indifference, self._feasible = indifference, set[Candidate]()
         count = len(remaining := self._remaining())
         checks = sum(
             bool(constraint.metrics(candidate.setting))
             for candidate in remaining
-            if candidate.queue in race.runs
+            if candidate.queue in paired.runs
             for constraint in plan.constraints
         )
         alpha /= 2 if checks else 1
@@ -61,21 +61,21 @@ class Selection:
 
     def run(self, budget: float) -> Look:
         """Go on until the last look settles all, or the `budget`, over all runs, has ended."""
-        race = self._race
+        paired = self._paired
 
         def each_budget() -> float:
-            return (budget - race.retired) / max(len(race.runs), 1)
+            return (budget - paired.retired) / max(len(paired.runs), 1)
 
         def take_look(number: int) -> tuple[Look, Demand | None]:
             look = self._look(alpha_spent_at(number), each_budget())
-            for queue in race.runs.keys() - {c.queue for c in self._remaining()}:
-                race.retire(queue)
+            for queue in paired.runs.keys() - {c.queue for c in self._remaining()}:
+                paired.retire(queue)
             untrusted = [each for each in look.untrusted if each.awaits_longer_run(look.budget)]
-            goes_on = race.runs and (look.growth or untrusted)
-            return look, race.demand(look.growth, untrusted, each_budget()) if goes_on else None
+            goes_on = paired.runs and (look.growth or untrusted)
+            return look, paired.demand(look.growth, untrusted, each_budget()) if goes_on else None
 
-        race.extend(FIRST_LOOK, each_budget())
-        look, _ = run_sequentially(race, take_look)
+        paired.extend(FIRST_LOOK, each_budget())
+        look, _ = run_sequentially(paired, take_look)
         self._remaining()
         for candidate in look.close:
             candidate.status = "close"
@@ -86,7 +86,7 @@ class Selection:
     def _remaining(self) -> list[Candidate]:
         """Those still in the running, once the unstable have been marked."""
         for candidate in self._plan.candidates:
-            if reason := self._race.unstable.get(candidate.queue):
+            if reason := self._paired.unstable.get(candidate.queue):
                 candidate.rule_out("unstable", reason)
         return [c for c in self._plan.candidates if c.status == "undecided"]
 
@@ -95,11 +95,8 @@ class Selection:
         findings = {queue: dict(found) for queue, found in self._solved.items()}
         open_checks: dict[Candidate, list[tuple[IntervalEstimate, float]]] = {}
         for candidate in self._remaining():
-            known, run = (
-                findings.setdefault(candidate.queue, {}),
-                self._race.runs.get(candidate.queue),
-            )
-            if run:
+            known = findings.setdefault(candidate.queue, {})
+            if run := self._paired.runs.get(candidate.queue):
                 known |= {m: run.estimate(m) for m in candidate.metrics.values() if m not in known}
             found = {name: known[metric] for name, metric in candidate.metrics.items()}
             try:
@@ -127,7 +124,7 @@ class Selection:
 
     def _values(self, candidate: Candidate, found: Mapping[str, IntervalEstimate]) -> Values:
         plan, setting = self._plan, candidate.setting
-        candidate.estimates = {name: estimated.estimate for name, estimated in found.items()}
+        candidate.estimates = {name: ci.estimate for name, ci in found.items()}
         candidate.note = None
         for name in plan.needs(setting):
             if found[name].estimate is None:
@@ -148,16 +145,16 @@ class Selection:
         for constraint in self._plan.constraints:
             sides = [linearise(s, values, found) for s in (constraint.lesser, constraint.greater)]
             excess = sides[0] - sides[1]
-            size, estimated = max(abs(side.estimate) for side in sides), excess.interval_estimate()
-            low, high = _ends(estimated, self._check_alpha * share)
+            size, ci = max(abs(side.estimate) for side in sides), excess.interval_estimate()
+            low, high = _ends(ci, self._check_alpha * share)
             if not constraint.allows(low, size):
                 candidate.rule_out("infeasible", f"breaks {constraint.text}")
                 return []
             if not constraint.allows(high, size):
                 margin = self._indifference * size
                 borderline = constraint if max(-low, high) <= margin else borderline
-                room = max(abs(excess.estimate), margin - abs(excess.estimate), 1e-300)
-                still_open.append((estimated, (high - low) / (2 * room)))
+                room = max(abs(excess.estimate), margin - abs(excess.estimate), TINY)
+                still_open.append((ci, (high - low) / (2 * room)))
                 candidate.note = f"may break {constraint.text}"
         if borderline:
             zone = f"{100 * self._indifference:g}%"
@@ -177,8 +174,8 @@ class Selection:
         """Hold a candidate against the leader."""
         if look.cost:
             gap, zone = cost - look.cost, self._indifference * abs(look.cost.estimate)
-            estimated = gap.interval_estimate()
-            low, _ = _ends(estimated, self._pair_alpha * share)
+            ci = gap.interval_estimate()
+            low, _ = _ends(ci, self._pair_alpha * share)
             if low > 0:
                 candidate.rule_out("worse")
                 return
@@ -187,14 +184,14 @@ class Selection:
                 return
             if gap.estimate + zone > 0:
                 narrowing = (gap.estimate - low) / (gap.estimate + zone)
-                open_checks = [(estimated, narrowing)]
-            open_checks = open_checks or [(estimated, math.inf)]
-            if not estimated.interval:
-                candidate.note = estimated.failed_diagnostic or estimated.note
-        for estimated, narrowing in open_checks:
-            look.needs(estimated, narrowing)
+                open_checks = [(ci, narrowing)]
+            open_checks = open_checks or [(ci, math.inf)]
+            if not ci.interval:
+                candidate.note = ci.failed_diagnostic or ci.note
+        for ci, narrowing in open_checks:
+            look.needs(ci, narrowing)
 
 
-def _ends(estimated: IntervalEstimate, alpha: float) -> Interval:
-    trusted = estimated.interval and not estimated.failed_diagnostic and estimated.interval(alpha)
+def _ends(ci: IntervalEstimate, alpha: float) -> Interval:
+    trusted = ci.interval and not ci.failed_diagnostic and ci.interval(alpha)
     return trusted or (-math.inf, math.inf)

@@ -8,17 +8,17 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ...model import Scenario
 from ...model.data.text import FilePath
 from ...model.description import Description, Listed, checking
 from ...model.errors import InputError, suggest
 from ...model.files.documents import read_document
 from ...model.files.scenarios import from_dict, load
 from ...model.metrics import Metric, parse_metric
-from ...model.scenario import Scenario
-from ...model.user_code.functions import PolicyLike, function_from
+from ...model.user_code.functions import PolicyLike, function_from, name_of
 from ..grid import MAX_CELLS, describe, expand
 from ..settings import Setting, apply
-from .formulas import Constraint, Expression, Formula, Function, Values, parse_constraints
+from .formulas import Constraint, Expression, Formula, Values, parse_constraints
 from .results import Status
 
 MAX_CONSTRAINTS = 100
@@ -27,10 +27,29 @@ MAX_CONSTRAINTS = 100
 class Study(Description):
     """What `optimize` searches.
 
-    `grid` changes the scenario by dotted paths, as in a campaign; its key `priorities` orders the
-    classes by name. `variables` are further choices, which only formulas see, and `derived` sets
-    paths of the scenario to formulas of both. `cost` is minimised, or `benefit` maximised: a
-    formula, or in Python a function of `Values`. `metrics` are those that such a function reads.
+    Parameters
+    ----------
+    name
+        A title.
+    scenario
+        A `Scenario`, a dictionary, or the path of a file.
+    grid
+        Values by dotted path, as in a campaign. The key `priorities` orders the classes by name.
+    variables
+        Further choices, which only formulas see.
+    derived
+        Paths of the scenario, each set to a formula of the grid's keys and the variables.
+    cost, benefit
+        One of them, to minimise or to maximise: a formula, or a function of `Values`.
+    constraints
+        Comparisons such as "low.wait.mean < 5".
+    metrics
+        Those that such a function reads.
+
+    Raises
+    ------
+    InputError
+        If a formula cannot be read, or there is no objective or nothing to choose from.
     """
 
     name: str | None = None
@@ -105,9 +124,10 @@ class Plan:
         self.study, self._origin = study, origin = _read(source)
         given = study.benefit if study.cost is None else study.cost
         self.sign = -1 if study.cost is None else 1
-        self.objective: Formula = (
-            Expression(given) if isinstance(given, str) else Function(given, study.metrics)
-        )
+        if isinstance(given, str):
+            self.objective: Formula = Expression(given)
+        else:
+            self.objective = Formula(f"the function {name_of(given)}", given, study.metrics)
         self.constraints = [each for text in study.constraints for each in parse_constraints(text)]
         self.scenarios: list[Scenario] = []
         self._base, self._places = _scenario_of(study, origin), dict[str, int]()
@@ -132,8 +152,8 @@ class Plan:
         cells, choices = expand(self.study.grid), expand(self.study.variables)
         if (size := len(cells) * len(choices)) > MAX_CELLS:
             raise InputError(f"the study has {size:,} points; the limit is {MAX_CELLS:,}")
-        for key in cells[0].keys() & choices[0].keys():
-            raise InputError(f"{key!r} is both in the grid and a variable; keep one")
+        if twice := cells[0].keys() & choices[0].keys():
+            raise InputError(f"{min(twice)!r} is both in the grid and a variable; keep one")
         derived = {path: Expression(text) for path, text in self.study.derived.items()}
         candidates = []
         for cell in cells:
@@ -192,9 +212,8 @@ def _read(source: StudyLike) -> tuple[Study, FilePath]:
         return source, "study"
     if not isinstance(source, Mapping | str | PathLike):
         raise InputError(f"a study is a file's path, a dictionary or a Study, not {source!r:.40}")
-    data, origin = (
-        (source, "study") if isinstance(source, Mapping) else (read_document(source), source)
-    )
+    origin = "study" if isinstance(source, Mapping) else source
+    data = source if isinstance(source, Mapping) else read_document(source)
     if "classes" in data:
         raise InputError(f"{origin}: this is a scenario; a study names one, with scenario = …")
     with checking(data, str(origin)):
@@ -212,8 +231,7 @@ def _scenario_of(study: Study, origin: FilePath) -> Scenario:
 
 def _ordered(scenario: Scenario, names: object) -> Scenario:
     classes = {customers.name: customers for customers in scenario.classes}
-    if not isinstance(names, list | tuple) or sorted(map(repr, names)) != sorted(
-        map(repr, classes)
-    ):
+    listed = names if isinstance(names, list | tuple) else []
+    if sorted(map(repr, listed)) != sorted(map(repr, classes)):
         raise InputError(f"priorities: each must list the classes once, as {list(classes)} does")
-    return scenario.replace(classes=[classes[name] for name in names])
+    return scenario.replace(classes=[classes[name] for name in listed])

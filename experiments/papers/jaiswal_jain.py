@@ -1,32 +1,21 @@
 """Jaiswal and Jain: priority at the end of a phase, between no preemption and full preemption."""
 
-from ...model import (
-    CustomerClass,
-    NonPreemptive,
-    PhaseLevel,
-    Phases,
-    Poisson,
-    Preemptive,
-    Scenario,
-)
+from ...model import NonPreemptive, PhaseLevel, Phases, Preemptive, Scenario
 from ...model.disciplines import AnyDiscipline
 from ...validation.report.curves import Curve, Panel
-from .lab import Lab, beside
-from .results import Plot, Row, Sheet, Study
+from .results import DataTable, PaperResult, Plot, Row
+from .study import ROUND_OFF, PaperStudy, beside, poisson_class
 
-RATE, PHASE_RATE = 0.3, 2.0
+RATE, PHASE_RATE, LOW_MEAN = 0.3, 2.0, 1.5
 HIGH_PHASES, LOW_PHASES = (0.5, 0.3, 0.2), (0.1, 0.2, 0.3, 0.4)  # the chances of 1, 2, … phases
-PIECES = (1, 2, 4, 8, 16)
+SPLITS = (1, 2, 4, 8, 16)  # the numbers of equal phases of a low job
 DISCIPLINES: tuple[AnyDiscipline, ...] = (NonPreemptive(), PhaseLevel(), Preemptive())
 COMPARED = ("high.sojourn.mean", "low.sojourn.mean")
 
 
 def queue(low: Phases) -> Scenario:
-    services = {"high": Phases(probs=HIGH_PHASES, rate=PHASE_RATE), "low": low}
-    classes = [
-        CustomerClass(name=name, arrivals=Poisson(rate=RATE), service=service)
-        for name, service in services.items()
-    ]
+    high = Phases(probs=HIGH_PHASES, rate=PHASE_RATE)
+    classes = [poisson_class("high", RATE, high), poisson_class("low", RATE, low)]
     return Scenario(classes=classes, discipline=PhaseLevel())
 
 
@@ -46,48 +35,48 @@ def printed_formulas() -> dict[str, float]:
     }
 
 
-def study(lab: Lab) -> Study:
+def reproduce(study: PaperStudy) -> PaperResult:
     published = printed_formulas()
-    result = lab.check(queue(Phases(probs=LOW_PHASES, rate=PHASE_RATE)), published, millions=20)
+    result = study.check(queue(Phases(probs=LOW_PHASES, rate=PHASE_RATE)), published, millions=20)
     formulas: list[Row] = [
         {"metric": m, "published": v} | beside(result[m]) for m, v in published.items()
     ]
     for row in formulas:
-        row["reproduces"] = abs(row["published"] / row["exact"] - 1) < 1e-9
+        row["reproduces"] = abs(row["published"] / row["exact"] - 1) < ROUND_OFF
 
     rows: list[Row] = []
     curves = {metric: [Curve(rule.kind, {}) for rule in DISCIPLINES] for metric in COMPARED}
-    for pieces in PIECES:
-        scenario = queue(Phases(probs=[0] * (pieces - 1) + [1], rate=pieces / 1.5))
+    for count in SPLITS:
+        scenario = queue(Phases(probs=[0] * (count - 1) + [1], rate=count / LOW_MEAN))
         for place, rule in enumerate(DISCIPLINES):
-            result = lab.check(scenario.replace(discipline=rule), COMPARED, millions=20)
+            result = study.check(scenario.replace(discipline=rule), COMPARED, millions=20)
             for metric, found in result.items():
-                setting = {"metric": metric, "phases": pieces, "discipline": rule.kind}
+                setting = {"metric": metric, "phases": count, "discipline": rule.kind}
                 rows.append(setting | beside(found))
-                curves[metric][place].exact[pieces] = found.analytic
-                curves[metric][place].simulated[pieces] = found
+                curves[metric][place].exact[count] = found.analytic
+                curves[metric][place].simulated[count] = found
     rows.sort(key=lambda row: row["metric"])
 
     tables = {
-        "formulas": Sheet(
+        "formulas": DataTable(
             "The paper's formulas. Both classes come at the rate 0.3, and phases have the rate 2."
             f" The chances of 1, 2, … phases are {HIGH_PHASES} and {LOW_PHASES}.",
             formulas,
         ),
-        "between": Sheet("A low job of mean 1.5, cut into more and more equal phases.", rows),
+        "between": DataTable("A low job of mean 1.5, cut into more and more equal phases.", rows),
     }
     panels = [Panel(metric, "phases of a low job", each) for metric, each in curves.items()]
     plot = Plot("With more break points, phase-level priority nears preemption.", panels)
     title = "Jaiswal and Jain: priority at the end of a phase"
-    return lab.study(title, _findings(formulas, rows), tables, {"between": plot})
+    return study.result(title, _findings(formulas, rows), tables, {"between": plot})
 
 
 def _findings(formulas: list[Row], rows: list[Row]) -> list[str]:
     values = [row["exact"] for row in rows]
     triples = zip(*(values[place :: len(DISCIPLINES)] for place in range(3)), strict=True)
     ways = [(phased - none) / (full - none) for none, phased, full in triples]
-    between = sum(-1e-9 <= way <= 1 for way in ways)
-    steps = ", ".join(f"{abs(way):.0%} with {k}" for k, way in zip(PIECES, ways, strict=False))
+    between = sum(-ROUND_OFF <= way <= 1 for way in ways)
+    steps = ", ".join(f"{abs(way):.0%} with {k}" for k, way in zip(SPLITS, ways, strict=False))
     return [
         f"The paper prints no numbers. {sum(row['reproduces'] for row in formulas)} of its"
         f" {len(formulas)} formulas for means reproduce. They count phases, not customers.",

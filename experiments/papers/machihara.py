@@ -3,8 +3,8 @@
 from ...analytic import effective_load
 from ...model import MMPP, CustomerClass, Exponential, Poisson, Preemptive, Scenario, Uniform
 from ...validation.report.curves import Curve, Panel
-from .lab import Lab, beside
-from .results import Plot, Row, Sheet, Study
+from .results import DataTable, PaperResult, Plot, Row
+from .study import ROUND_OFF, PaperStudy, beside, poisson_class
 
 MODES = ("resume", "repeat-identical", "repeat-different")
 BURSTINESS = (0.0, 0.25, 0.5, 0.75, 1.0)
@@ -19,11 +19,11 @@ def queue(mode: str, burstiness: float) -> Scenario:
         arrivals=MMPP(generator=[[-0.05, 0.05], [0.05, -0.05]], rates=rates),
         service=Exponential(mean=0.5),
     )
-    low = CustomerClass(name="low", arrivals=Poisson(rate=0.2), service=Uniform(low=0.5, high=2.5))
+    low = poisson_class("low", 0.2, Uniform(low=0.5, high=2.5))
     return Scenario(classes=[high, low], discipline=Preemptive().replace(interrupted=mode))
 
 
-def study(lab: Lab) -> Study:
+def reproduce(study: PaperStudy) -> PaperResult:
     sojourns: list[Row] = []
     empties: list[Row] = []
     limits: list[Row] = []
@@ -31,13 +31,13 @@ def study(lab: Lab) -> Study:
     for place, mode in enumerate(MODES):
         for burstiness in BURSTINESS:
             scenario, setting = queue(mode, burstiness), {"mode": mode, "burstiness": burstiness}
-            result = lab.check(scenario, [SOJOURN, EMPTY], millions=30)
+            result = study.check(scenario, [SOJOURN, EMPTY], millions=30)
             high, low = scenario.classes
             # A low queue that never empties is served at the highest rate that the queue can bear.
             limit = low.arrivals.mean_rate / effective_load(scenario)
             flood = low.replace(arrivals=Poisson(rate=1.5), capacity=40)
             flooded = scenario.replace(classes=[high, flood])
-            saturated = lab.check(flooded, [THROUGHPUT], 10, claims={THROUGHPUT: limit})
+            saturated = study.check(flooded, [THROUGHPUT], 10, claims={THROUGHPUT: limit})
             published = (1 - high.load) / low.service.moment(1)
             sojourns.append(setting | beside(result[SOJOURN]))
             empties.append(setting | {"published": 1 - scenario.load} | beside(result[EMPTY]))
@@ -47,16 +47,18 @@ def study(lab: Lab) -> Study:
                 each[place].exact[burstiness] = beside(point)["exact"]
                 each[place].simulated[burstiness] = point
     for row in empties + limits:
-        row["reproduces"] = abs(row["published"] - row["exact"]) < 1e-9
+        row["reproduces"] = abs(row["published"] - row["exact"]) < ROUND_OFF
     tables = {
-        "sojourn": Sheet(
+        "sojourn": DataTable(
             "The low class's mean sojourn at a nominal load of 0.55. High jobs are exponential with"
             " mean 0.5, and come at the rates 0.5 (1 ± burstiness) in spells of mean 20. Low jobs"
             " are uniform on (0.5, 2.5), and Poisson at the rate 0.2.",
             sojourns,
         ),
-        "empty": Sheet("The share of time that the system is empty: 1 − load by (2.31).", empties),
-        "stability": Sheet(
+        "empty": DataTable(
+            "The share of time that the system is empty: 1 − load by (2.31).", empties
+        ),
+        "stability": DataTable(
             "The highest low arrival rate with a steady state: by the paper, that of load 1. The"
             " simulated value is the throughput of a low queue that is kept full.",
             limits,
@@ -66,7 +68,7 @@ def study(lab: Lab) -> Study:
     panels = [Panel(title, "burstiness", each) for title, each in zip(titles, curves, strict=True)]
     plot = Plot("The three modes, from Poisson (0) to on-off (1) high arrivals.", panels)
     title = "Machihara: preemption with bursty arrivals"
-    return lab.study(title, _findings(empties, limits, sojourns), tables, {"burstiness": plot})
+    return study.result(title, _findings(empties, limits, sojourns), tables, {"burstiness": plot})
 
 
 def _findings(empties: list[Row], limits: list[Row], sojourns: list[Row]) -> list[str]:

@@ -1,45 +1,35 @@
 """What a study finds, for the terminal, for JSON and for a report."""
 
-from __future__ import annotations
-
-import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from textwrap import fill
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
 
 from ...model.display.results import format_cell, format_interval, format_within
 from ...model.errors import suggest
-from ...validation.bands import Verdict, worst
+from ...validation.bands import Judged, Verdict, worst
 from ...validation.report.curves import Panel, draw_panels
 from ...validation.report.page import Table
 
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
-
 Row = dict[str, Any]
+COLUMNS = 100  # of text in the terminal
 
 
 @dataclass(frozen=True)
-class Sheet:
+class DataTable:
     """Rows with the same keys. A Decimal is a published value, with the digits that it had."""
 
     caption: str
     rows: list[Row]
 
     def records(self) -> list[Row]:
-        return [
-            {
-                key: float(value) if isinstance(value, Decimal) else value
-                for key, value in row.items()
-            }
-            for row in self.rows
-        ]
+        return [{key: _plain(value) for key, value in row.items()} for row in self.rows]
 
     def to_frame(self) -> pd.DataFrame:
-        import pandas as pd
-
         return pd.DataFrame(self.records())
 
     def to_table(self) -> Table:
@@ -56,8 +46,8 @@ class Plot:
         return draw_panels(self.panels)
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
-class Study:
+@dataclass(frozen=True, repr=False)
+class PaperResult(Judged):
     """One paper. `findings` say in words what reproduces and what does not.
 
     `verdict` is that of our exact values against the simulation, and no judgement of the paper.
@@ -65,46 +55,46 @@ class Study:
 
     title: str
     findings: list[str]
-    tables: dict[str, Sheet]
+    tables: dict[str, DataTable]
     plots: dict[str, Plot]
     verdict: Verdict
     tolerance: float
-
-    def __bool__(self) -> bool:
-        return self.verdict == "agree"
 
     def figures(self) -> dict[str, Figure]:
         return {name: plot.draw() for name, plot in self.plots.items()}
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "title": self.title,
-            "verdict": self.verdict,
-            "tolerance": self.tolerance,
-            "findings": self.findings,
-            "tables": {name: sheet.records() for name, sheet in self.tables.items()},
-        }
+        summary = {key: getattr(self, key) for key in ("title", "verdict", "tolerance", "findings")}
+        return summary | {"tables": {name: table.records() for name, table in self.tables.items()}}
 
     def __repr__(self) -> str:
         parts = [self.title]
-        for sheet in self.tables.values():
-            caption, _, body = repr(sheet.to_table()).partition("\n")
-            parts.append(f"{textwrap.fill(caption, 100)}\n{body}")
-        bullets = (
-            textwrap.fill(f"- {text}", 100, subsequent_indent="  ") for text in self.findings
-        )
+        for table in self.tables.values():
+            caption, _, body = repr(table.to_table()).partition("\n")
+            parts.append(f"{fill(caption, COLUMNS)}\n{body}")
+        bullets = (fill(f"- {text}", COLUMNS, subsequent_indent="  ") for text in self.findings)
         return "\n\n".join([*parts, "\n".join(bullets)])
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Reproduction(Mapping[str, Study]):
-    """The studies by their papers' names."""
+class Reproduction(Judged, Mapping[str, PaperResult]):
+    """A mapping from each paper's name to its results. True only if the verdict is `agree`.
 
-    studies: dict[str, Study]
+    Attributes
+    ----------
+    studies
+        By paper: its `findings` in words, its `tables`, its `figures()` and its `verdict`.
+    verdict
+        The worst of those. It is about our exact values against the simulation, not the paper's.
+    seed, effort
+        What repeats the runs.
+    """
+
+    studies: dict[str, PaperResult]
     seed: int
     effort: float
 
-    def __getitem__(self, name: str) -> Study:
+    def __getitem__(self, name: str) -> PaperResult:
         if name not in self.studies:
             raise KeyError(f"{name} is not among the studies; {suggest(name, self.studies)}")
         return self.studies[name]
@@ -114,9 +104,6 @@ class Reproduction(Mapping[str, Study]):
 
     def __len__(self) -> int:
         return len(self.studies)
-
-    def __bool__(self) -> bool:
-        return self.verdict == "agree"
 
     @property
     def verdict(self) -> Verdict:
@@ -130,6 +117,10 @@ class Reproduction(Mapping[str, Study]):
     def __repr__(self) -> str:
         verdict = f"Verdict: {self.verdict}, for our exact values, with seed {self.seed}."
         return "\n\n\n".join([*map(repr, self.values()), verdict])
+
+
+def _plain(value: object) -> object:
+    return float(value) if isinstance(value, Decimal) else value
 
 
 def _cells(row: Row) -> Iterator[tuple[str, str]]:

@@ -8,8 +8,8 @@ from ...model.errors import InputError, suggest
 from ...sim.options import chosen_seed
 from ...sim.steady_state.run import Progress
 from ...validation.report.page import Block, Chart, Code, Page, require_writable
-from .lab import Lab
 from .results import Reproduction
+from .study import PaperStudy
 
 # With each study's tolerance. Rare events and high loads get a wider one, to finish in seconds.
 PAPERS = {"sleptchenko": 0.03, "ma": 0.05, "zhao": 0.04, "machihara": 0.02, "jaiswal-jain": 0.01}
@@ -30,10 +30,32 @@ def reproduce(
     out: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Reproduction:
-    """Redo the study of a `paper`, or of all five.
+    """Redo the study of a paper, with published, exact and simulated values side by side.
 
-    The papers are "sleptchenko", "ma", "zhao", "machihara" and "jaiswal-jain". `effort` scales the
-    budget of every simulation. `out` names a folder for report.html, which has the figures too.
+    Parameters
+    ----------
+    paper
+        "sleptchenko", "ma", "zhao", "machihara" or "jaiswal-jain"; by default all five.
+    effort
+        A factor on the budget of every simulation.
+    seed
+        Drawn, and kept in the result, if not given.
+    workers
+        Cores to use; all by default. The result does not depend on it.
+    out
+        A folder for report.html, which has the figures too.
+    progress
+        Called with the papers done and those expected.
+
+    Returns
+    -------
+    Reproduction
+        Each paper's findings, tables and figures.
+
+    Raises
+    ------
+    InputError
+        If the paper is unknown, the effort out of range, or the report cannot be written.
     """
     if paper is not None and paper not in PAPERS:
         raise InputError(f"unknown paper {paper!r}; {suggest(str(paper), PAPERS)}")
@@ -47,7 +69,7 @@ def reproduce(
         if progress:
             progress(done, len(names))
         module = import_module(f".{name.replace('-', '_')}", __package__)
-        studies[name] = module.study(Lab(PAPERS[name], seed, effort, workers))
+        studies[name] = module.reproduce(PaperStudy(PAPERS[name], seed, effort, workers))
     result = Reproduction(studies=studies, seed=seed, effort=effort)
     if out is not None:
         _page(result, paper).write(Path(out, "report.html"))
@@ -60,7 +82,7 @@ def _page(result: Reproduction, paper: str | None) -> Page:
         sections["Findings" if paper else study.title] = [
             *study.findings,
             *(Chart(plot.caption, plot.draw()) for plot in study.plots.values()),
-            *(sheet.to_table() for sheet in study.tables.values()),
+            *(table.to_table() for table in study.tables.values()),
         ]
     words = ["queuecheck reproduce", paper, f"--seed {result.seed} --effort {result.effort!r}"]
     sections["How to rerun"] = [

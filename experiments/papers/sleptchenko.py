@@ -3,12 +3,12 @@
 import math
 from decimal import Decimal
 
-from ...model import CustomerClass, Exponential, Poisson, Preemptive, Scenario
+from ...model import Exponential, Preemptive, Scenario
 from ...sim import Estimate
 from ...validation.report.curves import Curve, Panel
 from ..spare_parts import availability, simulate_availability
-from .lab import Lab, beside, rounds_to
-from .results import Plot, Row, Sheet, Study
+from .results import DataTable, PaperResult, Plot, Row
+from .study import PaperStudy, beside, poisson_class, rounds_to, simulated_columns
 
 FLEET = {"machines": 100, "installed": 4, "required": 2}
 SKUS = ("sku1", "sku2", "sku3")
@@ -31,52 +31,50 @@ TABLE_1 = {
 
 def shop(load: float, priorities: str) -> Scenario:
     """SKU n fails at the rate n / 300 and is repaired at (4 - n) / β, where β sets the load."""
-    beta = 900 * load / 13
+    beta = 900 * load / 13  # the load is β (1/3 + 2/2 + 3/1) / 300
     parts = {
-        priority: CustomerClass(
-            name=f"sku{n}", arrivals=Poisson(rate=n / 300), service=Exponential(rate=(4 - n) / beta)
-        )
+        priority: poisson_class(f"sku{n}", n / 300, Exponential(rate=(4 - n) / beta))
         for n, priority in enumerate(priorities, 1)
     }
     return Scenario(classes=[parts[priority] for priority in "HML"], discipline=Preemptive())
 
 
-def study(lab: Lab) -> Study:
+def reproduce(study: PaperStudy) -> PaperResult:
     means: list[Row] = []
     shares: list[Row] = []
     for (load, priorities), printed in TABLE_1.items():
         *numbers, share = map(Decimal, printed.split())
         scenario, setting = shop(load, priorities), {"load": load, "priorities": priorities}
-        result = lab.check(scenario, [f"{sku}.number.mean" for sku in SKUS], millions=30)
+        result = study.check(scenario, [f"{sku}.number.mean" for sku in SKUS], millions=30)
         for sku, number, found in zip(SKUS, numbers, result.values(), strict=True):
             means.append(setting | {"part": sku, "published": number} | beside(found))
         stock = {row["part"]: math.floor(row["exact"]) for row in means[-len(SKUS) :]}
         stocks = [stock[part.name] for part in scenario.classes]
         run = simulate_availability(
-            scenario, stocks, **FLEET, customers=lab.customers(3.2), seed=lab.next_seed()
+            scenario, stocks, **FLEET, customers=study.customers(3.2), seed=study.next_seed()
         )
         shares.append(
             setting
             | {"stocks": "/".join(map(str, stock.values())), "published": share}
             | {"exact": availability(scenario, stocks, **FLEET)}
-            | {"estimate": run.estimate, "low": run.low, "high": run.high, "trusted": run.trusted}
+            | simulated_columns(run)
         )
     for row in means + shares:
         row["reproduces"] = rounds_to(row["exact"], row["published"])
     tables = {
-        "means": Sheet(
+        "means": DataTable(
             "The paper's Table 1: mean numbers in repair. The priorities (high, medium, low) are"
             " those of SKU 1, 2 and 3. A value reproduces if the exact one rounds to it.",
             means,
         ),
-        "availability": Sheet(
+        "availability": DataTable(
             "The paper's Table 1: availability of 100 machines that need 2 of their 4 parts of each"
             " kind. Stocks are the means, rounded down. A run with few shortages has no interval.",
             shares,
         ),
     }
     title = "Sleptchenko et al.: repair priorities for spare parts"
-    return lab.study(title, _findings(means, shares), tables, {"availability": _plot(shares)})
+    return study.result(title, _findings(means, shares), tables, {"availability": _plot(shares)})
 
 
 def _findings(means: list[Row], shares: list[Row]) -> list[str]:

@@ -3,32 +3,22 @@
 import numpy as np
 
 from ...analytic import high_cap, paper_cap, rectangle_tails
-from ...model import (
-    CustomerClass,
-    Erlang,
-    Exponential,
-    Hyperexponential,
-    Poisson,
-    Scenario,
-    StageDiscretionary,
-    Stages,
-)
+from ...model import Erlang, Exponential, Hyperexponential, Scenario, StageDiscretionary, Stages
 from ...model.distributions import AnyDistribution
 from ...validation.report.curves import Curve, Panel
-from .lab import Lab, beside, exact
-from .results import Plot, Row, Sheet, Study
+from .results import DataTable, PaperResult, Plot, Row
+from .study import PaperStudy, beside, exact, poisson_class
 
 TIMES = {"high": (1, 2, 3, 4, 5), "low": (5, 10, 15, 20, 25)}
 EPSILONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+INVERSION_ERROR = 1e-7  # relative; a tail from a transform is no more exact
 MEANS = ("high.sojourn.mean", "low.sojourn.mean")
 
 
 def queue(rates: tuple[float, float], high: AnyDistribution, *stages: AnyDistribution) -> Scenario:
     """The rule of the paper's text: a preempted first stage goes on from its stationary phase."""
-    classes = [
-        CustomerClass(name="high", arrivals=Poisson(rate=rates[0]), service=high),
-        CustomerClass(name="low", arrivals=Poisson(rate=rates[1]), service=Stages(stages=stages)),
-    ]
+    low = Stages(stages=stages)
+    classes = [poisson_class("high", rates[0], high), poisson_class("low", rates[1], low)]
     return Scenario(classes=classes, discipline=StageDiscretionary(interrupted="stationary-phase"))
 
 
@@ -48,7 +38,7 @@ RARE_LONG_STAGE = queue(
 )
 
 
-def study(lab: Lab) -> Study:
+def reproduce(study: PaperStudy) -> PaperResult:
     rows: list[Row] = []
     panels: list[Panel] = []
     routes = 0.0  # the widest gap between the two routes to a tail
@@ -56,7 +46,7 @@ def study(lab: Lab) -> Study:
         printed = rule.replace(discipline=rule.discipline.replace(chain="as-printed"))
         tails = {c: {t: f"{c}.sojourn.tail({t})" for t in times} for c, times in TIMES.items()}
         metrics = [*MEANS, *(name for each in tails.values() for name in each.values())]
-        result = lab.check(rule, metrics, millions=40)
+        result = study.check(rule, metrics, millions=40)
         for metric, value in zip(metrics, exact(printed, metrics), strict=True):
             setting = {"first_stage": example, "metric": metric}
             rows.append(setting | {"published": value} | beside(result[metric]))
@@ -66,9 +56,8 @@ def study(lab: Lab) -> Study:
                 dict(zip(times, rectangle_tails(each, name, times).tolist(), strict=True))
                 for each in (rule, printed)
             )
-            routes = max(
-                routes, *(abs(ours[t] - (result[m].analytic or 0)) for t, m in points.items())
-            )
+            gaps = [abs(ours[t] - (result[m].analytic or 0)) for t, m in points.items()]
+            routes = max(routes, *gaps)
             simulated = {float(t): result[metric] for t, metric in points.items()}
             curves = [
                 Curve("the rule", ours, {**simulated}),
@@ -76,33 +65,31 @@ def study(lab: Lab) -> Study:
             ]
             panels.append(Panel(f"{example} first stage: P({name} sojourn > t)", "t", curves, True))
     for row in rows:
-        row["reproduces"] = abs(row["published"] / row["exact"] - 1) < 1e-7
+        row["reproduces"] = abs(row["published"] / row["exact"] - 1) < INVERSION_ERROR
 
     shops = {"Erlang": EXAMPLES["Erlang"], "rare long stage": RARE_LONG_STAGE}
     caps = [row for name, scenario in shops.items() for row in _caps(name, scenario)]
     breach = max(caps, key=lambda row: row["tail_at_published"] / row["epsilon"])
     metric = f"high.number.tail({breach['published']})"
-    found = lab.check(shops[breach["example"]], [metric], millions=60)[metric]
+    found = study.check(shops[breach["example"]], [metric], millions=60)[metric]
+    place = {"example": breach["example"], "metric": metric, "epsilon": breach["epsilon"]}
 
     tables = {
-        "sojourn": Sheet(
+        "sojourn": DataTable(
             "Sojourn times at load 0.75. Both classes come at the rate 0.3. High jobs are Erlang-2"
             " of mean 1; low ones have a first stage of mean 1 and an Erlang-2 one of mean 0.5."
             " Published: the printed chain. Exact and simulated: the rule of the paper's text.",
             rows,
         ),
-        "cap": Sheet(
+        "cap": DataTable(
             "Caps on the high class that are to leave a probability of ε above them: by the paper's"
             " section 3, by a valid bound, and the least possible. The second example has a"
             " protected stage that lasts 50 on average for one job in 100.",
             caps,
         ),
-        "breach": Sheet(
+        "breach": DataTable(
             "The chance of more high jobs than the paper's cap, where it is furthest above ε.",
-            [
-                {"example": breach["example"], "metric": metric, "epsilon": breach["epsilon"]}
-                | beside(found)
-            ],
+            [place | beside(found)],
         ),
     }
     plots = {
@@ -113,7 +100,7 @@ def study(lab: Lab) -> Study:
         ),
     }
     title = "Zhao et al.: stage-discretionary priority"
-    return lab.study(title, _findings(rows, routes, caps, breach), tables, plots)
+    return study.result(title, _findings(rows, routes, caps, breach), tables, plots)
 
 
 def _caps(example: str, scenario: Scenario) -> list[Row]:

@@ -12,7 +12,7 @@ from .batch_means import BatchStatistics, Regression
 from .quantiles import COUNT, GROUP_BITS, LEAST, MOST, Pooled
 
 FEW_BATCHES = 30  # with an event in fewer, the normal approximation is not used
-ROUNDING = 1e-7  # the least relative half-width; some estimates are exact but for rounding
+LEAST_HALF_WIDTH = 1e-7  # the least relative half-width; some estimates are exact but for rounding
 # Cubic controls are fitted on the few batches with the longest queues. The jackknife then falls
 # short of the true standard error, by up to 7% in heavy traffic, and is itself more uncertain.
 CUBIC_MARGIN = 1.15
@@ -191,7 +191,7 @@ class Estimator:
                     explained = 1 - adjusted.var() / values.var()
                     presumed.append(-OVERSHOOT * explained * batches.working_skew)
                 values, batches = adjusted, BatchStatistics.of(adjusted, self._controlled.controls)
-        least = ROUNDING * max(abs(batches.mean), unit / 100)
+        least = LEAST_HALF_WIDTH * max(abs(batches.mean), unit / 100)
 
         def interval(alpha: float) -> Interval:
             down, up = batches.half_width(alpha, *presumed)

@@ -1,4 +1,4 @@
-"""What a campaign gives. A right value is accused in at most one cell in 1,000."""
+"""What a campaign gives. A right value is rejected in at most one cell in 1,000."""
 
 import csv
 import json

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from queuecheck.experiments import campaign
+from queuecheck.experiments.campaigns.cells import Cell
 from queuecheck.experiments.campaigns.gaps import FREEDOM, LEVEL, gaps_of, spread_of
-from queuecheck.experiments.campaigns.jobs import Cell
 from queuecheck.validation import Finding
 from support.campaigns import LOW, small
 
@@ -29,7 +29,7 @@ def test_holm_steps_down_over_all_cells_and_metrics():
     sizes = -stats.t.ppf(np.array([[0.01, 0.04], [0.03, 0.005]]) / 2, FREEDOM)
     cells = cells_with(sizes)
     assert [gap.p_holm for gap in gaps_of(cells)] == pytest.approx([0.03, 0.06, 0.06, 0.02])
-    assert len(gaps_of(cells * 3)) == 4  # the same cell again is no new evidence
+    assert len(gaps_of(cells * 3)) == 4  # the same cell again is no new observation
 
 
 def test_correlated_metrics_raise_no_false_alarms():

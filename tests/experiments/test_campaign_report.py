@@ -8,7 +8,7 @@ import pytest
 
 from queuecheck import examples
 from queuecheck.experiments import CampaignResult, campaign
-from queuecheck.experiments.campaigns.jobs import Cell
+from queuecheck.experiments.campaigns.cells import Cell
 from queuecheck.experiments.campaigns.plots import plot_curves, plot_gaps, plot_spread, plot_tails
 from queuecheck.experiments.campaigns.report import write_report
 from queuecheck.experiments.grid import expand
@@ -104,10 +104,10 @@ def test_2000_cells_give_a_small_page_that_shows_the_one_at_fault(tmp_path):
 def test_curves_join_the_cells_that_differ_in_one_key():
     result = made_up({"load": [0.8, 0.2, 0.5], "mode": ["a", "b"]}, wrong=[1], metrics=(MEAN,))
     [axes] = plot_curves(result).axes
-    exact, simulated, _, accused = (line.get_xydata() for line in axes.lines[5:9])
+    exact, simulated, _, rejected = (line.get_xydata() for line in axes.lines[5:9])
     assert exact == pytest.approx(np.array([[0.2, 1.25], [0.5, 2], [0.8, 5]]))
     assert list(simulated[:, 1]) == [result.cells[i].findings[MEAN].estimate for i in (3, 5, 1)]
-    assert accused.tolist() == [simulated[-1].tolist()]
+    assert rejected.tolist() == [simulated[-1].tolist()]
 
 
 def test_tails_run_along_their_argument():
@@ -120,10 +120,10 @@ def test_tails_run_along_their_argument():
 
 def test_every_gap_is_drawn():
     result = made_up({"load": np.linspace(0.1, 0.9, 100)}, wrong=[7])
-    agreeing, accused = (line.get_ydata() for line in plot_gaps(result).axes[0].lines[:2])
+    agreeing, rejected = (line.get_ydata() for line in plot_gaps(result).axes[0].lines[:2])
     assert len(agreeing) == 399
     assert np.abs(agreeing).max() < 1
-    assert accused == pytest.approx([20], abs=0.5)
+    assert rejected == pytest.approx([20], abs=0.5)
     assert sum(bar.get_height() for bar in plot_spread(result).axes[0].patches) == 400
 
 
@@ -181,7 +181,7 @@ def test_without_a_solver_the_simulation_is_still_drawn(tmp_path):
 
 
 def test_the_demo_agrees_for_all_five_papers(tmp_path):
-    """Right values are accused for at most one seed in 200."""
+    """Right values are rejected for at most one seed in 200."""
     result = campaign(Path(examples.__file__).parent / "demo.toml", tmp_path, workers=1).summary
     assert result.counts == {"agree": 5}
     solvers = {name for cell in result.cells for name in cell.solver.split(" + ")}

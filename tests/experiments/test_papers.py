@@ -1,7 +1,7 @@
 """The studies at a small effort, against values found by other methods.
 
 The reference values are from closed forms and from chains built state by state. A right exact
-value is accused in at most one run in 1,000, and the five studies make about 100 runs.
+value is rejected in at most one run in 1,000, and the five studies make about 100 runs.
 """
 
 import json
@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 from queuecheck.cli.app import app
 from queuecheck.experiments import reproduce
-from queuecheck.experiments.papers import jaiswal_jain, lab
+from queuecheck.experiments.papers import jaiswal_jain, study as paper_study
 from queuecheck.experiments.papers.runner import PAPERS
 from queuecheck.model import InputError
 from support.pages import Page
@@ -133,9 +133,9 @@ def test_a_wrong_exact_value_is_status_1(monkeypatch):
     def with_a_wrong_solver(scenario, metrics, **options):
         return validate(scenario, solver=lambda _: dict.fromkeys(metrics, 100.0), **options)
 
-    validate = lab.validate
-    monkeypatch.setattr(lab, "validate", with_a_wrong_solver)
-    monkeypatch.setattr(jaiswal_jain, "PIECES", (2,))
+    validate = paper_study.validate
+    monkeypatch.setattr(paper_study, "validate", with_a_wrong_solver)
+    monkeypatch.setattr(jaiswal_jain, "SPLITS", (2,))
     monkeypatch.setattr(jaiswal_jain, "_findings", lambda *_: [])
     done = run("jaiswal-jain", "--workers", "1")
     assert done.exit_code == 1

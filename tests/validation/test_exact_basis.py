@@ -1,4 +1,4 @@
-"""Claims against exact values. A right value is accused for at most one seed in 1,000."""
+"""Claims against exact values. A right value is rejected for at most one seed in 1,000."""
 
 import pytest
 from typer.testing import CliRunner
@@ -72,7 +72,7 @@ def test_an_exact_value_that_the_simulation_contradicts_judges_nothing(monkeypat
     assert row.failed == (("analytic", "claim") if claim == 7.5 else ("analytic",))
 
 
-def test_our_wrong_value_does_not_accuse_the_users_function(monkeypatch):
+def test_our_wrong_value_does_not_reject_the_users_function(monkeypatch):
     def wrong(_, metrics, __):
         return "faulty", dict.fromkeys(metrics, Value(7.5, 0.0)), None
 

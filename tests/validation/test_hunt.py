@@ -1,4 +1,4 @@
-"""Hunts, in Python and by command. A right function is accused for at most one seed in 1,000."""
+"""Hunts, in Python and by command. A right function is rejected for at most one seed in 1,000."""
 
 import json
 import math
@@ -15,10 +15,10 @@ from queuecheck.examples.formulas import means_only, preemptive_resume
 from queuecheck.model import InputError, UserCodeError, load
 from queuecheck.model.files.writing import as_toml
 from queuecheck.validation import hunt, validate, validator
-from queuecheck.validation.hunting import referee
+from queuecheck.validation.hunting import oracle
 from queuecheck.validation.hunting.family import Family
+from queuecheck.validation.hunting.parameters import ARRIVALS, DISCIPLINES, SERVICE
 from queuecheck.validation.hunting.shrinking import shrink
-from queuecheck.validation.hunting.sketches import ARRIVALS, DISCIPLINES, SERVICE
 
 RUN = {"seed": 1, "workers": 1}
 FORMULAS = "queuecheck.examples.formulas"
@@ -106,7 +106,7 @@ def test_what_is_not_confirmed_is_inconclusive(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_fault_of_our_solver_does_not_accuse_the_user(monkeypatch):
+def test_a_fault_of_our_solver_does_not_reject_the_user(monkeypatch):
     monkeypatch.setattr(MG1, "preemptions", lambda *_: 1.0)
     result = hunt(lambda _: {"high.preemptions.mean": 0.0}, classes=2, scenarios=1, **RUN)
     assert result.verdict == "inconclusive"
@@ -117,7 +117,7 @@ def test_a_fault_of_our_solver_does_not_accuse_the_user(monkeypatch):
 def test_each_run_has_its_own_seed_and_a_share_of_the_risk(monkeypatch):
     runs = []
     monkeypatch.setattr(
-        referee, "validate", lambda *a, **k: runs.append(validate(*a, **k)) or runs[-1]
+        oracle, "validate", lambda *a, **k: runs.append(validate(*a, **k)) or runs[-1]
     )
     hunt(utilizations, disciplines="time-discretionary", classes=2, scenarios=3, **RUN)
     assert sum(1 - run.confidence for run in runs) == pytest.approx(0.05)
@@ -182,8 +182,8 @@ def test_drawing_and_simplifying_stay_in_the_family(disciplines, arrivals, servi
         assert load(tomllib.loads(as_toml(scenario))) == scenario
         return scenario
 
-    sketch, scenario = family.draw(np.random.default_rng(seed))
-    simplest = shrink(family, sketch, check(scenario), check)
+    parameters, scenario = family.draw(np.random.default_rng(seed))
+    simplest = shrink(family, parameters, check(scenario), check)
     assert len(simplest.classes) == 2
     assert simplest.discipline.kind == family.disciplines[0]
 

@@ -1,6 +1,6 @@
 """Published values and the known errors of other tools, each with the verdict that it deserves.
 
-A right value is accused for at most one seed in 1,000.
+A right value is rejected for at most one seed in 1,000.
 """
 
 import pytest
@@ -26,9 +26,9 @@ MM1 = queue("fcfs", customers("jobs", 0.8, 1.0))
 )
 def test_the_errors_of_released_tools_are_caught(scenario, metric, wrong, right):
     options = RUN | {"tolerance": 0.01 if metric.endswith("mean") else 0.02}  # the others are dear
-    accused = validate(scenario, claims={metric: wrong}, **options)
-    assert accused.verdict == "disagree"
-    assert "claim" in accused[metric].failed
+    rejected = validate(scenario, claims={metric: wrong}, **options)
+    assert rejected.verdict == "disagree"
+    assert "claim" in rejected[metric].failed
     assert validate(scenario, claims={metric: right}, **options).verdict == "agree"
 
 

@@ -26,7 +26,7 @@ def short_tail_runs(monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def accused():
+def rejected():
     claims = {"high.sojourn.mean": 10 / 7, "low.sojourn.mean": 8.163}
     return validate(W1, claims=claims, **QUICK)
 
@@ -38,8 +38,8 @@ def report(tmp_path, scenario, metrics=None, **options):
     return page
 
 
-def test_the_verdict_and_the_worst_row_come_first(accused, tmp_path):
-    write_report(accused, tmp_path / "new" / "folder" / "report.html")
+def test_the_verdict_and_the_worst_row_come_first(rejected, tmp_path):
+    write_report(rejected, tmp_path / "new" / "folder" / "report.html")
     page = Page(tmp_path / "new" / "folder" / "report.html")
     assert page.texts["strong"] == ["disagree"]
     assert page.says("contradicts 1 of 2 metrics")
@@ -54,11 +54,11 @@ def test_the_verdict_and_the_worst_row_come_first(accused, tmp_path):
     assert len(page.source) < 150_000
 
 
-def test_gaps_are_measured_in_each_values_own_band(accused):
-    axes = plot_gaps(accused).axes[0]
+def test_gaps_are_measured_in_each_values_own_band(rejected):
+    axes = plot_gaps(rejected).axes[0]
     labels = [label.get_text() for label in axes.get_yticklabels()]
     drawn = {labels[int(y) - 1]: x for line in axes.lines[:-1] for x, y in line.get_xydata()}
-    high, low = (accused[f"{name}.sojourn.mean"].estimate for name in ("high", "low"))
+    high, low = (rejected[f"{name}.sojourn.mean"].estimate for name in ("high", "low"))
     assert drawn == pytest.approx(
         {
             "low.sojourn.mean (claim)": (low / 8.163 - 1) / 0.05,
@@ -69,9 +69,9 @@ def test_gaps_are_measured_in_each_values_own_band(accused):
     assert [len(line.get_xdata()) for line in axes.lines[:-1]] == [2, 1]  # agree, disagree
 
 
-def test_tails_of_the_high_class_are_those_of_mm1(accused):
+def test_tails_of_the_high_class_are_those_of_mm1(rejected):
     """The simulated points are within five standard errors and more, so no seed should fail."""
-    sojourn, number = plot_tails(accused).axes[:2]
+    sojourn, number = plot_tails(rejected).axes[:2]
     for axes, tail in ((sojourn, lambda t: np.exp(-0.7 * t)), (number, lambda n: 0.3 ** (n + 1))):
         exact, simulated = (line.get_xydata().T for line in axes.lines[:2])
         assert len(exact[0]) > 5
@@ -80,10 +80,10 @@ def test_tails_of_the_high_class_are_those_of_mm1(accused):
         assert not np.allclose(simulated[1], tail(simulated[0]), rtol=1e-4)
 
 
-def test_a_slow_solver_gets_fewer_points(accused, monkeypatch):
+def test_a_slow_solver_gets_fewer_points(rejected, monkeypatch):
     clock = iter(range(0, 100, 2))
     monkeypatch.setattr(tails, "time", type("Clock", (), {"process_time": lambda: next(clock)}))
-    exact, simulated = plot_tails(accused).axes[0].lines[:2]
+    exact, simulated = plot_tails(rejected).axes[0].lines[:2]
     assert list(exact.get_xdata()) == list(simulated.get_xdata()[::4])
 
 
@@ -158,8 +158,8 @@ def test_observed_data_is_not_printed(tmp_path):
     assert len(page.source) < 150_000
 
 
-def test_engines_that_differ_are_the_headline(accused, tmp_path):
-    write_report(replace(accused, same_path=False), tmp_path / "report.html")
+def test_engines_that_differ_are_the_headline(rejected, tmp_path):
+    write_report(replace(rejected, same_path=False), tmp_path / "report.html")
     assert Page(tmp_path / "report.html").says("engines differ")
 
 
@@ -188,7 +188,7 @@ def test_the_check_asks_for_permission_and_creates_nothing(tmp_path, monkeypatch
         require_writable(tmp_path / "report.html")
 
 
-def test_a_full_disk_leaves_the_earlier_report(accused, tmp_path, monkeypatch):
+def test_a_full_disk_leaves_the_earlier_report(rejected, tmp_path, monkeypatch):
     def write_half(path, text, _):
         path.write_bytes(text[: math.ceil(len(text) / 2)].encode())
         raise OSError(28, "No space left on device")
@@ -196,5 +196,5 @@ def test_a_full_disk_leaves_the_earlier_report(accused, tmp_path, monkeypatch):
     (path := tmp_path / "report.html").write_text("earlier")
     monkeypatch.setattr(type(path), "write_text", write_half)
     with pytest.raises(InputError, match="no space left"):
-        write_report(accused, path)
+        write_report(rejected, path)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"]

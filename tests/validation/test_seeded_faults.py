@@ -1,6 +1,6 @@
 """Plausible bugs, planted in the solvers and in the disciplines, which validation must catch.
 
-A control is wrongly accused for at most one seed in 1,000.
+A control is wrongly rejected for at most one seed in 1,000.
 """
 
 from dataclasses import replace
@@ -94,7 +94,7 @@ SOLVER_FAULTS = [
 ]
 
 
-def assert_solver_is_accused(scenario, metric):
+def assert_solver_is_rejected(scenario, metric):
     result = validate(scenario.replace(claims={}), [metric], **QUICK)
     assert (result.verdict, result[metric].failed) == ("disagree", ("analytic",))
     assert result.same_path
@@ -110,14 +110,14 @@ def test_a_fault_in_a_solver_is_caught(monkeypatch, fault, owner, name, scenario
     assert validate(scenario, [metric], **QUICK).verdict == "agree"
     real = getattr(owner, name)
     monkeypatch.setattr(owner, name, lambda *arguments: fault(real, *arguments))
-    assert_solver_is_accused(scenario, metric)
+    assert_solver_is_rejected(scenario, metric)
 
 
 def test_a_restart_from_the_first_phase_for_the_stationary_one_is_caught(monkeypatch):
     scenario = two_classes("stage-discretionary", STAGED, interrupted="stationary-phase")
     assert validate(scenario, ["low.completion.mean"], **QUICK).verdict == "agree"
     monkeypatch.setattr(PhaseType, "stationary_phase", property(lambda time: time.start))
-    assert_solver_is_accused(scenario, "low.completion.mean")
+    assert_solver_is_rejected(scenario, "low.completion.mean")
 
 
 class BackOfTheClass(models.PreemptiveModel):

@@ -1,4 +1,4 @@
-"""The user's values and functions. A right one is accused for at most one seed in 1,000."""
+"""The user's values and functions. A right one is rejected for at most one seed in 1,000."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""`validate` on real runs. A right value is accused for at most one seed in 1,000."""
+"""`validate` on real runs. A right value is rejected for at most one seed in 1,000."""
 
 import json
 import math

@@ -9,7 +9,7 @@ from hypothesis import given, strategies as st
 from queuecheck.analytic import Value
 from queuecheck.model.metrics import parse_metric
 from queuecheck.sim.statistics.intervals import IntervalEstimate
-from queuecheck.validation.bands import Band, Tolerance, rule, rule_by_exact, worst
+from queuecheck.validation.bands import Band, Tolerance, equivalence_test, verdict_by_exact, worst
 from queuecheck.validation.verdicts import SequentialTest
 from support import customers, queue
 
@@ -26,8 +26,8 @@ def normal(estimate, error, **extra):
     return IntervalEstimate(estimate, interval, **extra)
 
 
-def ruling(estimated):
-    return rule(BAND, estimated, 0.05, 0.001)
+def decision(ci):
+    return equivalence_test(BAND, ci, 0.05, 0.001)
 
 
 @pytest.mark.parametrize(
@@ -44,23 +44,23 @@ def ruling(estimated):
     ],
 )
 def test_the_interval_is_inside_the_band_or_well_outside(estimate, error, verdict):
-    assert ruling(normal(estimate, error)).verdict == verdict
+    assert decision(normal(estimate, error)).verdict == verdict
 
 
 @pytest.mark.parametrize("estimate", [100.0, 200.0])
 def test_doubtful_batches_neither_pass_nor_accuse(estimate):
-    assert ruling(normal(estimate, 0.01, failed_diagnostic="skewed")).verdict == "inconclusive"
+    assert decision(normal(estimate, 0.01, failed_diagnostic="skewed")).verdict == "inconclusive"
 
 
 def test_no_run_is_long_enough_without_an_interval():
-    assert ruling(IntervalEstimate(100.0, note="infinite variance")).growth == math.inf
-    assert ruling(IntervalEstimate(None, failed_diagnostic="too few customers")).growth < math.inf
+    assert decision(IntervalEstimate(100.0, note="infinite variance")).growth == math.inf
+    assert decision(IntervalEstimate(None, failed_diagnostic="too few customers")).growth < math.inf
 
 
 @given(st.floats(95, 105).filter(lambda x: abs(abs(x - 100) - 1) > 0.01), st.floats(0.01, 0.2))
 def test_the_growth_asked_for_brings_a_verdict(estimate, error):
-    first = ruling(normal(estimate, error))
-    later = ruling(normal(estimate, error / math.sqrt(1.001 * first.growth)))
+    first = decision(normal(estimate, error))
+    later = decision(normal(estimate, error / math.sqrt(1.001 * first.growth)))
     assert later.verdict == ("agree" if abs(estimate - 100) < 1 else "disagree")
 
 
@@ -102,7 +102,7 @@ def test_bands_and_their_floors(name, value, reach, floored):
 )
 def test_a_claim_against_an_exact_value_and_its_error(claim, exact, error, verdict):
     band = Tolerance(0.01, None).strict(claim, parse_metric("a.number.tail(9)", SCENARIO), SCENARIO)
-    assert rule_by_exact(band, Value(exact, error), SCENARIO) == verdict
+    assert verdict_by_exact(band, Value(exact, error), SCENARIO) == verdict
 
 
 class SteadyRun:
@@ -130,7 +130,7 @@ class SteadyRun:
 def judge(run, bands, budget):
     test = SequentialTest(run, [band.metric for band in bands], 0.95, budget)
     test.settle(dict.fromkeys(bands, budget))
-    return {test.ruling(band).verdict for band in bands}
+    return {test.decision(band).verdict for band in bands}
 
 
 def test_the_risks_of_all_looks_and_metrics_stay_within_the_stated_ones():

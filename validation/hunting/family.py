@@ -2,40 +2,31 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
+from ...model import Scenario
 from ...model.errors import InputError, NoSteadyStateError, suggest
+from ...model.matrices import ROUNDING
 from ...model.metrics import parse_metric
 from ...model.moments import limitation
-from ...model.scenario import Scenario
 from ...model.station import MAX_CLASSES
 from ...sim import simulate
 from ..values import require_stable_rule
-from .sketches import (
-    ARRIVALS,
-    DISCIPLINES,
-    MODES,
-    SERVICE,
-    SHAPES,
-    Outline,
-    Sketch,
-    modes_of,
-    rounded,
-)
+from .parameters import ARRIVALS, DISCIPLINES, MODES, SERVICE, Parameters, draw_class, modes_of
 
 Kinds = str | Iterable[str]  # one, several, or several in one text with commas
 Span = float | Iterable[float] | str  # one number, the least and the most, or "0.2-0.8"
-_Choice = TypeVar("_Choice")
 
 USUAL_SERVICE = ("exponential", "deterministic", "erlang", "hyperexponential")
 SLOTTED_SERVICE = ("geometric", "deterministic")
 MAX_DRAWS = 500  # for one scenario
 NARROWEST = 0.01  # of a range of loads, which rounded rates must be able to hit
+EVENNESS = 3.0  # the concentration of the Dirichlet law that splits the load over the classes
 BUSIEST, PILOT_CUSTOMERS = 0.9, 200_000
 
 
@@ -64,7 +55,7 @@ class Family:
         rules = _kinds("disciplines", disciplines, DISCIPLINES)
         streams = _kinds("arrivals", arrivals, ARRIVALS)
         if service is None:
-            staged = ["stages"] * bool({"phase-level", "stage-discretionary"} & {*rules})
+            staged = ["stages"] if {"phase-level", "stage-discretionary"} & {*rules} else []
             service = SLOTTED_SERVICE if "bernoulli" in streams else [*USUAL_SERVICE, *staged]
         fewest, most = _span("classes", classes, "1-3")
         if not (1 <= fewest <= most <= MAX_CLASSES and fewest.is_integer() and most.is_integer()):
@@ -87,7 +78,7 @@ class Family:
         def span(ends: tuple[float, float]) -> str:
             return " to ".join(f"{end:g}" for end in dict.fromkeys(ends))
 
-        modes = f" ({', '.join(self.interrupted)})" * any(map(modes_of, self.disciplines))
+        modes = f" ({', '.join(self.interrupted)})" if any(map(modes_of, self.disciplines)) else ""
         return (
             f"{', '.join(self.disciplines)}{modes}; classes {span(self.classes)};"
             f" arrivals {', '.join(self.arrivals)}; service {', '.join(self.service)};"
@@ -97,18 +88,18 @@ class Family:
     def modes(self, discipline: str) -> list[str]:
         return [mode for mode in self.interrupted if mode in modes_of(discipline)] or ["resume"]
 
-    def draw(self, rng: np.random.Generator) -> tuple[Sketch, Scenario]:
+    def draw(self, rng: np.random.Generator) -> tuple[Parameters, Scenario]:
         """A random member. Its discipline is drawn once, so that a fussy one gets its share."""
-        discipline = _pick(rng, self.disciplines)
-        mode = _pick(rng, self.modes(discipline))
+        discipline = str(rng.choice(self.disciplines))
+        mode = str(rng.choice(self.modes(discipline)))
         refusals = Counter[str]()
         for _ in range(MAX_DRAWS):
             count = 2 if discipline == "threshold" else rng.integers(*self.classes, endpoint=True)
-            loads = rng.uniform(*self.load) * rng.dirichlet(np.full(count, 3.0))
-            outlines = tuple(self._outline(rng, load) for load in loads)
-            sketch = Sketch(outlines, discipline, mode, int(rng.integers(1, 4)))
-            if isinstance(member := self.member(sketch), Scenario):
-                return sketch, member
+            loads = rng.uniform(*self.load) * rng.dirichlet(np.full(count, EVENNESS))
+            classes = tuple(draw_class(rng, load, self.arrivals, self.service) for load in loads)
+            parameters = Parameters(classes, discipline, mode, int(rng.integers(1, 4)))
+            if isinstance(member := self.member(parameters), Scenario):
+                return parameters, member
             refusals[member] += 1
         [(cause, times)] = refusals.most_common(1)
         rule = f"{discipline} ({mode})" if modes_of(discipline) else discipline
@@ -117,14 +108,14 @@ class Family:
             f" kinds of service. {times} were refused because {cause}"
         )
 
-    def member(self, sketch: Sketch) -> Scenario | str:
-        """The sketch's scenario if it is in the family and can be judged; else why not."""
-        if not self.classes[0] <= len(sketch.classes) <= self.classes[1]:
+    def member(self, parameters: Parameters) -> Scenario | str:
+        """Their scenario if it is in the family and can be judged; else why not."""
+        if not self.classes[0] <= len(parameters.classes) <= self.classes[1]:
             return "it has too few classes"
-        middle, reach = sum(self.load) / 2, max(self.load[1] - self.load[0], NARROWEST) / 2
+        middle, width = sum(self.load) / 2, max(self.load[1] - self.load[0], NARROWEST)
         try:
-            scenario = sketch.scenario()
-            if abs(scenario.load - middle) > reach + 1e-12:
+            scenario = parameters.scenario()
+            if abs(scenario.load - middle) > width / 2 + ROUNDING:
                 return "its load is out of range"
             require_stable_rule(scenario)
             slowest = parse_metric(f"{scenario.classes[-1].name}.sojourn.mean", scenario)
@@ -143,18 +134,6 @@ class Family:
         pilot = simulate(scenario, ["system.empty"], customers=PILOT_CUSTOMERS, seed=0, workers=1)
         return 1 - (pilot["system.empty"].estimate or 0.0) > max(BUSIEST, self.load[1])
 
-    def _outline(self, rng: np.random.Generator, load: float) -> Outline:
-        slotted = "bernoulli" in self.arrivals
-        mean = float(rng.integers(1, 7)) if slotted else rounded(4 ** rng.uniform(-1, 1), 2)
-        return Outline(
-            arrivals=_pick(rng, self.arrivals),
-            rate=rounded(load / mean, 3),
-            arrival_shape=_pick(rng, SHAPES),
-            service=_pick(rng, self.service),
-            mean=mean,
-            service_shape=_pick(rng, SHAPES),
-        )
-
     def _require_meaning(self) -> None:
         slotted = "bernoulli" in self.arrivals or "geometric" in self.service
         if slotted and (self.arrivals != ("bernoulli",) or {*self.service} - {*SLOTTED_SERVICE}):
@@ -170,10 +149,6 @@ class Family:
         for discipline in self.disciplines:
             if modes_of(discipline) and {*self.interrupted}.isdisjoint(modes_of(discipline)):
                 raise InputError(f"interrupted: {discipline!r} has none of these modes")
-
-
-def _pick(rng: np.random.Generator, choices: Sequence[_Choice]) -> _Choice:
-    return choices[int(rng.integers(len(choices)))]
 
 
 def _kinds(option: str, given: Kinds, known: Collection[str]) -> tuple[str, ...]:

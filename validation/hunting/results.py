@@ -5,10 +5,10 @@ from collections import Counter
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+from ...model import Scenario
 from ...model.display.results import Tabular, format_cell, format_interval
 from ...model.files.writing import as_toml
-from ...model.scenario import Scenario
-from ..bands import SEVERITY, Verdict
+from ..bands import SEVERITY, Judged, Verdict
 from ..results import Basis, Validation
 from .family import Family
 
@@ -17,10 +17,22 @@ MAX_LISTED = 5  # of the inconclusive trials, in print
 
 @dataclass(frozen=True)
 class Trial:
-    """One scenario, with the function's values as its claims, and the verdict on them.
+    """One scenario of a hunt, and the verdict on the function's values for it.
 
-    `errors` tells by how many bands each wrong value is off, and `exact` has our solvers' values.
-    `estimates` has the trusted ones of the simulation, where it was needed.
+    Attributes
+    ----------
+    scenario
+        It has the function's values as its claims.
+    verdict
+        The worst over those values.
+    judge
+        "exact" if our solvers settled it, and else "simulation".
+    errors
+        By how many bands each wrong value is off. `error` is the largest, or 0.
+    exact, estimates
+        Our solvers' values, and the trusted ones of the simulation where it was needed.
+    note
+        Why it is inconclusive.
     """
 
     scenario: Scenario
@@ -59,13 +71,29 @@ class Deviation:
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Hunt(Tabular):
-    """The `trials` of the random scenarios, in order, and what came of them.
+class Hunt(Judged, Tabular):
+    """What came of a hunt. True only if the verdict is `agree`.
 
-    The verdict is `disagree` only if there is a `counterexample`, which the run `confirmation` has
-    confirmed, and `agree` only if every trial agreed. `file` is where the counterexample was
-    written, `exact` has our solvers' values for it, and `customers` counts those of all verdicts.
-    It is true only if the verdict is `agree`.
+    Attributes
+    ----------
+    verdict
+        `disagree` only with a confirmed counterexample, and `agree` only if every trial agreed.
+    solver
+        The function's name.
+    family
+        The kinds, classes and loads that were drawn from.
+    trials
+        A `Trial` for each random scenario, in order.
+    counterexample, exact, confirmation
+        The shrunk scenario, our solvers' values for it, and the run that confirmed it.
+    file
+        Where the counterexample was written.
+    customers
+        The arrivals simulated for all verdicts.
+    seed, engine, tolerance, absolute_tolerance, confidence
+        The options in force.
+    remarks
+        Notes on the hunt as a whole.
     """
 
     verdict: Verdict
@@ -84,9 +112,6 @@ class Hunt(Tabular):
     confidence: float
     remarks: list[str]
 
-    def __bool__(self) -> bool:
-        return self.verdict == "agree"
-
     @property
     def largest_deviation(self) -> Deviation | None:
         """Over all trials, whatever their verdicts. A reference of 0 gives none."""
@@ -100,7 +125,7 @@ class Hunt(Tabular):
         return max(deviations, key=lambda deviation: abs(deviation.relative), default=None)
 
     def title(self) -> str:
-        tried = f"{len(self.trials):,} scenario{'s' * (len(self.trials) != 1)}"
+        tried = "1 scenario" if len(self.trials) == 1 else f"{len(self.trials):,} scenarios"
         return (
             f"Hunt on {self.solver}: {tried}, {self.customers:,} customers,"
             f" {self.engine} engine, seed {self.seed}"
@@ -115,21 +140,21 @@ class Hunt(Tabular):
         table = [["metric", "yours", "exact", "simulated, on a fresh seed", "verdict"]]
         for name, row in self.confirmation.items():
             values = map(format_cell, (self.counterexample.claims[name], self.exact.get(name)))
-            table.append(
-                [name, *values, format_interval(row.low, row.high, row.trusted), str(row.verdict)]
-            )
+            interval = format_interval(row.low, row.high, row.trusted)
+            table.append([name, *values, interval, str(row.verdict)])
         return table
 
     def notes(self) -> list[str]:
         unsettled = [
-            f"Scenario {number} ({_summary(trial.scenario)}) is inconclusive: {trial.note}."
+            f"Scenario {number} ({trial.scenario.discipline.kind}, load {trial.scenario.load:.2g})"
+            f" is inconclusive: {trial.note}."
             for number, trial in enumerate(self.trials, 1)
             if trial.verdict == "inconclusive"
         ]
         if (more := len(unsettled) - MAX_LISTED) > 0:
             unsettled[MAX_LISTED:] = [f"So are {more} more, which the JSON lists."]
         found = [f"\n{as_toml(self.counterexample)}"] if self.counterexample else []
-        caveat = " No scenario tried shows an error; others may." * (self.verdict == "agree")
+        caveat = " No scenario tried shows an error; others may." if self.verdict == "agree" else ""
         return [
             *found,
             f"Family: {self.family}.",
@@ -148,7 +173,3 @@ class Hunt(Tabular):
             "confirmation": None if self.confirmation is None else self.confirmation.to_dict(),
             "largest_deviation": (deviation := self.largest_deviation) and asdict(deviation),
         }
-
-
-def _summary(scenario: Scenario) -> str:
-    return f"{scenario.discipline.kind}, load {scenario.load:.2g}"

@@ -3,10 +3,9 @@
 from itertools import count
 from pathlib import Path
 
+from ...model import InputError, Scenario
 from ...model.data.text import FilePath
-from ...model.errors import InputError
 from ...model.files.writing import as_toml
-from ...model.scenario import Scenario
 
 
 def require_place(out: FilePath) -> None:
@@ -37,4 +36,5 @@ def save(scenario: Scenario, out: FilePath | None) -> tuple[str | None, list[str
             continue
         except OSError as error:
             return None, [f"Could not write {path}: {str(error.strerror).lower()}."]
-        return str(path), [f"Wrote {path}{f', as {wanted} exists' * (path != wanted)}."]
+        why = "" if path == wanted else f", as {wanted} exists"
+        return str(path), [f"Wrote {path}{why}."]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -13,18 +12,15 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ...model.display.figures import ALARM, WIDTH, colour, house_style, log_scale, short
+from ...sim import Estimate
+from ..results import Finding
 
 MARKERS = "osD^vP"
 INK = "#444444"
+WIDE_RANGE = 50  # a ratio of values beyond which the y axis is logarithmic
+TITLE_ROOM, LEGEND_ROOM, HANDLE_ROOM = 105, 120, 7  # characters: across the figure, and for a key
 
-
-class Simulated(Protocol):
-    @property
-    def estimate(self) -> float | None: ...
-    @property
-    def low(self) -> float | None: ...
-    @property
-    def high(self) -> float | None: ...
+Simulated = Estimate | Finding
 
 
 @dataclass(frozen=True)
@@ -62,14 +58,15 @@ def draw_panels(panels: Sequence[Panel], columns: int | None = None) -> Figure:
     with house_style():
         legend = _legend(curves, labels)
         widest = max((len(text) for text, _ in legend), default=1)
-        across = max(1, min(len(legend), 120 // (widest + 7)))
-        named = any(panel.names for panel in panels)  # names may have to be tilted
-        height = rows * ((2.7 if columns < 3 else 2.3) + 0.5 * named) + 0.2 * math.ceil(
-            len(legend) / across
-        )
-        figure = Figure(figsize=(WIDTH, height))
+        across = max(1, min(len(legend), LEGEND_ROOM // (widest + HANDLE_ROOM)))
+        panel_height = 2.7 if columns < 3 else 2.3  # inches
+        if any(panel.names for panel in panels):
+            panel_height += 0.5  # names may have to be tilted
+        legend_height = 0.2 * math.ceil(len(legend) / across)
+        figure = Figure(figsize=(WIDTH, rows * panel_height + legend_height))
         for place, panel in enumerate(panels, 1):
-            _draw_panel(figure.add_subplot(rows, columns, place), panel, labels, 105 // columns)
+            axes = figure.add_subplot(rows, columns, place)
+            _draw_panel(axes, panel, labels, TITLE_ROOM // columns)
         if legend:
             texts, handles = zip(*legend, strict=True)
             figure.legend(handles, texts, loc="outside lower center", ncols=across)
@@ -79,7 +76,7 @@ def draw_panels(panels: Sequence[Panel], columns: int | None = None) -> Figure:
 def _draw_panel(axes: Axes, panel: Panel, labels: list[str], room: int) -> None:
     values = [y for c in panel.curves for y in c.exact.values() if y is not None]
     values += [p.estimate for c in panel.curves for p in c.simulated.values() if p.estimate]
-    wide = min(values, default=0) > 0 and max(values) > 50 * min(values)
+    wide = min(values, default=0) > 0 and max(values) > WIDE_RANGE * min(values)
     log = max(values, default=0) > 0 and (wide if panel.log is None else panel.log)
     for place, curve in enumerate(panel.curves):
         shift = 0.6 * ((place + 0.5) / len(panel.curves) - 0.5) if panel.names else 0.0
@@ -93,7 +90,7 @@ def _draw_panel(axes: Axes, panel: Panel, labels: list[str], room: int) -> None:
         names = [short(name, 24) for name in panel.names]
         tilted = len(names) * (max(map(len, names)) + 1) > room
         axes.set_xticks(range(len(names)), names)
-        axes.tick_params("x", labelrotation=30 * tilted)
+        axes.tick_params("x", labelrotation=30 if tilted else 0)
         for name in axes.get_xticklabels() if tilted else ():
             name.set(horizontalalignment="right", rotation_mode="anchor")
     else:
@@ -114,8 +111,8 @@ def _draw_curve(axes: Axes, curve: Curve, index: int, shift: float, joined: bool
     estimates = {x: point.estimate for x, point in points.items()}
     plot(estimates, MARKERS[index % len(MARKERS)], ms=3.6, mfc="white", mew=0.9)
     plot(curve.claimed, "x", ms=6, mew=0.9)
-    accused = {x: y for x, y in estimates.items() if _disagrees(points[x])}
-    plot(accused, "o", ms=11, mfc="none", color=ALARM)
+    rejected = {x: y for x, y in estimates.items() if _disagrees(points[x])}
+    plot(rejected, "o", ms=11, mfc="none", color=ALARM)
     # One broken line for all the bars keeps an SVG small.
     ends = np.array([(point.low, point.high, None) for point in points.values()], dtype=float)
     axes.plot(np.repeat([*points], 3) + shift, ends.ravel(), color=colour(index), lw=1, zorder=1.9)
@@ -133,7 +130,7 @@ def _legend(curves: list[Curve], labels: list[str]) -> list[tuple[str, Artist]]:
     legend = []
     for index, label in enumerate(labels):
         own = [curve for curve in curves if curve.label == label]
-        marker = MARKERS[index % len(MARKERS)] * any(curve.simulated for curve in own)
+        marker = MARKERS[index % len(MARKERS)] if any(curve.simulated for curve in own) else ""
         if label:
             style = "--" if own[0].dashed else "-"
             legend.append((short(label, 110), sample(style, marker, colour(index))))

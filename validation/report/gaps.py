@@ -11,14 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
+from ...model import Scenario
 from ...model.display.figures import ALARM, WIDTH, house_style, short
 from ...model.display.results import format_cell, format_interval, format_within
 from ...model.metrics import parse_metric
-from ...model.scenario import Scenario
 from ..bands import SEVERITY, Tolerance, Verdict
 from ..results import Finding
 
 MOST_LABELS = 48
+MOST_VECTOR_BARS = 300  # as pixels, thousands of bars take a few kilobytes
 LOOKS = {"agree": ("#0B7A58", "o"), "inconclusive": ("#C98500", "s"), "disagree": (ALARM, "D")}
 SOURCES = {"analytic": "exact", "claim": "claim"}
 CAPTION = (
@@ -50,21 +51,18 @@ def offsets(
     if alike:
         del values["analytic"]
     for source, value in values.items():
-        reach = found.band
+        half_width = found.band
         if source == "analytic" and "claim" in values:
-            reach = (
-                Tolerance(*tolerances)
-                .for_exact(value, parse_metric(name, scenario), scenario)
-                .half_width
-            )
-        if reach:
-            ends = (np.array([found.estimate, found.low, found.high], dtype=float) - value) / reach
-            estimate, low, high = ends.tolist()
+            metric = parse_metric(name, scenario)
+            half_width = Tolerance(*tolerances).for_exact(value, metric, scenario).half_width
+        if half_width:
+            ends = np.array([found.estimate, found.low, found.high], dtype=float)
+            estimate, low, high = ((ends - value) / half_width).tolist()
             verdict = found.verdict if source in found.failed else "agree"
             if verdict == "disagree" and found.basis != "exact" and low <= 1 and high >= -1:
                 verdict = "inconclusive"  # it is the row's other value that disagrees
             whose = "exact and claim" if alike else SOURCES[source]
-            label = place + name + f" ({whose})" * ("claim" in values)
+            label = f"{place}{name} ({whose})" if "claim" in values else place + name
             yield Offset(label, estimate, low, high, verdict)
 
 
@@ -135,12 +133,12 @@ def _draw_intervals(axes: Axes, gaps: dict[int, Offset], named: bool) -> None:
         axes.plot(estimates, places, marker, color=shade, ms=3.8)
         return
     pale = 0.6 + 0.4 * np.array(to_rgb(shade))
-    crowd = len(places) > 300  # as pixels, thousands of bars take a few kilobytes
+    dense = len(places) > MOST_VECTOR_BARS
     axes.vlines(
-        places, lows, highs, color=pale, lw=0.8 if crowd else 1.6, rasterized=crowd, zorder=1.5
+        places, lows, highs, color=pale, lw=0.8 if dense else 1.6, rasterized=dense, zorder=1.5
     )
-    size = 2 if crowd else 3.5
-    axes.plot(places, estimates, marker, color=shade, ms=size, mew=0, rasterized=crowd)
+    size = 2 if dense else 3.5
+    axes.plot(places, estimates, marker, color=shade, ms=size, mew=0, rasterized=dense)
 
 
 def _draw_band(axes: Axes, gaps: Sequence[Offset], across: bool) -> None:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ...model import Scenario
 from ...model.description import Description
-from ...model.scenario import Scenario
 from .page import Table
 
 
@@ -13,9 +13,10 @@ def scenario_table(scenario: Scenario) -> Table:
     station = [f"{key} {value}" for key, value in servers.items() if key != "count"]
     count = scenario.server.count
     rule = "the user's own" if scenario.policy else _brief(scenario.discipline)
+    station.insert(0, "1 server" if count == 1 else f"{count} servers")
     caption = (
         f"The classes, highest first. Discipline: {rule}. Nominal load {scenario.load:.4g} on"
-        f" {', '.join([f'{count} server' + 's' * (count > 1), *station])}, in {scenario.time} time."
+        f" {', '.join(station)}, in {scenario.time} time."
     )
     keys = ("arrivals", "service", "vacation_service", "patience", "capacity")
     used = [key for key in keys if any(getattr(c, key) for c in scenario.classes)]

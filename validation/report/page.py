@@ -1,7 +1,5 @@
 """A page: what it is made of, and how it becomes one HTML file."""
 
-from __future__ import annotations
-
 import io
 import os
 import re
@@ -10,14 +8,14 @@ from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from ...model import InputError
 from ...model.data.text import FilePath
+from ...model.display.figures import house_style
 from ...model.display.results import Tabular, printable
-from ...model.errors import InputError
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _NUMERIC = re.compile(r"[-+−±\[\]\d.,e% ]*")
 _OUTCOMES = ("verdict", "outcome")  # the columns whose words are coloured
@@ -111,8 +109,8 @@ def require_writable(path: FilePath) -> None:
         folder = next(each for each in target.resolve().parents if each.exists())
         if not target.exists() and not folder.is_dir():
             raise _refusal(path, f"{folder} is not a folder")
-        special = target.exists() and not target.is_file()
-        needed = [target] * target.exists() + [folder] * (not special)
+        # A file is replaced within its folder; a device or a pipe is only written to.
+        needed = [target, folder] if target.is_file() else [target if target.exists() else folder]
         if not all(os.access(each, os.W_OK) for each in needed):
             raise _refusal(path, "permission denied")
     except InputError:
@@ -136,10 +134,6 @@ def _style(heading: str, cells: Sequence[str]) -> str:
 
 def _svg(figure: Figure) -> str:
     """The figure as an element of the page. Its text stays text, set in the reader's fonts."""
-    import matplotlib as mpl
-
-    from ...model.display.figures import house_style
-
     stream = io.StringIO()
     with house_style(), mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "queuecheck"}):
         figure.savefig(stream, format="svg", dpi=200)

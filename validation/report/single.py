@@ -1,49 +1,32 @@
 """The report of one validation."""
 
-from __future__ import annotations
-
 import shlex
 from collections import Counter
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import Any
 
+from matplotlib.figure import Figure
+
+from ...model import QueuecheckError
 from ...model.data.text import FilePath
 from ...model.display.results import MetricTable
-from ...model.errors import QueuecheckError
 from ...model.files.writing import as_toml
 from ...model.user_code.functions import name_of
-from ..results import Validation
-from ..values import Formula
+from ..results import Validation, is_starred
+from .gaps import CAPTION, badness, columns, draw_gaps, offsets
 from .listing import scenario_table
 from .page import Block, Chart, Code, Page, Table
 from .tails import tail_chart
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 LONGEST_LIST = 2000  # numbers; observed data beyond this stays in the user's own file
 JUDGES = {"exact": "the exact value", "simulation": "the simulation"}
 
 
 def write_report(
-    result: Validation,
-    path: FilePath,
-    *,
-    solver: str | Formula | None = None,
-    max_customers: int | None = None,
-    absolute_tolerance: float | None = None,
-    plain: bool = False,
+    result: Validation, path: FilePath, flags: Mapping[str, Any] = {}, *, plain: bool = False
 ) -> None:
-    """Write one HTML file. The keywords are those that `validate` was given, to rerun it with."""
-    from .gaps import CAPTION
-
+    """Write one HTML file. `flags` are the options of `validate` that the result does not keep."""
     scenario = result.scenario
-    options = {
-        "absolute-tolerance": absolute_tolerance,
-        "solver": solver,
-        "max-customers": max_customers,
-        "policy": scenario.policy,
-    }
     Page(
         kind="validation",
         title=scenario.name or f"A {scenario.discipline.kind} queue",
@@ -62,15 +45,23 @@ def write_report(
             "Gaps against their bands": [Chart(CAPTION, plot_gaps(result))],
             "Tail distributions": [_tails(result)],
             "Scenario": [*filter(None, [scenario.source]), scenario_table(scenario)],
-            "How to rerun": _rerun(result, options, plain),
+            "How to rerun": _rerun(result, {**flags, "policy": scenario.policy}, plain),
         },
     ).write(path)
 
 
 def plot_gaps(result: Validation) -> Figure:
-    """Each simulated interval against the band of its value, the worst first."""
-    from .gaps import badness, draw_gaps, offsets
+    """Draw each simulated interval as (simulated - value) / band, the worst first.
 
+    Parameters
+    ----------
+    result
+        What `validate` gave.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     tolerances = (result.tolerance, result.absolute_tolerance)
     rows = result.metrics | result.checks
     worst = sorted(rows.items(), key=lambda item: badness(item[1]), reverse=True)
@@ -80,7 +71,7 @@ def plot_gaps(result: Validation) -> Figure:
 def _summary(result: Validation) -> list[str]:
     counts = Counter(row.verdict for row in (result.metrics | result.checks).values())
     total = counts.total() - counts[None]
-    what = ("general law" if result.checks else "metric") + "s" * (total != 1)
+    what = ("general law" if result.checks else "metric") + ("" if total == 1 else "s")
     bases = {row.basis for row in result.values() if row.verdict == result.verdict}
     judges = [name for basis, name in JUDGES.items() if basis in bases]
     judge = " or ".join(judges) or JUDGES["simulation"]
@@ -100,8 +91,6 @@ def _summary(result: Validation) -> list[str]:
 
 
 def _findings(result: Validation) -> list[Block]:
-    from .gaps import badness, columns
-
     blocks: list[Block] = []
     level = f"The intervals hold jointly, at {100 * result.confidence:g}%."
     for heading, rows, caption in (
@@ -110,12 +99,12 @@ def _findings(result: Validation) -> list[Block]:
     ):
         names = sorted(rows, key=lambda name: badness(rows[name]), reverse=True)
         table = {heading: names} | columns([rows[name] for name in names])
-        gap = " The gap is that of the simulation from the value." * ("gap" in table)
+        gap = " The gap is that of the simulation from the value." if "gap" in table else ""
         if rows:
             cells = list(zip(*table.values(), strict=True))
             blocks += [Table(f"{caption} {level}{gap}", list(table), cells)]
             blocks += MetricTable(metrics=rows).notes()
-    if near := [name for name, row in result.items() if row.differs and row.verdict != "disagree"]:
+    if near := [name for name, row in result.items() if is_starred(row)]:
         blocks.append(f"Outside the interval, but not clearly outside the band: {', '.join(near)}.")
     return blocks
 
@@ -136,7 +125,8 @@ def _rerun(result: Validation, options: dict[str, Any], plain: bool) -> list[Blo
         **{flag: _spelt(value) for flag, value in options.items() if value is not None},
     }
     words = [word for flag, value in options.items() for word in (f"--{flag}", str(value))]
-    words += ["--plain"] * plain
+    if plain:
+        words.append("--plain")
     scenario = result.scenario.replace(metrics=list(result))
     # Counted in JSON, since long data would be slow to write as TOML.
     too_long = scenario.model_dump_json(exclude_none=True).count(",") > LONGEST_LIST

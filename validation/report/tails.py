@@ -1,26 +1,23 @@
 """Tail distributions for a validation: exact curves over the points of one more short run."""
 
-from __future__ import annotations
-
 import math
 import time
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from ...analytic import NoSolverError, SolverError, solve
+from ...model import Scenario
 from ...model.metrics import parse_metric
-from ...model.scenario import Scenario
 from ...sim import Simulation, simulate
 from ..results import Validation
+from .curves import Curve, Panel, draw_panels
 from .page import Chart
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 CUSTOMERS = {"compiled": 2_000_000, "simpy": 40_000}
 DEEPEST = {"compiled": 0.999, "simpy": 0.99}  # the quantile at which the curves end
 MOST_CLASSES = 4
+PILOT_SHARE = 0.125
 POINTS = 16
 SOLVER_SECONDS = 3.0  # after which the exact curves get no further points
 SYMBOLS = {"sojourn": "t", "number": "n"}
@@ -29,16 +26,28 @@ Points = dict[tuple[str, str], dict[float, str]]  # by class and quantity: the m
 
 
 def plot_tails(result: Validation) -> Figure:
-    """The tails of the sojourn time and the number in the system, for up to four classes.
+    """Draw the tails of the sojourn time and the number in the system, for up to four classes.
 
     It simulates a short while, with the result's seed.
+
+    Parameters
+    ----------
+    result
+        What `validate` gave.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    QueuecheckError
+        If that run fails.
     """
     return tail_chart(result).figure
 
 
 def tail_chart(result: Validation) -> Chart:
-    from .curves import Curve, Panel, draw_panels
-
     points = _points(result)
     run = _simulate(result, [name for each in points.values() for name in each.values()])
     exact = _exact(result.scenario, points)
@@ -50,14 +59,16 @@ def tail_chart(result: Validation) -> Chart:
         title = f"{customers}: P({quantity} > {symbol})"
         panels.append(Panel(title, symbol, [Curve("", {**known}, {**seen})], log=True))
     printed = getattr(result.scenario.discipline, "chain", "rule") != "rule"
-    lines = f"Lines are exact{' for the printed chain' * printed}, where a solver has them."
-    doubtful = any(row.low is not None and not row.trusted for row in run.values())
+    lines = (
+        f"Lines are exact{' for the printed chain' if printed else ''}, where a solver has them."
+    )
     caption = (
         f"The points, with 95% intervals, are from a separate run of {run.customers:,} customers"
         f" with seed {run.seed}, and are no part of the verdict."
-        + " It is too short for some of them to be trusted." * doubtful
-        + f" {lines if exact else 'No solver gives these tails.'}"
     )
+    if any(row.low is not None and not row.trusted for row in run.values()):
+        caption += " It is too short for some of them to be trusted."
+    caption += f" {lines}" if exact else " No solver gives these tails."
     return Chart(caption, draw_panels(panels, columns=2))
 
 
@@ -80,12 +91,13 @@ def _points(result: Validation) -> Points:
     ranks = sorted(sorted(active, key=lambda rank: rank not in judged)[:MOST_CLASSES]) or [0]
     classes = [scenario.classes[rank] for rank in ranks]
     ends = [f"{c.name}.sojourn.quantile({DEEPEST[result.engine]})" for c in classes]
-    pilot = _simulate(result, ends, share=0.125)
+    pilot = _simulate(result, ends, share=PILOT_SHARE)
     points: Points = {}
     for customers, end in zip(classes, ends, strict=True):
         longest = pilot[end].estimate or customers.service.moment(1)
-        crowd = customers.arrivals.mean_rate * longest
-        most = min(crowd + 2 * math.sqrt(crowd) + 1, (customers.capacity or math.inf) - 1)
+        arrivals = customers.arrivals.mean_rate * longest
+        # Two standard deviations above the mean of a Poisson count.
+        most = min(arrivals + 2 * math.sqrt(arrivals) + 1, (customers.capacity or math.inf) - 1)
         for quantity, last in (("sojourn", longest), ("number", most)):
             step = float(f"{last / (POINTS - 1):.2g}")
             if quantity == "number" or scenario.time == "slotted":

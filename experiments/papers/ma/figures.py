@@ -13,8 +13,8 @@ from ....model.disciplines import Chain
 from ....sim import Estimate
 from ....validation import Validation
 from ....validation.report.curves import Curve, Panel
-from ..lab import Lab, exact
-from ..results import Plot, Row, Sheet
+from ..results import DataTable, Plot, Row
+from ..study import PaperStudy, exact, simulated_columns
 from .queue import HIGH_SHARE, LOW_SERVICE, Setting
 
 RATES = [round(0.03 * step, 2) for step in range(2, 17)]
@@ -66,12 +66,12 @@ FIGURES = {
 }
 
 
-def figures(lab: Lab) -> tuple[list[str], dict[str, Sheet], dict[str, Plot]]:
+def figures(study: PaperStudy) -> tuple[list[str], dict[str, DataTable], dict[str, Plot]]:
     """The findings, tables and plots."""
 
     @cache
     def simulated(setting: Setting, rate: float) -> Validation:
-        return lab.check(setting.queue(rate), METRICS, millions=50)
+        return study.check(setting.queue(rate), METRICS, millions=50)
 
     points: list[Row] = []
     optima: list[Row] = []
@@ -80,10 +80,7 @@ def figures(lab: Lab) -> tuple[list[str], dict[str, Sheet], dict[str, Plot]]:
         curves: dict[Chain, list[Curve]] = {chain: [] for chain in CHAINS}
         for setting, optimum in settings.items():
             rule, printed = (
-                {
-                    rate: quantity(setting, rate, *values)
-                    for rate, values in _solved(setting, chain).items()
-                }
+                {x: quantity(setting, x, *values) for x, values in _solved(setting, chain).items()}
                 for chain in CHAINS
             )
             runs = {
@@ -91,17 +88,10 @@ def figures(lab: Lab) -> tuple[list[str], dict[str, Sheet], dict[str, Plot]]:
             }
             curves["rule"].append(Curve(str(setting), {**rule}, {**runs}))
             curves["as-printed"].append(Curve(str(setting), {**printed}))
-            place = {
-                "figure": number,
-                "N": setting.upper,
-                "n": setting.lower,
-                "mu2": setting.high_service,
-            }
+            place = {"figure": number, **setting.columns()}
             for rate, run in runs.items():
                 values = {"lambda": rate, "printed_chain": printed[rate], "exact": rule[rate]}
-                points.append(
-                    place | values | {"estimate": run.estimate, "low": run.low, "high": run.high}
-                )
+                points.append(place | values | simulated_columns(run))
             if optimum:
                 shapes = {"printed_chain": _shape(printed), "rule": _shape(rule)}
                 optima.append(place | {"published": Decimal(optimum)} | shapes)
@@ -111,13 +101,13 @@ def figures(lab: Lab) -> tuple[list[str], dict[str, Sheet], dict[str, Plot]]:
             panels,
         )
     tables = {
-        "figures": Sheet(
+        "figures": DataTable(
             "Points of the paper's Figures 1 (mean number of low jobs), 2 (P₁), 3 (individual"
             " benefit) and 4 (social benefit). Exact and simulated values are those of the rule."
             f" Rewards are {REWARD} and costs {COST}; the paper gives only the low class's.",
             points,
         ),
-        "optima": Sheet(
+        "optima": DataTable(
             "The λ of the greatest benefit, as published, and the curves' shapes from"
             f" λ = {RATES[0]} on, in steps of 0.03.",
             optima,
@@ -144,7 +134,8 @@ def _estimate(quantity: Quantity, setting: Setting, rate: float, run: Validation
     estimate, *bounds = (quantity(setting, rate, *end) for end in ends.tolist())
     if np.isnan(bounds).any():
         return Estimate(None if np.isnan(estimate) else estimate, None, None)
-    return Estimate(estimate, min(bounds), max(bounds))
+    trusted = all(row.trusted for row in run.values())
+    return Estimate(estimate, min(bounds), max(bounds), trusted=trusted)
 
 
 def _shape(curve: dict[float, float]) -> str:

@@ -38,5 +38,8 @@ class Setting(NamedTuple):
             discipline=Threshold(upper=self.upper, lower=self.lower, chain=chain),
         )
 
+    def columns(self) -> dict[str, float]:
+        return {"N": self.upper, "n": self.lower, "mu2": self.high_service}
+
     def __str__(self) -> str:
         return f"N = {self.upper}, n = {self.lower}, μ₂ = {self.high_service}"

@@ -4,8 +4,8 @@ from decimal import Decimal
 
 from ....analytic.solution import require_stable
 from ....model import NoSteadyStateError
-from ..lab import Lab, beside, exact, rounds_to
-from ..results import Row, Sheet, Study
+from ..results import DataTable, PaperResult, Row
+from ..study import PaperStudy, beside, exact, rounds_to
 from .figures import figures
 from .queue import Setting
 
@@ -19,10 +19,11 @@ TABLE_1 = {  # by N and μ₂, for n = 3
 FITTED_RATE, FITTED_VACATION_SERVICE, FITTED_METRIC = 0.4, (0.15, 0.08), "high.number.pmf(3)"
 BACKWARDS_ROW = 5
 STABLE_RATE = 0.25
+RATE_PRECISION = 1e-4
 P2 = "threshold.p2"
 
 
-def study(lab: Lab) -> Study:
+def reproduce(study: PaperStudy) -> PaperResult:
     printed: list[Row] = []
     real: list[Row] = []
     for upper, entries in TABLE_1.items():
@@ -40,29 +41,29 @@ def study(lab: Lab) -> Study:
                 | {"rule_limit": round(rate_limit(setting), 3)}
             )
             [value] = exact(setting.queue(STABLE_RATE, "as-printed"), [P2])
-            found = lab.check(setting.queue(STABLE_RATE), [P2], millions=10)[P2]
+            found = study.check(setting.queue(STABLE_RATE), [P2], millions=10)[P2]
             real.append(place | {"printed_chain": value} | beside(found))
     tables = {
-        "table_1": Sheet(
+        "table_1": DataTable(
             "The paper's Table 1, from its printed chain at λ = 0.4. As stated: P₂ with the paper's"
             " parameters. Fitted: P(3 high jobs), with vacation service 0.15 and 0.08, and the row"
             " N = 5 read backwards. The rule has a steady state only for λ below its limit.",
             printed,
         ),
-        "rule": Sheet(
+        "rule": DataTable(
             f"P₂ in the same settings at λ = {STABLE_RATE}, where the rule has a steady state.",
             real,
         ),
     }
-    findings, more_tables, plots = figures(lab)
+    findings, more_tables, plots = figures(study)
     title = "Ma et al.: (N, n) priority with working vacations"
-    return lab.study(title, _findings(printed, real) + findings, tables | more_tables, plots)
+    return study.result(title, _findings(printed, real) + findings, tables | more_tables, plots)
 
 
 def rate_limit(setting: Setting) -> float:
     """The highest λ at which the rule has a steady state, by bisection."""
     low, high = 0.0, 1.0
-    while high - low > 1e-4:
+    while high - low > RATE_PRECISION:
         rate = (low + high) / 2
         try:
             require_stable(setting.queue(rate))

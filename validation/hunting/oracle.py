@@ -1,17 +1,16 @@
-"""The verdict on the user's values in one scenario: by our solvers, or else by simulation."""
+"""The test oracle: the verdict on the user's values, by our solvers or else by simulation."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...model.errors import NoSteadyStateError
+from ...model import NoSteadyStateError, Scenario
 from ...model.metrics import parse_metric
 from ...model.moments import limitation
-from ...model.scenario import Scenario
 from ...model.user_code.functions import name_of
 from ...sim.engines import EngineName
-from ..bands import Tolerance, rule_by_exact, worst
+from ..bands import Tolerance, verdict_by_exact, worst
 from ..results import Validation
 from ..validator import validate
 from ..values import Formula, call_formula, exact_values
@@ -19,17 +18,18 @@ from ..verdicts import REJECTION_LEVEL
 from .results import Trial
 
 CLEAR = 3.0  # bands; a short run confirms an error of this size
+KEPT_EXCESS = 0.8  # of a slight error beyond its band, which a simpler scenario must keep
 MAX_CONFIRMED = 3  # metrics
 MOST_BANDS = 1e12
 
 
 def nearly(error: float) -> float:
     """The least error, in bands, that is about as easy to confirm as this one."""
-    return min(CLEAR, 1 + 0.8 * (error - 1))
+    return min(CLEAR, 1 + KEPT_EXCESS * (error - 1))
 
 
 @dataclass
-class Referee:
+class Oracle:
     """`confidence` is that of one trial. `seeds` gives each run a seed of its own."""
 
     formula: Formula
@@ -52,7 +52,7 @@ class Referee:
         exact, wrong = {}, {}
         for metric, found in solved.items():
             band = self.tolerance.strict(scenario.claims[metric.name], metric, scenario)
-            if found.value is not None and (verdict := rule_by_exact(band, found, scenario)):
+            if found.value is not None and (verdict := verdict_by_exact(band, found, scenario)):
                 exact[metric.name] = found.value
                 if verdict == "disagree":
                     wrong[metric.name] = _in_bands(found.value - band.value, band.half_width)
@@ -67,7 +67,8 @@ class Referee:
     def confirm(self, suspect: Trial) -> tuple[Trial, Validation | None]:
         """Simulate the worst values on a fresh seed.
 
-        Only this can accuse. Its risks, 1/2, 1/6, 1/12, … of REJECTION_LEVEL, add up to that.
+        Only this can reject. Its error probabilities, 1/2, 1/6, 1/12, … of REJECTION_LEVEL,
+        add up to that.
         """
         self._confirmations += 1
         risk = REJECTION_LEVEL / (self._confirmations * (self._confirmations + 1))
@@ -111,15 +112,12 @@ class Referee:
             if row.trusted and row.estimate is not None:
                 estimates[name] = row.estimate
         verdict = worst([row.verdict or "inconclusive" for row in run.values()])
-        untrusted = [
-            f"for {n}, {row.note}" for n, row in run.items() if row.verdict == "inconclusive"
-        ]
-        note = untrusted[0] if verdict == "inconclusive" else None
-        return replace(
-            unsettled, verdict=verdict, errors=errors, note=note, estimates=estimates
-        ), run
+        notes = (f"for {n}, {row.note}" for n, row in run.items() if row.verdict == "inconclusive")
+        note = next(notes, None) if verdict == "inconclusive" else None
+        trial = replace(unsettled, verdict=verdict, errors=errors, note=note, estimates=estimates)
+        return trial, run
 
 
-def _in_bands(gap: float, reach: float) -> float:
+def _in_bands(gap: float, half_width: float) -> float:
     """A claim of 0 may have a band of no width."""
-    return min(abs(gap) / reach, MOST_BANDS) if reach else MOST_BANDS
+    return min(abs(gap) / half_width, MOST_BANDS) if half_width else MOST_BANDS

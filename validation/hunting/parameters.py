@@ -1,15 +1,17 @@
 """A scenario as a few choices, which are easy to draw at random and to simplify."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...model.files.scenarios import load
-from ...model.scenario import Scenario
+import numpy as np
+
+from ...model import Scenario, load
 
 Table = dict[str, Any]
 
 SHAPES = (2, 3, 4, 5)
+LONGEST, MOST_SLOTS = 4, 6  # mean service runs from 1/4 to 4, or from 1 to 6 slots
 NAMES = {1: ["jobs"], 2: ["high", "low"], 3: ["high", "middle", "low"]}
 _COMMON_BRANCH = dict(zip(SHAPES, (0.75, 0.8, 0.9, 0.95), strict=True))
 _CV = dict(zip(SHAPES, (0.5, 1.5, 0.75, 1.25), strict=True))
@@ -123,7 +125,7 @@ def _tidied(data: Any) -> Any:
     return rounded(data, 5) if isinstance(data, float) else data
 
 
-class Outline(NamedTuple):
+class ClassParameters(NamedTuple):
     """One class. Its shapes pick among the members of its kinds that have this rate and mean."""
 
     arrivals: str
@@ -139,18 +141,31 @@ class Outline(NamedTuple):
         return {"name": name, "arrivals": {"kind": self.arrivals, **keys}, "service": service}
 
 
+def draw_class(
+    rng: np.random.Generator, load: float, arrivals: Sequence[str], service: Sequence[str]
+) -> ClassParameters:
+    """A random class with this load, and one of these kinds of arrivals and of service."""
+    if "bernoulli" in arrivals:
+        mean = float(rng.integers(1, MOST_SLOTS + 1))
+    else:
+        mean = rounded(LONGEST ** rng.uniform(-1, 1), 2)
+    stream, arrival_shape = str(rng.choice(arrivals)), int(rng.choice(SHAPES))
+    law, service_shape = str(rng.choice(service)), int(rng.choice(SHAPES))
+    return ClassParameters(stream, rounded(load / mean, 3), arrival_shape, law, mean, service_shape)
+
+
 @dataclass(frozen=True)
-class Sketch:
+class Parameters:
     """`size` sets the discipline's numbers. `interrupted` is "resume" where there is no choice."""
 
-    classes: tuple[Outline, ...]
+    classes: tuple[ClassParameters, ...]
     discipline: str
     interrupted: str
     size: int
 
     @property
     def load(self) -> float:
-        return sum(outline.rate * outline.mean for outline in self.classes)
+        return sum(customers.rate * customers.mean for customers in self.classes)
 
     def scenario(self) -> Scenario:
         """Raises InputError if the choices do not go together."""
@@ -159,6 +174,8 @@ class Sketch:
         discipline = {"kind": self.discipline, **DISCIPLINES[self.discipline](self.size)}
         if modes_of(self.discipline):
             discipline["interrupted"] = self.interrupted
-        tables = [outline.table(name) for outline, name in zip(self.classes, names, strict=True)]
+        tables = [
+            customers.table(name) for customers, name in zip(self.classes, names, strict=True)
+        ]
         time = "slotted" if self.classes[0].arrivals == "bernoulli" else "continuous"
         return load({"time": time, "classes": _tidied(tables), "discipline": discipline})

@@ -5,16 +5,19 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from ...analytic import SolverError, solve
-from ...model.scenario import Scenario
+from ...model import CustomerClass, Poisson, Scenario
+from ...model.distributions import AnyDistribution
+from ...sim import Estimate
 from ...validation import Finding, Validation, validate
 from ...validation.bands import Verdict, worst
-from .results import Plot, Row, Sheet, Study
+from .results import DataTable, PaperResult, Plot, Row
 
 FEWEST_CUSTOMERS = 5000
+ROUND_OFF = 1e-9  # a published formula reproduces if it comes this near to our value
 
 
 @dataclass
-class Lab:
+class PaperStudy:
     """Runs the simulations of one study, each with a seed of its own."""
 
     tolerance: float
@@ -49,24 +52,20 @@ class Lab:
             workers=self.workers,
         )
         self.verdicts += [row.verdict for row in result.values() if row.verdict]
-        self.verdicts += ["disagree"] * (result.same_path is False)
+        if result.same_path is False:
+            self.verdicts.append("disagree")
         return result
 
-    def study(
-        self, title: str, findings: list[str], tables: dict[str, Sheet], plots: dict[str, Plot]
-    ) -> Study:
+    def result(
+        self, title: str, findings: list[str], tables: dict[str, DataTable], plots: dict[str, Plot]
+    ) -> PaperResult:
         counts = [f"{self.verdicts.count(v)} {v}" for v in sorted(set(self.verdicts))]
         tally = f"Our exact values against the simulation, at a tolerance of {self.tolerance:.0%}:"
         tally += f" {', '.join(counts)}."
         if "inconclusive" in self.verdicts:
             tally += " A higher effort settles more."
-        return Study(
-            title=title,
-            findings=[*findings, tally],
-            tables=tables,
-            plots=plots,
-            verdict=worst(self.verdicts),
-            tolerance=self.tolerance,
+        return PaperResult(
+            title, [*findings, tally], tables, plots, worst(self.verdicts), self.tolerance
         )
 
 
@@ -78,12 +77,18 @@ def exact(scenario: Scenario, metrics: Iterable[str]) -> list[float]:
     return [row.value or 0.0 for row in solution.values()]
 
 
+def poisson_class(name: str, rate: float, service: AnyDistribution) -> CustomerClass:
+    return CustomerClass(name=name, arrivals=Poisson(rate=rate), service=service)
+
+
+def simulated_columns(found: Estimate | Finding) -> Row:
+    return {key: getattr(found, key) for key in ("estimate", "low", "high", "trusted")}
+
+
 def beside(found: Finding) -> Row:
     """The columns for an exact value and its simulation."""
-    return {
-        "exact": found.claim if found.analytic is None else found.analytic,
-        **{key: getattr(found, key) for key in ("estimate", "low", "high", "trusted", "verdict")},
-    }
+    value = found.claim if found.analytic is None else found.analytic
+    return {"exact": value, **simulated_columns(found), "verdict": found.verdict}
 
 
 def rounds_to(value: float, published: Decimal) -> bool:

@@ -8,8 +8,7 @@ from typing import Any, Literal
 from threadpoolctl import threadpool_limits
 
 from ...analytic import NoSolverError, solve
-from ...model.errors import NoSteadyStateError, QueuecheckError
-from ...model.scenario import Scenario
+from ...model import NoSteadyStateError, QueuecheckError, Scenario
 from ...model.user_code.functions import describe_failure
 from ...sim.engines import EngineName
 from ...validation import Finding, Validation, validate
@@ -20,7 +19,7 @@ Status = Literal["judged", "no solver", "unstable", "impossible", "failed"]
 
 
 @dataclass(frozen=True)
-class Job:
+class Task:
     """The arguments of one `validate`. `key` is a digest of all that its outcome depends on."""
 
     key: str
@@ -74,38 +73,25 @@ class Cell(Outcome):
         return self.verdict if self.verdict and settled else self.status
 
 
-Outcomes = Generator[tuple[Job, Outcome], None, None]  # in the order in which they finish
+Outcomes = Generator[tuple[Task, Outcome], None, None]  # in the order in which they finish
 
 
-def run_job(job: Job) -> Outcome:
+def run_task(task: Task) -> Outcome:
     """Whatever goes wrong becomes the outcome, so that the other cells go on."""
     threadpool_limits(1)  # for good: the cores are taken, and threads change the last digits
+    arguments = {name: value for name, value in vars(task).items() if name != "key"}
     try:
-        result = validate(
-            job.scenario,
-            job.metrics,
-            solver=job.solver,
-            engine=job.engine,
-            seed=job.seed,
-            tolerance=job.tolerance,
-            absolute_tolerance=job.absolute_tolerance,
-            confidence=job.confidence,
-            max_customers=job.max_customers,
-            workers=1,
-        )
-        return _outcome(job, result)
+        return _outcome(task, validate(**arguments, workers=1))
     except NoSteadyStateError as error:
         return Outcome(status="unstable", message=str(error))
     except NoSolverError as error:
         return Outcome(status="no solver", message=str(error), summary=error.summary)
-    except QueuecheckError as error:
-        return Outcome(status="failed", message=str(error), traceback=traceback.format_exc())
     except (Exception, SystemExit) as error:
-        message = describe_failure(error)
+        message = str(error) if isinstance(error, QueuecheckError) else describe_failure(error)
         return Outcome(status="failed", message=message, traceback=traceback.format_exc())
 
 
-def _outcome(job: Job, result: Validation) -> Outcome:
+def _outcome(task: Task, result: Validation) -> Outcome:
     judged = any(row.verdict for row in result.values())
     message = summary = None
     if result.same_path is False:
@@ -113,7 +99,7 @@ def _outcome(job: Job, result: Validation) -> Outcome:
     elif broken := [name for name, row in result.checks.items() if row.verdict == "disagree"]:
         message = f"what must hold in any queue does not: {', '.join(broken)}"
     elif not judged:
-        message, summary = _why_unsolved(job)
+        message, summary = _why_unsolved(task)
     return Outcome(
         status="judged" if judged else "no solver",
         message=message,
@@ -126,10 +112,10 @@ def _outcome(job: Job, result: Validation) -> Outcome:
     )
 
 
-def _why_unsolved(job: Job) -> tuple[str, str | None]:
+def _why_unsolved(task: Task) -> tuple[str, str | None]:
     """Raises SolverError if a solver covers the cell but gives up, for that is a failure."""
-    name = job.solver if isinstance(job.solver, str) else None
+    name = task.solver if isinstance(task.solver, str) else None
     try:
-        return "; ".join(solve(job.scenario, job.metrics, solver=name).notes()), None
+        return "; ".join(solve(task.scenario, task.metrics, solver=name).notes()), None
     except NoSolverError as refusal:
         return refusal.reason, refusal.summary

@@ -1,0 +1,168 @@
+"""The commands that work on many scenarios."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options as o
+from .output import BAD_INPUT, EXIT_STATUS, complain, running, show, wants_traceback
+
+
+def hunt(
+    solver: Annotated[
+        str, o.flag("MODULE:FUNCTION", "Your function, from a scenario to values by metric name.")
+    ],
+    disciplines: Annotated[
+        list[str], o.flag("KINDS", "Such as fcfs,non-preemptive. Kinds take commas, or repeat.")
+    ] = ["preemptive"],  # noqa: B006
+    interrupted: Annotated[
+        list[str], o.flag("MODES", "What an interrupted job needs, such as repeat-different.")
+    ] = ["resume"],  # noqa: B006
+    classes: Annotated[str, o.flag("N|N-M", "The number of classes.")] = "1-3",
+    arrivals: Annotated[
+        list[str], o.flag("KINDS", "Of poisson, renewal, mmpp and map; or bernoulli.")
+    ] = ["poisson"],  # noqa: B006
+    service: Annotated[
+        list[str] | None,
+        o.flag("KINDS", "By default exponential, deterministic, erlang and hyperexponential."),
+    ] = None,
+    load: Annotated[str, o.flag("R|R-S", "The nominal load.")] = "0.2-0.8",
+    scenarios: Annotated[int, o.flag("N", "How many to try at most.")] = 50,
+    tolerance: o.Tolerance = 0.01,
+    absolute_tolerance: o.AbsoluteTolerance = None,
+    confidence: o.Confidence = 0.95,
+    max_customers: Annotated[
+        int | None,
+        o.flag("N", "The budget of each run; 1e8 compiled and 5e5 in SimPy.", parser=o.count),
+    ] = None,
+    engine: o.Engine = "compiled",
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    out: Annotated[
+        Path, o.flag("TOML", "The file for a counterexample. Nothing is overwritten.")
+    ] = Path("counterexample.toml"),
+    as_json: o.Json = False,
+) -> None:
+    """Look for a small scenario on which your function is wrong."""
+    options = o.keywords(locals())
+    with running("scenarios") as progress:
+        from .. import validation
+
+        result = validation.hunt(**options, progress=progress)
+    show(result, as_json)
+    raise typer.Exit(EXIT_STATUS[result.verdict])
+
+
+def compare(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Scenarios in TOML or JSON.")
+    ],
+    discipline: Annotated[
+        list[str] | None,
+        o.flag("KIND[:KEY=VALUE,...]", "Such as threshold:upper=3,lower=1. Repeat it for more."),
+    ] = None,
+    policy: Annotated[
+        list[str] | None, o.flag("MODULE:NAME", "A rule of your own. Repeat it for more.")
+    ] = None,
+    metric: o.Metrics = None,
+    customers: Annotated[int | None, o.flag("N", "Each run's length.", parser=o.count)] = None,
+    precision: Annotated[
+        float | None, o.flag("R", "Or each difference's half-width, as a share of its metric.")
+    ] = None,
+    confidence: o.Confidence = 0.95,
+    max_customers: o.MaxCustomers = None,
+    engine: o.Engine = "compiled",
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    plot: Annotated[
+        Path | None, o.flag("IMAGE", "Draw the trade-off in a PNG, SVG or PDF file.")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Tell which scenario or discipline is better, on the same customers."""
+    options = o.keywords(locals())
+    with running() as progress:
+        from .. import experiments
+
+        result = experiments.compare(files, metric, **options, progress=progress)
+    show(result, as_json)
+
+
+def optimize(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A study in TOML or JSON.")],
+    indifference: Annotated[
+        float, o.flag("R", "The share of a cost, or of a limit, that is too small to matter.")
+    ] = 0.01,
+    confidence: Annotated[float, o.flag("C", "The least chance of picking right.")] = 0.95,
+    max_customers: o.MaxCustomers = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Simulate even where a solver fits.")
+    ] = False,
+    engine: o.Engine = "compiled",
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    policy: o.Policy = None,
+    as_json: o.Json = False,
+) -> None:
+    """Find the best point of a grid, under constraints."""
+    options = o.keywords(locals())
+    with running() as progress:
+        from .. import experiments
+
+        result = experiments.optimize(file, **options, progress=progress)
+    show(result, as_json)
+    raise typer.Exit(EXIT_STATUS[result.outcome])
+
+
+def campaign(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A campaign in TOML or JSON.")],
+    out: Annotated[Path, o.flag("DIR", "The folder for the cells, results.csv and report.html.")],
+    solver: o.Solver = None,
+    policy: o.Policy = None,
+    engine: o.Engine = "compiled",
+    seed: Annotated[int | None, o.flag("N", "In place of the file's.")] = None,
+    workers: o.Workers = None,
+    scheduler: Annotated[str | None, o.flag("ADDRESS", "Run on this Dask cluster.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Validate a grid of scenarios. If it is stopped, the same command goes on."""
+    options = o.keywords(locals())
+    with running("cells") as progress:
+        from .. import experiments
+
+        result = experiments.campaign(file, **options, progress=progress).summary
+    if wants_traceback(context):
+        for text in dict.fromkeys(cell.traceback for cell in result.cells if cell.traceback):
+            print(text, file=sys.stderr)
+    show(result, as_json)
+    no_steady_state = result.counts.keys() <= {"unstable", "impossible"}
+    raise typer.Exit(BAD_INPUT if no_steady_state else EXIT_STATUS[result.verdict])
+
+
+def reproduce(
+    paper: Annotated[
+        str | None,
+        typer.Argument(help="sleptchenko, ma, zhao, machihara or jaiswal-jain; without it, all."),
+    ] = None,
+    effort: Annotated[float, o.flag("X", "Multiplies the budget of every simulation.")] = 1.0,
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    out: Annotated[Path | None, o.flag("DIR", "Write report.html, with figures, here.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Set a paper's published values beside exact and simulated ones.
+
+    The status is that of our own exact values against the simulation, not of the paper's.
+    """
+    options = o.keywords(locals())
+    with running("papers") as progress:
+        from .. import experiments
+
+        result = experiments.reproduce(**options, progress=progress)
+    show(result, as_json)
+    if out is not None:
+        complain(f"Wrote {out / 'report.html'}")
+    raise typer.Exit(EXIT_STATUS[result.verdict])
