@@ -1,5 +1,6 @@
 """The result of a campaign: its cells, and what they say together."""
 
+import math
 from collections import Counter
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -100,7 +101,8 @@ class CampaignResult(Judged, Tabular):
         """The table of results.csv."""
         numbers = ("analytic", "claim", "estimate", "low", "high", "gap", "p_holm")
         types = dict.fromkeys(numbers, "float64") | {"customers": "Int64", "seed": "Int64"}
-        return pd.DataFrame(self.rows()).astype(types)
+        # A missing value is NaN, as it is when the file is read.
+        return pd.DataFrame(self.rows()).astype(types).fillna({"trusted": math.nan})
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -156,6 +156,7 @@ def _run(
 ) -> tuple[list[Standing], list[str]]:
     """Split `alpha` evenly over the differences, and over the looks as `validate` does."""
     share = alpha / (len(wanted[0]) * max(1, math.comb(len(paired.runs), 2)))
+    out_of_reach: list[str] = []  # the diagnostics that no run within the budget can pass
 
     def look(number: int) -> tuple[list[Standing], Demand | None]:
         if not paired.runs:
@@ -165,6 +166,7 @@ def _run(
             raise NoSteadyStateError(f"no contender is stable. {reasons}")
         level = share * (1 if length else alpha_spent_at(number))
         rows, growths, untrusted = [], [0.0], []
+        out_of_reach.clear()
         for metrics in zip(*wanted, strict=True):
             found = {names[key]: run.estimate(metrics[key]) for key, run in paired.runs.items()}
             about = {names[key]: (run.scenario, metrics[key]) for key, run in paired.runs.items()}
@@ -182,6 +184,8 @@ def _run(
                 aim = max((precision or DEFAULT_PRECISION) * size, floor)
                 if gap.least_length <= budget:
                     growths.append(_shortfall(gap, level, aim, or_apart=precision is None))
+                elif gap.failed_diagnostic and length is None:
+                    out_of_reach.append(gap.failed_diagnostic)
                 if gap.awaits_longer_run(budget):
                     untrusted.append(gap)
             estimates = {name: estimate_from(e, alpha) for name, e in found.items()}
@@ -191,6 +195,8 @@ def _run(
 
     paired.extend(length or FIRST_LOOK, budget)
     rows, settled = run_sequentially(paired, look)
+    if settled and out_of_reach:
+        return rows, [f"The budget is too small, since {out_of_reach[0]}."]
     return rows, [] if settled else ["The budget ended before every difference was settled."]
 
 

@@ -41,11 +41,12 @@ def start(*words, **environment):
     [
         (8.163, "2e9", "disagree", 1),
         (7.143, "2e9", "agree", 0),
-        (7.143, "10_000", "inconclusive", 3),
+        (7.143, "10_000", "agree", 0),  # against the exact value
+        (None, "10_000", "inconclusive", 3),  # which itself needs the simulation
     ],
 )
 def test_validate_gives_a_verdict_and_its_exit_status(file, claim, budget, verdict, status):
-    path = file(W1.replace(claims={LOW: claim}))
+    path = file(W1.replace(claims={LOW: claim} if claim else {}, metrics=[LOW]))
     result = run("validate", path, "--json", "--seed", 1, "--max-customers", budget)
     answer = json.loads(result.stdout)
     assert (answer["verdict"], answer["seed"], result.exit_code) == (verdict, 1, status)

@@ -36,6 +36,7 @@ def finding(value, noise, bias=0.0):
         band=value / 100,
         standard_error=error,
         note=None,
+        trusted=True,
     )
 
 

@@ -74,7 +74,7 @@ def test_the_end_of_the_budget_is_reported():
     assert result.outcome == "inconclusive"
     assert sum(point.customers for point in result.points) <= 10_000
     assert "best" not in statuses(result)
-    assert "the budget ended" in repr(result)
+    assert "the budget is too small, since the run is short of" in repr(result)
 
 
 def test_solved_and_simulated_points_compete():

@@ -120,7 +120,7 @@ def test_the_command_prints_json_and_writes_the_report(tmp_path):
     done = run(
         "jaiswal-jain", "--effort", "0.002", "--workers", "2", "--json", "--out", str(tmp_path)
     )
-    assert done.exit_code == 0
+    assert (json.loads(done.stdout)["verdict"], done.exit_code) == ("inconclusive", 3)
     assert json.loads(done.stdout)["papers"] == {"jaiswal-jain": study("jaiswal-jain").to_dict()}
     page = Page(tmp_path / "report.html")
     assert page.self_contained

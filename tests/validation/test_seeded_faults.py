@@ -76,8 +76,8 @@ def lost_work_forgotten(real, completion, high, service, _):
 
 # The fault, the function that it replaces, and a scenario and a metric that go through there.
 SOLVER_FAULTS = [
-    (one_class_too_many, MG1, "_delays", W1, "low.sojourn.mean"),
-    (no_wait_for_a_lower_job, MG1, "_delays", two_classes("non-preemptive"), "high.wait.mean"),
+    (one_class_too_many, MG1, "_find_delays", W1, "low.sojourn.mean"),
+    (no_wait_for_a_lower_job, MG1, "_find_delays", two_classes("non-preemptive"), "high.wait.mean"),
     (every_service_exponential, Duration, "__init__", two_classes("fcfs"), "low.wait.mean"),
     (preempted_by_its_own_class, MG1, "preemptions", W1, "low.preemptions.mean"),
     (tail_includes_its_end, laws.CountLaw, "evaluate", W1, "low.number.tail(2)"),

@@ -108,13 +108,13 @@ class Family:
             f" kinds of service. {times} were refused because {cause}"
         )
 
-    def member(self, parameters: Parameters) -> Scenario | str:
-        """Their scenario if it is in the family and can be judged; else why not."""
-        if not self.classes[0] <= len(parameters.classes) <= self.classes[1]:
+    def member(self, sketch: Parameters) -> Scenario | str:
+        """The parameters' scenario if it is in the family and can be judged; else why not."""
+        if not self.classes[0] <= len(sketch.classes) <= self.classes[1]:
             return "it has too few classes"
         middle, width = sum(self.load) / 2, max(self.load[1] - self.load[0], NARROWEST)
         try:
-            scenario = parameters.scenario()
+            scenario = sketch.scenario()
             if abs(scenario.load - middle) > width / 2 + ROUNDING:
                 return "its load is out of range"
             require_stable_rule(scenario)
