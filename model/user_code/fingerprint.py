@@ -176,7 +176,7 @@ class UserCode:
                 yield from self._references(function, inner)
 
     def _import(self, function: FunctionType, name: str, members: Any, level: int) -> Any:
-        load = function.__builtins__["__import__"]  # type: ignore[attr-defined]
+        load = function.__builtins__["__import__"]
         try:
             module = load(name, function.__globals__, None, members, level)
         except (Exception, SystemExit):  # the call will report it, if it gets that far

@@ -11,6 +11,7 @@ from ...model.description import Array
 
 MOST_DEPENDENCE = 0.2  # lag-1 correlation of neighbouring batches
 MOST_SKEW = 0.25  # skewness of the estimator
+LEAST_VARIANCE = 0.25  # of that of independent batches, however negative their correlation
 HALL_FACTOR = 1.5  # Hall's cubic correction for that skewness, over its first-order term
 
 
@@ -84,7 +85,8 @@ class BatchStatistics:
 
         With d_i the n deviations from the mean, scaled to Σ d_i² = 1, the lag-1 autocorrelation is
         r = Σ d_i d_(i+1) within replications, and the skewness of the mean is Σ d_i³. The standard
-        error is that of batch means, s/√n, times √(1 + 2(r - 1/√n)⁺).
+        error is that of batch means, s/√n, times √(1 + 2r), with r first moved 1/√n towards 0. A
+        negative r is common with controls: a draw is booked in one batch and acts in the next.
         """
         deviations, count = values - values.mean(), values.size
         size = math.sqrt((deviations**2).sum())
@@ -92,8 +94,8 @@ class BatchStatistics:
             return cls(float(values.mean()), 0.0, 0.0, 0.0, count - 1)
         deviations /= size
         dependence = float((deviations[:, 1:] * deviations[:, :-1]).sum())
-        beyond_chance = max(dependence - count**-0.5, 0)
-        error = size * math.sqrt((1 + 2 * beyond_chance) / (count * (count - 1)))
+        beyond_chance = math.copysign(max(abs(dependence) - count**-0.5, 0), dependence)
+        error = size * math.sqrt(max(1 + 2 * beyond_chance, LEAST_VARIANCE) / (count * (count - 1)))
         skew = float((deviations**3).sum())
         earlier, later = deviations[:, :-1], deviations[:, 1:]
         pairs = (earlier * later * (earlier + later)).sum()
