@@ -6,12 +6,10 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from ..model.disciplines import PhaseLevel
+from ..model import InputError, PhaseLevel, Scenario
 from ..model.distributions import Phases, Stages, stages_of
-from ..model.errors import InputError
 from ..model.files.scenarios import ScenarioLike, load
 from ..model.matrices import ROUNDING
-from ..model.scenario import Scenario
 from .mg1.delays import Service
 from .mg1.solver import MG1, poisson_misfit
 from .mg1.work import Duration, Work

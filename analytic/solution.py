@@ -47,7 +47,13 @@ SOLVERS = {
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Solution(MetricTable[Value]):
-    """Exact values by metric name. `solver` names the solvers that gave them, joined by " + "."""
+    """Exact values by metric name.
+
+    Attributes
+    ----------
+    solver
+        The solvers that gave them, joined by " + ".
+    """
 
     solver: str
 
@@ -69,11 +75,29 @@ def solve(
 ) -> Solution:
     """The exact steady-state values of `metrics`.
 
-    Each comes from the first solver that covers the scenario and has the metric, or only from the
-    one named by `solver`. A metric that is infinite or out of reach has the value None and a note.
+    Parameters
+    ----------
+    scenario
+        A `Scenario`, the path of its file, or a dictionary of the same shape.
+    metrics
+        Their names. By default the scenario's own, else those of its claims, else the usual ones.
+    solver
+        The name of the only solver to use. Without it, each value comes from the first solver that
+        covers the scenario and has the metric.
 
-    Raises NoSteadyStateError for an unstable queue, NoSolverError if no solver covers the scenario,
-    and SolverError if those that do cannot give any of the values.
+    Returns
+    -------
+    Solution
+        A `Value` for each metric. One that is infinite or out of reach is None, with a note.
+
+    Raises
+    ------
+    NoSteadyStateError
+        If the queue is unstable.
+    NoSolverError
+        If no solver covers the scenario.
+    SolverError
+        If those that do cannot give any of the values.
     """
     scenario = load(scenario)
     wanted = select_metrics(scenario, metrics)

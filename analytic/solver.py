@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..model.errors import QueuecheckError
+from ..model import QueuecheckError, Scenario
 from ..model.metrics import Metric
-from ..model.scenario import Scenario
 
 
 class NoSolverError(QueuecheckError):
@@ -38,7 +37,15 @@ class SolverError(QueuecheckError):
 
 @dataclass(frozen=True)
 class Value:
-    """An exact value with an estimate of its absolute numerical error, or a `note` on why not."""
+    """An exact value.
+
+    Attributes
+    ----------
+    value, error
+        The value and an estimate of its absolute numerical error, or None.
+    note
+        Why there is no value, or why no digit of it is sure.
+    """
 
     value: float | None
     error: float | None = None

@@ -7,13 +7,10 @@ from enum import Flag, auto
 from itertools import product
 from typing import NamedTuple, Self
 
-from ...model.arrivals import Bernoulli
-from ...model.disciplines import Threshold
+from ...model import Bernoulli, CustomerClass, Scenario, Threshold
 from ...model.distributions import Distribution, Geometric
 from ...model.matrices import ROUNDING
-from ...model.scenario import Scenario
 from ...model.stability import can_be_preempted
-from ...model.station import CustomerClass
 
 
 class Mode(Flag):

@@ -5,12 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from ...model.disciplines import Preemptive
+from ...model import Preemptive, Scenario
 from ...model.features import in_words
 from ...model.files.scenarios import ScenarioLike, load
 from ...model.matrices import ROUNDING
 from ...model.metrics import TIMES, Metric
-from ...model.scenario import Scenario
 from ...model.stability import effective_service_index, overload, require_steady_state
 from ..laws import ALWAYS_ZERO, ROUNDING_ERROR, CountLaw
 from ..solution import SOLVERS

@@ -3,10 +3,9 @@
 from dataclasses import replace
 from functools import cache
 
-from ...model.disciplines import FCFS, NonPreemptive, Preemptive
+from ...model import FCFS, NonPreemptive, Preemptive, Scenario
 from ...model.distributions import Distribution, Phases
 from ...model.metrics import TIMES, Metric
-from ...model.scenario import Scenario
 from ...model.stability import can_be_preempted, require_steady_state
 from ..laws import ALWAYS_ZERO, ROUNDING_ERROR, CountLaw, with_error
 from ..solver import Solver, Value

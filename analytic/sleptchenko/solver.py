@@ -5,12 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from ...model import InputError, NonPreemptive, Preemptive, Scenario
 from ...model.description import Array
-from ...model.disciplines import NonPreemptive, Preemptive
-from ...model.errors import InputError
 from ...model.files.scenarios import ScenarioLike, load
 from ...model.metrics import Metric
-from ...model.scenario import Scenario
 from ...model.stability import require_steady_state
 from ..laws import ROUNDING_ERROR, CountLaw
 from ..mg1.solver import is_exponential, poisson_misfit

@@ -6,18 +6,8 @@ from operator import floordiv
 import numpy as np
 
 from ..inputs.streams import Streams
-from ..measurement.log import (
-    ARRIVAL_FIELDS,
-    ARRIVALS,
-    EXIT_FIELDS,
-    EXITS,
-    NOBODY,
-    NUMBER,
-    STATES,
-    Chunk,
-    class_row,
-    server_row,
-)
+from ..measurement import log
+from ..measurement.log import ARRIVALS, EXITS, STATES, Chunk
 from .state import Job, StationState
 
 
@@ -31,7 +21,11 @@ class Recorder:
         self._loads = [stream.load for stream in streams.customers]
         self._relative_values = [0.0] * len(self.arrived)
         holders = streams.scenario.server.count if spells else 0
-        self._fields = EXIT_FIELDS, server_row(holders, len(self.arrived)), ARRIVAL_FIELDS
+        self._fields = (
+            log.EXIT_FIELDS,
+            log.server_row(holders, len(self.arrived)),
+            log.ARRIVAL_FIELDS,
+        )
         self._logs: tuple[list[float], ...] = ([], [], [])  # each flat, entry after entry
         self._boundaries: list[list[int]] = []
 
@@ -51,11 +45,11 @@ class Recorder:
             entry += number, 0, line.pieces
         for server in station.servers:
             if job := server.job:
-                row = class_row(NUMBER, job.rank)
+                row = log.class_row(log.NUMBER, job.rank)
                 entry[row + 1] += 1
                 entry[row + 2] += len(job.pieces) - job.piece
         if self._spells:
-            entry += (server.job.serial if server.job else NOBODY for server in station.servers)
+            entry += (server.job.serial if server.job else log.NOBODY for server in station.servers)
         self._logs[STATES].extend(entry)
 
     def arrival(self, station: StationState, rank: int, future_work: list[float]) -> int:
@@ -85,8 +79,8 @@ class Recorder:
     def flush(self, clock: float) -> Chunk:
         self.end_batch(forced=False)
         exits, states, arrivals = (
-            np.array(log, dtype=float).reshape(-1, rows).T.copy()
-            for log, rows in zip(self._logs, self._fields, strict=True)
+            np.array(entries, dtype=float).reshape(-1, rows).T.copy()
+            for entries, rows in zip(self._logs, self._fields, strict=True)
         )
         chunk = Chunk(exits, states, arrivals, np.array(self._boundaries, dtype=np.int64), clock)
         self._logs, self._boundaries = ([], [], []), []
