@@ -12,7 +12,7 @@ from ..model.display.results import MetricTable, format_cell
 from ..model.errors import InputError, suggest
 from ..model.features import PRIORITY_QUEUE, SLOTTED_TIME, VACATIONS, in_words
 from ..model.files.scenarios import ScenarioLike, load
-from ..model.metrics import Metric, select_metrics
+from ..model.metrics import COUNTS, QUANTITIES, Metric, select_metrics
 from ..model.moments import limitation
 from ..model.scenario import Scenario
 from ..model.stability import require_steady_state, without_unstable_classes
@@ -25,6 +25,15 @@ class Method(NamedTuple):
     place: str
     features: frozenset[str]
     quantities: frozenset[str]
+
+    def gives(self, metric: Metric) -> bool:
+        """None has the totals over all classes, or a statistic beyond these."""
+        of_counts = metric.quantity in COUNTS
+        statistics = ("", "mean", "variance", "tail", "quantile", "pmf" if of_counts else "moment")
+        is_total = metric.rank is None and QUANTITIES[metric.quantity].scope == "class"
+        return (
+            metric.quantity in self.quantities and metric.statistic in statistics and not is_total
+        )
 
 
 _COUNTS = frozenset({"number", "number_at_departure", "empty"})
@@ -157,7 +166,7 @@ def require_fit(scenario: Scenario, method: type[Solver]) -> None:
 
 
 def _evaluate(solver: Solver, metric: Metric) -> Value | None:
-    if metric.quantity not in SOLVERS[solver.name].quantities:
+    if not SOLVERS[solver.name].gives(metric):
         return None
     try:
         found = solver.evaluate(metric)

@@ -11,13 +11,14 @@ from .. import model
 from ..model import Scenario
 from ..model.data.text import FilePath, composed
 from ..model.description import Description
+from ..model.distributions.general import TwoSpellings
 from ..model.errors import InputError, suggest
 from ..model.files.scenarios import from_dict
 
 Setting = dict[str, Any]  # values by dotted path
 
-_TIMES = ("mean", "value", "low", "high", "minimum", "scale")
-_RATES = ("rate", "rates", "matrix", "d0", "d1", "generator", "p")
+_TIMES = ("mean", "value", "low", "high", "minimum", "scale", "mode", "maximum")
+_RATES = ("rate", "rates", "matrix", "d0", "d1", "generator", "p", "batches")
 _RECIPROCALS = {"mean": "rate", "rate": "mean"}
 
 
@@ -65,6 +66,8 @@ def _with(node: Any, path: str, value: Any) -> Any:
         return table | {key: _with(table.get(key), rest, value)}
     if key == "kind":
         table = {name: each for name, each in table.items() if name in _keys_of(value)}
+    elif isinstance(node, TwoSpellings) and key in node.usual_keys:
+        table = {name: getattr(node, name) for name in ("kind", *node.usual_keys)}
     elif table.get("kind") == "exponential" and (other := _RECIPROCALS.get(key, "")) in table:
         if isinstance(table[other], Real) and table[other] and value == 1 / table[other]:
             return table
@@ -107,14 +110,19 @@ def _at_load(scenario: Scenario, load: Any, origin: FilePath) -> Scenario:
     if (factor := float(f"{float(load) / scenario.load:.14g}")) == 1:
         return scenario
     classes = [dict(c) | {"arrivals": _faster(c.arrivals, factor)} for c in scenario.classes]
-    return from_dict(dict(scenario) | {"classes": classes}, origin)
+    marked = scenario.marked and _faster(scenario.marked, factor)
+    return from_dict(dict(scenario) | {"classes": classes, "marked": marked}, origin)
 
 
 def _faster(part: Description, factor: float) -> dict[str, Any]:
     """Arrivals or a distribution with all times divided by `factor`."""
     table = {key: value for key, value in part if value is not None}
     for key, value in table.items():
-        if key in _TIMES:
+        if key == "d0" and np.min(value) >= 0:  # per slot: every move becomes likelier
+            table[key] = (np.multiply(value, factor) + (1 - factor) * np.eye(len(value))).tolist()
+        elif key == "values" and table["kind"] == "discrete":
+            table[key] = np.divide(value, factor).tolist()
+        elif key in _TIMES:
             table[key] = value / factor
         elif key in _RATES:
             table[key] = np.multiply(value, factor).tolist()

@@ -202,9 +202,11 @@ def _chances(
 def _shares_down(streams: Streams, kinds: list[Chance], customers: int) -> Array:
     """The time average of the share of machines that are down, in each batch of one path."""
     scenario = streams.scenario
-    span = customers / sum(c.arrivals.mean_rate for c in scenario.classes) / BATCHES
+    span = customers / sum(c.rate for c in scenario.classes) / BATCHES
     down, elapsed = np.zeros((2, BATCHES))
-    for chunk in follow(streams, usable_engine(scenario, "compiled"), customers):
+    for chunk in follow(
+        streams, usable_engine(scenario, "compiled"), log.Detail(states=True), customers
+    ):
         states = chunk.states
         batches = np.minimum(states[log.UNTIL] / span, BATCHES - 1).astype(int)
         numbers = (states[log.class_row(log.NUMBER, rank)] for rank in range(len(kinds)))

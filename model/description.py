@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Real
-from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from pydantic import (
     Field,
     ValidationError,
     WrapValidator,
+    model_serializer,
     model_validator,
 )
 
@@ -86,6 +87,13 @@ class Description(BaseModel, metaclass=_Metaclass):
     """Immutable, checked when built, and strict about unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    unsaid_keys: ClassVar[tuple[str, ...]] = ()  # left out of `to_dict` while at their defaults
+
+    @model_serializer(mode="wrap")
+    def _without_unsaid(self, dump: Callable[[Self], dict[str, Any]]):  # type: ignore[no-untyped-def]
+        fields = type(self).model_fields
+        unsaid = [key for key in self.unsaid_keys if getattr(self, key) == fields[key].default]
+        return {key: value for key, value in dump(self).items() if key not in unsaid}
 
     @model_validator(mode="before")
     @classmethod

@@ -5,10 +5,13 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .description import Count, Description, Listed, NonNegative, Number, Whole
+from .description import Count, Description, Listed, NonNegative, Number, Positive, Whole
 from .distributions import Distribution, Phases, stages_of
 
 Interrupted = Literal["resume", "repeat-identical", "repeat-different"]
+Order = Literal["fcfs", "lcfs", "random", "sjf", "lcfs-preemptive", "psjf", "srpt", "ps", "fb"]
+SHARING_ORDERS = frozenset({"ps", "fb"})
+PREEMPTIVE_ORDERS = frozenset({"lcfs-preemptive", "psjf", "srpt"})
 Chain = Literal["rule", "as-printed"]
 
 
@@ -19,6 +22,8 @@ class Discipline(Description):
     keeps_order: ClassVar[bool] = True  # a class is served in order of arrival
     conserves_work: ClassVar[bool] = True  # no server idles while a job could start
     preempts_on_arrival: ClassVar[bool] = False  # each higher arrival does, where any can
+    picks_class: ClassVar[bool] = True  # and leaves the choice of its job to the class's `order`
+    per_class_key: ClassVar[str | None] = None  # the key that has an entry for each class
 
     def preempts(self, services: Sequence[Distribution], high_capacity: float) -> bool:
         """Whether a higher class, of at most so many customers, can interrupt these services."""
@@ -29,11 +34,17 @@ class Discipline(Description):
         return 0
 
 
-class FCFS(Discipline):
+class OneLine(Discipline):
+    """All classes form one line, in the order that `kind` names. A class is only a label."""
+
+    by_priority = keeps_order = picks_class = False
+
+
+class FCFS(OneLine):
     """One line, in order of arrival."""
 
     kind: Literal["fcfs"] = "fcfs"
-    by_priority = False
+    keeps_order = True
 
 
 class NonPreemptive(Discipline):
@@ -179,6 +190,116 @@ class Custom(Discipline):
     by_priority = keeps_order = conserves_work = False
 
 
+class LCFS(OneLine):
+    """Last come, first served, without preemption."""
+
+    kind: Literal["lcfs"] = "lcfs"
+
+
+class RandomOrder(OneLine):
+    """The next job is a fresh uniform draw among those that wait."""
+
+    kind: Literal["random"] = "random"
+
+
+class SJF(OneLine):
+    """Shortest job first, without preemption."""
+
+    kind: Literal["sjf"] = "sjf"
+
+
+class LCFSPreemptive(OneLine):
+    """The latest arrival takes the server at once. An interrupted job resumes."""
+
+    kind: Literal["lcfs-preemptive"] = "lcfs-preemptive"
+
+
+class PSJF(OneLine):
+    """The job of least size takes the server at once. An interrupted job resumes."""
+
+    kind: Literal["psjf"] = "psjf"
+
+
+class SRPT(OneLine):
+    """The job with the least remaining work takes the server at once (Schrage and Miller)."""
+
+    kind: Literal["srpt"] = "srpt"
+
+
+class FB(OneLine):
+    """Foreground-background: the jobs with the least attained service share the server."""
+
+    kind: Literal["fb"] = "fb"
+
+
+class ProcessorSharing(OneLine):
+    """All n jobs are served at once, each at the rate min(1, servers / n).
+
+    Parameters
+    ----------
+    weights
+        One per class, for one server. A job's rate is its weight over that of all jobs present.
+    """
+
+    kind: Literal["ps"] = "ps"
+    weights: Listed[Positive] | None = None
+    per_class_key = "weights"
+
+
+class Accumulating(Discipline):
+    """A free server takes the job whose priority, rate times age, is highest (Kleinrock).
+
+    Parameters
+    ----------
+    rates
+        The rate at which each class gains priority.
+    """
+
+    kind: Literal["accumulating"] = "accumulating"
+    rates: Listed[NonNegative]
+    per_class_key = "rates"
+    by_priority = picks_class = False
+
+
+class EDF(Discipline):
+    """Earliest deadline first: a free server takes the least arrival time plus deadline.
+
+    Parameters
+    ----------
+    deadlines
+        For each class, the time from arrival to its deadline.
+    """
+
+    kind: Literal["edf"] = "edf"
+    deadlines: Listed[NonNegative]
+    per_class_key = "deadlines"
+    by_priority = picks_class = False
+
+
+class Polling(Discipline):
+    """One server visits the classes in turn, with the server's `switchover` after every visit.
+
+    Parameters
+    ----------
+    visit
+        It serves until the class is empty ("exhaustive"), those present when the visit began
+        ("gated"), or at most `limit` jobs ("limited").
+    limit
+        For "limited" only.
+    """
+
+    kind: Literal["polling"] = "polling"
+    visit: Literal["exhaustive", "gated", "limited"]
+    limit: Count = 1
+    by_priority = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.limit != 1 and self.visit != "limited":
+            raise ValueError(f"'limit' has no meaning with visit = {self.visit!r}")
+        return self
+
+
 AnyDiscipline = Annotated[
     FCFS
     | NonPreemptive
@@ -187,6 +308,17 @@ AnyDiscipline = Annotated[
     | TimeDiscretionary
     | PhaseLevel
     | Threshold
-    | Custom,
+    | Custom
+    | LCFS
+    | RandomOrder
+    | SJF
+    | LCFSPreemptive
+    | PSJF
+    | SRPT
+    | FB
+    | ProcessorSharing
+    | Accumulating
+    | EDF
+    | Polling,
     Field(discriminator="kind"),
 ]

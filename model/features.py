@@ -10,6 +10,7 @@ from .description import Description
 # Optional keys that say nothing new about the queue: labels, and other ways to give a number.
 NEUTRAL_KEYS = {"name", "source", "metrics", "claims", "server"}
 NEUTRAL_KEYS |= {"rate", "mean", "scale", "origin", "preemptible_stages", "parameters"}
+NEUTRAL_KEYS |= {"d1", "limit"}
 
 # The other optional keys, in the words of a refusal.
 KEYS = {
@@ -23,8 +24,23 @@ KEYS = {
     "time": "slotted time",
     "interrupted": "repeated work",
     "chain": "a printed chain",
+    "order": "an order of service within a class",
+    "weights": "weighted sharing",
+    "batch": "batch arrivals",
+    "batches": "batch arrivals",
+    "marked": "marked arrivals",
+    "balking": "balking",
+    "retrial": "retrials",
+    "constant": "a constant retrial rate",
+    "vacation_policy": "single vacations",
+    "n_policy": "an N-policy",
+    "setup": "setup times",
+    "breakdown": "breakdowns",
+    "when": "breakdowns while idle",
+    "maximum": "a bounded Pareto law",
 }
-_WORDS = {"custom": KEYS["policy"], "trace": "a trace"} | KEYS
+_WORDS = {"custom": KEYS["policy"], "trace": "a trace", "infinite": "infinitely many servers"}
+_WORDS |= KEYS | {"shared_capacity": "a shared capacity", "finite": "finite sources"}
 
 PHASE_TYPE = frozenset({"exponential", "erlang", "hyperexponential", "ph", "phases", "stages"})
 GENERAL_TIMES = PHASE_TYPE | {"deterministic", "uniform", "gamma", "lognormal", "weibull"}
@@ -43,6 +59,17 @@ OWN_RULE = frozenset({"policy", "custom"})
 PRIORITY_QUEUE = GENERAL_TIMES | SINGLE_ARRIVALS | PRIORITY_RULES | REPEATS | PRINTED_CHAIN
 PRIORITY_STATION = PRIORITY_QUEUE | SLOTTED_TIME | VACATIONS | OWN_RULE
 PRIORITY_STATION |= {"count", "capacity", "patience", "switchover", "trace"}
+
+MORE_TIMES = frozenset({"discrete", "triangular", "maximum"})
+ORDERS = frozenset({"order", "lcfs", "random", "sjf", "lcfs-preemptive", "psjf", "srpt"})
+ORDERS |= {"ps", "weights", "fb"}
+DYNAMIC_RULES = frozenset({"accumulating", "edf", "polling"})
+BATCHES = frozenset({"batch", "batches", "geometric"})
+ADMISSION = frozenset({"shared_capacity", "balking", "retrial", "constant"})
+SWITCHING_OFF = frozenset({"vacation_policy", "single", "n_policy", "setup"})
+BREAKDOWNS = frozenset({"breakdown", "when", "always"})
+GENERAL_STATION = PRIORITY_STATION | MORE_TIMES | ORDERS | DYNAMIC_RULES | BATCHES | ADMISSION
+GENERAL_STATION |= SWITCHING_OFF | BREAKDOWNS | {"marked", "finite", "infinite"}
 
 
 def features_of(part: Description) -> Iterator[str]:

@@ -9,13 +9,13 @@ from typing import Literal, NamedTuple
 
 from .data.text import composed
 from .description import MAX_COUNT
-from .disciplines import Threshold
+from .disciplines import SHARING_ORDERS, Threshold
 from .distributions import Phases
 from .errors import InputError, suggest
 from .station import ScenarioFields
 
 MAX_MOMENT = 20
-COUNT_STATISTICS = ("mean", "variance", "pmf", "tail")
+COUNT_STATISTICS = ("mean", "variance", "moment", "pmf", "tail")
 TIME_STATISTICS = ("mean", "variance", "moment", "tail", "quantile")
 LESS, NEITHER, MORE = -1, 0, 1
 
@@ -26,7 +26,7 @@ class Quantity(NamedTuple):
     Attributes
     ----------
     scope
-        What stands before it in a name: "class" for a class's name, or a fixed word.
+        What stands before it in a name: "class" for a class's name or "system", or a fixed word.
     average
         Whether it is averaged over customers or over time.
     statistics
@@ -46,27 +46,43 @@ class Quantity(NamedTuple):
 
 QUANTITIES = {
     "number": Quantity("class", "time", COUNT_STATISTICS, LESS),
+    "queue": Quantity("class", "time", COUNT_STATISTICS, LESS),
+    "number_at_arrival": Quantity("class", "customers", COUNT_STATISTICS, LESS),
     "number_at_departure": Quantity("class", "customers", COUNT_STATISTICS, LESS),
-    "sojourn": Quantity("class", "customers", TIME_STATISTICS, LESS, 1),
+    "sojourn": Quantity("class", "customers", (*TIME_STATISTICS, "by_size"), LESS, 1),
     "wait": Quantity("class", "customers", TIME_STATISTICS, LESS, 1),
     "completion": Quantity("class", "customers", TIME_STATISTICS, LESS, 1),
+    "time_in_queue": Quantity("class", "customers", TIME_STATISTICS, LESS, 1),
+    "total_wait": Quantity("class", "customers", TIME_STATISTICS, LESS, 1),
+    "positive_wait": Quantity("class", "customers", TIME_STATISTICS, LESS, 1),
+    "slowdown": Quantity("class", "customers", TIME_STATISTICS, LESS),
+    "service_level": Quantity("class", "customers", better=MORE),
     "preemptions": Quantity("class", "customers", ("mean",), LESS),
     "phases": Quantity("class", "time", ("mean",), LESS),
     "utilization": Quantity("class", "time"),
     "throughput": Quantity("class", "time", better=MORE, time_power=-1),
     "loss": Quantity("class", "customers", better=LESS),
     "abandonment": Quantity("class", "customers", better=LESS),
+    "balking": Quantity("class", "customers", better=LESS),
+    "work": Quantity("system", "time", ("mean",), LESS, 1),
+    "busy_period": Quantity("system", "customers", TIME_STATISTICS, time_power=1),
     "empty": Quantity("system", "time"),
     "vacation": Quantity("system", "time"),
+    "setup": Quantity("system", "time", better=LESS),
+    "broken": Quantity("system", "time", better=LESS),
+    "switching": Quantity("system", "time", better=LESS),
     "p1": Quantity("threshold", "time"),
     "p2": Quantity("threshold", "time"),
     "joint": Quantity("", "time", ("pmf",)),
-    # These serve the general laws. With no statistics, they have no names.
+    # With no statistics these have no names. They serve the general laws, and the first stands for
+    # the utilization of infinitely many servers.
+    "in_service": Quantity("class", "time", ()),
     "flow": Quantity("class", "customers", ()),
     "little": Quantity("class", "customers", ()),
     "work_found": Quantity("system", "customers", ()),
 }
 TIMES = tuple(name for name, quantity in QUANTITIES.items() if quantity.time_power == 1)
+COUNTS = tuple(name for name, quantity in QUANTITIES.items() if "pmf" in quantity.statistics)
 
 
 @dataclass(frozen=True)
@@ -92,7 +108,7 @@ class Metric:
         """The highest moment that the metric involves; 0 for probabilities, shares and rates."""
         if self.statistic == "moment":
             return int(self.argument)
-        return {"mean": 1, "variance": 2}.get(self.statistic, 0)
+        return {"mean": 1, "by_size": 1, "variance": 2}.get(self.statistic, 0)
 
     @property
     def is_probability(self) -> bool:
@@ -122,6 +138,8 @@ def parse_metric(name: str, scenario: ScenarioFields) -> Metric:
         metric = Metric(name, *parts, arguments)
         _check_arguments(metric, len(scenario.classes))
         _check_fit(metric, scenario)
+        if metric.quantity == "utilization" and scenario.server.count == "infinite":
+            metric = Metric(name, metric.rank, "in_service", "mean")
     except ValueError as error:
         raise InputError(f"metric {name!r}: {error}") from None
     return metric
@@ -139,7 +157,8 @@ def _default_names(scenario: ScenarioFields) -> list[str]:
     for customers in scenario.classes:
         if customers.trace_length or customers.arrivals.mean_rate:
             wanted = ["number.mean", "wait.mean", "sojourn.mean", "utilization"]
-            wanted += ["loss"] if customers.capacity else []
+            wanted += ["loss"] if customers.capacity or scenario.capacity else []
+            wanted += ["balking"] if customers.balking else []
             wanted += ["abandonment"] if customers.patience else []
             names += [f"{customers.name}.{metric}" for metric in wanted]
     return [*names, "system.empty"]
@@ -156,7 +175,9 @@ def _split(path: str, class_names: list[str]) -> tuple[int | None, str, str]:
     """The rank, the quantity and the statistic."""
     known = []
     for name, quantity in QUANTITIES.items():
-        owners = enumerate(class_names) if quantity.scope == "class" else [(None, quantity.scope)]
+        owners: list[tuple[int | None, str]] = [(None, quantity.scope)]
+        if quantity.scope == "class":
+            owners = [*enumerate(class_names), (None, "system")]
         for (rank, owner), statistic in product(owners, quantity.statistics):
             known.append(".".join(filter(None, [owner, name, statistic])))
             if path == known[-1]:
@@ -175,6 +196,13 @@ def _check_arguments(metric: Metric, classes: int) -> None:
     if metric.quantity == "joint":
         if len(arguments) != classes:
             raise ValueError(f"needs {classes} numbers, one for each class")
+    elif statistic == "by_size":
+        if len(arguments) != 2 or not arguments[0] < arguments[1]:
+            raise ValueError("needs two sizes, the smaller first, as in by_size(0,2)")
+        arguments = arguments[:1]  # the upper end may be infinite
+    elif metric.quantity == "service_level":
+        if len(arguments) != 1:
+            raise ValueError("needs one time, as in service_level(20)")
     elif statistic in ("pmf", "tail", "moment", "quantile"):
         if len(arguments) != 1:
             raise ValueError(
@@ -189,9 +217,9 @@ def _check_arguments(metric: Metric, classes: int) -> None:
             raise ValueError("the probability must lie strictly between 0 and 1")
         if statistic == "moment" and x not in range(1, MAX_MOMENT + 1):
             raise ValueError(f"the order must be a whole number from 1 to {MAX_MOMENT}")
-        if metric.quantity not in TIMES and not x.is_integer():
+        if metric.quantity in COUNTS and not x.is_integer():
             raise ValueError(f"{x:g} must be a whole number of customers")
-        if metric.quantity not in TIMES and x > MAX_COUNT:
+        if metric.quantity in COUNTS and x > MAX_COUNT:
             raise ValueError(f"{x:g} is above the limit of {MAX_COUNT:g} customers")
 
 
@@ -200,10 +228,15 @@ def _check_fit(metric: Metric, scenario: ScenarioFields) -> None:
         scenario.discipline, Threshold
     ):
         raise ValueError("needs the 'threshold' discipline")
+    ranks = range(len(scenario.classes)) if metric.rank is None else [metric.rank]
+    services = [scenario.classes[rank].service for rank in ranks]
     if metric.quantity == "phases":
-        customers = scenario.classes[metric.rank or 0]
-        if not isinstance(customers.service, Phases):
+        if not all(isinstance(service, Phases) for service in services):
             raise ValueError("needs 'phases' service")
+        if any(scenario.orders[rank] in SHARING_ORDERS for rank in ranks):
+            raise ValueError("is not followed under 'ps', 'fb' or infinitely many servers")
+    if metric.quantity == "slowdown" and not all(service.index_at_zero for service in services):
+        raise ValueError("is undefined, since a service time can be 0")
 
 
 def natural_size(scenario: ScenarioFields, metric: Metric) -> float:

@@ -2,11 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from .arrivals import Renewal
-from .metrics import TIMES, Metric
+from .disciplines import PREEMPTIVE_ORDERS, SHARING_ORDERS
+from .metrics import COUNTS, Metric
 from .scenario import Scenario
 from .stability import can_be_preempted, effective_service_index, is_shielded, split_service
+
+WAITS = ("wait", "time_in_queue", "positive_wait")
 
 
 @dataclass(frozen=True)
@@ -17,71 +21,135 @@ class Limitation:
     note: str
 
 
+class Tail(NamedTuple):
+    """The tail index of what one busy period adds to a metric, and its `cause` in words.
+
+    The metric is infinite up to the index 1, and the variance of its estimator up to 2. An index
+    that is not `sharp` is only a lower bound.
+    """
+
+    exponent: float
+    cause: str
+    sharp: bool = True
+
+
 def limitation(scenario: Scenario, metric: Metric) -> Limitation | None:
     """What heavy tails do to `metric`, if anything."""
-    index = estimator_index(scenario, metric)
-    if index > 2:
-        return None
-    if _delay_index(scenario, metric) > 2:
-        tail = f"a power tail of index {index:.3g} in the gaps between arrivals"
-        return Limitation(False, f"no interval: {tail} gives a time average an infinite variance")
-    rank = _rank(scenario, metric)
-    cause = min(_completion_index(scenario, rank), _blocking_index(scenario, rank))
-    tail = f"a power tail of index {cause:.3g} in the time that a job takes"
-    if index <= 1 and metric.order and scenario.policy is None:
-        return Limitation(True, f"infinite, because of {tail}")
-    return Limitation(False, f"no interval: {tail} gives the estimator an infinite variance")
+    tails = _tails(scenario, metric)
+    for tail in tails if metric.order and scenario.policy is None else ():
+        if tail.sharp and tail.exponent <= 1:
+            return Limitation(True, f"infinite, because of {tail.cause}")
+    if tails and tails[0].exponent <= 2:
+        return Limitation(
+            False, f"no interval: {tails[0].cause} gives the estimator an infinite variance"
+        )
+    return None
 
 
 def estimator_index(scenario: Scenario, metric: Metric) -> float:
-    """The tail index of what one busy period adds to the metric.
+    """The least tail index of what one busy period adds to the metric."""
+    return min((tail.exponent for tail in _tails(scenario, metric)), default=math.inf)
 
-    The metric is infinite up to 1, and the variance of its estimator up to 2. A time average also
-    has the tails of the gaps between arrivals.
+
+def _tails(scenario: Scenario, metric: Metric) -> list[Tail]:
+    """The heaviest first. A metric of the whole system has those of all its classes."""
+    active = [rank for rank, customers in enumerate(scenario.classes) if customers.rate]
+    ranks = active if metric.rank is None else [metric.rank]
+    last = ranks[-1] if ranks and is_shielded(scenario, ranks[-1]) else math.inf
+    tails = []
+    for rank, customers in enumerate(scenario.classes):
+        if metric.is_time_average and rank <= last and isinstance(customers.arrivals, Renewal):
+            index = customers.arrivals.interarrival.tail_index
+            cause = f"a power tail of index {index:.3g} in the gaps between arrivals"
+            tails.append(Tail(index, cause, sharp=False))
+    if _has_power_tails(scenario):
+        tails += [tail for rank in ranks for tail in _delay_tails(scenario, metric, rank)]
+    if metric.quantity == "slowdown" and metric.order:
+        tails += [tail for rank in ranks for tail in _short_job_tails(scenario, metric, rank)]
+    return sorted(tail for tail in tails if tail.exponent < math.inf)
+
+
+def _has_power_tails(scenario: Scenario) -> bool:
+    return not scenario.features.isdisjoint({"pareto", "repeat-identical"})
+
+
+def _delay_tails(scenario: Scenario, metric: Metric, rank: int) -> list[Tail]:
+    """A time x that a class sits through delays about x customers by about x each.
+
+    If it has the tail index a, the k-th moment of a delay so has a / (k + 1), and a probability has
+    a. A long job that others can pass delays itself alone, which gives a / k.
     """
-    indices = [_delay_index(scenario, metric)]
-    if metric.is_time_average:
-        last = _rank(scenario, metric)
-        classes = scenario.classes[: last + 1] if is_shielded(scenario, last) else scenario.classes
-        indices += [
-            c.arrivals.interarrival.tail_index for c in classes if isinstance(c.arrivals, Renewal)
-        ]
-    return min(indices)
-
-
-def _delay_index(scenario: Scenario, metric: Metric) -> float:
-    """A stretch of length x that a class sits through delays about x customers by about x each.
-
-    If it has tail index a, the k-th moment of a delay so has a / (k + 1), and a probability has a.
-    """
-    rank = _rank(scenario, metric)
-    customers, order, blocking = (
-        scenario.classes[rank],
-        metric.order,
-        _blocking_index(scenario, rank),
-    )
+    customers, order, quantity = scenario.classes[rank], metric.order, metric.quantity
+    blocking, own = _blocking_index(scenario, rank), _completion_index(scenario, rank)
+    servers = min(scenario.server.number, 1 / math.ulp(1))
     # A long job holds up one server only; the queue builds up once all spare servers are held.
-    spare = max(1, math.ceil(scenario.server.count * (1 - min(scenario.load, 1))))
+    spare = max(1, math.ceil(servers * (1 - min(scenario.load, 1))))
     pile_up = spare * (blocking - 1) + 1
-    if not order or metric.quantity == "preemptions":
-        return pile_up
-    if metric.quantity not in TIMES:
-        return pile_up if customers.bounded else pile_up / (order + 1)
+    passable = _can_be_passed(scenario, rank)
+    peers = range(len(scenario.classes)) if scenario.one_line else [rank]
+    passed = min(_indices(scenario, list(peers)), default=math.inf) if passable else math.inf
+
+    def tail(index: float, source: float, sharp: bool = True) -> Tail:
+        return Tail(
+            index, f"a power tail of index {source:.3g} in the time that a job takes", sharp
+        )
+
+    if quantity == "work":
+        size = customers.service.tail_index
+        return [tail(min(own, pile_up) / 2, min(own, blocking)), tail(size, size, sharp=False)]
+    if quantity == "busy_period":
+        return [tail(min(own, blocking) / max(order, 1), min(own, blocking))]
+    tails = [tail(passed, passed, sharp=False)]
+    bounded = customers.bounded or bool(scenario.capacity)
+    if not order or quantity in ("preemptions", "in_service"):
+        return [*tails, tail(pile_up, blocking)]
+    if quantity in (*COUNTS, "phases", "flow", "little", "work_found"):
+        return [*tails, tail(pile_up if bounded else pile_up / (order + 1), blocking)]
     wait = pile_up / (order + 1)
-    if customers.bounded:
+    if bounded:
         wait = max(blocking, customers.patience.tail_index if customers.patience else 0) / order
-    completion = _completion_index(scenario, rank) / order
-    return {"wait": wait, "completion": completion}.get(metric.quantity, min(wait, completion))
+    if quantity != "completion":
+        tails.append(tail(wait, blocking))
+    sized = quantity == "slowdown" or (
+        metric.statistic == "by_size" and metric.arguments[1] < math.inf
+    )
+    if quantity in ("completion", "sojourn") and not sized:
+        tails.append(tail(own / order, own))
+    elif quantity == "total_wait" and (passable or can_be_preempted(scenario, rank)):
+        tails.append(tail(own / order, own, sharp=False))
+    elif quantity in WAITS and scenario.orders[rank] in ("psjf", "srpt"):
+        tails.append(tail(passed / order, passed, sharp=False))
+    return tails
 
 
-def _rank(scenario: Scenario, metric: Metric) -> int:
-    """A metric of the whole system has the tails of the lowest class."""
-    return len(scenario.classes) - 1 if metric.rank is None else metric.rank
+def _short_job_tails(scenario: Scenario, metric: Metric, rank: int) -> list[Tail]:
+    """A delay over a size S has the moments of 1 / S, unless short jobs are seldom delayed."""
+    customers, server, order = scenario.classes[rank], scenario.server, scenario.orders[rank]
+    index = customers.service.index_at_zero
+    higher = not scenario.one_line and any(c.rate for c in scenario.classes[:rank])
+    always_there = not (server.switches_off or server.switchover or server.breakdown or higher)
+    cause = f"the very short jobs of class {customers.name!r}"
+    if not (_can_be_passed(scenario, rank) and always_there):
+        return [Tail(index / metric.order, cause, sharp=customers.arrivals.markovian() is not None)]
+    if order == "lcfs-preemptive":  # a job of size x is interrupted with a chance of about x
+        single = customers.arrivals.markovian() and not customers.batch
+        return [Tail((index + bool(single)) / metric.order, cause, sharp=False)]
+    return []
+
+
+def _can_be_passed(scenario: Scenario, rank: int) -> bool:
+    """Whether a long job of this class lets the later ones of its line be served meanwhile."""
+    return scenario.orders[rank] in PREEMPTIVE_ORDERS | SHARING_ORDERS
 
 
 def _completion_index(scenario: Scenario, rank: int) -> float:
-    interrupters = range(rank) if can_be_preempted(scenario, rank) else ()
-    return min(_indices(scenario, [*interrupters, rank]), default=math.inf)
+    interrupters = list(range(rank)) if can_be_preempted(scenario, rank) else []
+    if scenario.one_line and scenario.orders[rank] == "lcfs-preemptive":
+        interrupters = list(range(len(scenario.classes)))
+    indices = _indices(scenario, [*interrupters, rank])
+    if scenario.server.breakdown:
+        indices.append(scenario.server.breakdown.repair.tail_index)
+    return min(indices, default=math.inf)
 
 
 def _blocking_index(scenario: Scenario, rank: int) -> float:
@@ -89,20 +157,20 @@ def _blocking_index(scenario: Scenario, rank: int) -> float:
     discipline, server = scenario.discipline, scenario.server
     count = len(scenario.classes)
     ahead = rank + 1 if discipline.by_priority and not scenario.policy else count
-    indices = _indices(scenario, list(range(ahead)))
-    for lower in range(ahead, count):
-        if scenario.classes[lower].arrivals.mean_rate:
+    if not _can_be_passed(scenario, rank):
+        indices = _indices(scenario, list(range(ahead)))
+    else:
+        indices = [] if scenario.one_line else _indices(scenario, list(range(rank)))
+    for lower in range(count if scenario.one_line else ahead, count):
+        if scenario.classes[lower].rate:
             indices += [segment.tail_index for segment in split_service(scenario, lower)[1]]
-    if server.switchover and count > 1:
-        indices.append(server.switchover.tail_index)
-    if server.vacation and scenario.classes[rank].vacation_service is None:
-        indices.append(server.vacation.tail_index)
-    return min(indices, default=math.inf)
+    absences = [server.setup, server.breakdown.repair if server.breakdown else None]
+    if count > 1 or discipline.kind == "polling":
+        absences.append(server.switchover)
+    if scenario.classes[rank].vacation_service is None:
+        absences.append(server.vacation)
+    return min([*indices, *(law.tail_index for law in absences if law)], default=math.inf)
 
 
 def _indices(scenario: Scenario, ranks: list[int]) -> list[float]:
-    return [
-        effective_service_index(scenario, k)
-        for k in ranks
-        if scenario.classes[k].arrivals.mean_rate
-    ]
+    return [effective_service_index(scenario, k) for k in ranks if scenario.classes[k].rate]

@@ -7,6 +7,7 @@ from pydantic import field_validator, model_validator
 
 from .combinations import require_meaning
 from .errors import InputError
+from .marked import with_shared_phases
 from .metrics import parse_metric
 from .station import ScenarioFields
 
@@ -19,7 +20,7 @@ class Scenario(ScenarioFields):
     classes
         The `CustomerClass` objects, from the highest priority down.
     discipline
-        The rule for who is served.
+        The rule for who is served. With one class it is first come, first served by default.
     server
         One server that is always available, by default.
     time
@@ -31,6 +32,10 @@ class Scenario(ScenarioFields):
     policy
         The user's own rule, a function or a SimPy model, which takes the place of the discipline's.
         Files never hold it.
+    capacity
+        The most customers in the system, over all classes. Further ones are lost.
+    marked
+        The `MarkedPhases` that the classes with `Marked` arrivals share.
     name, source
         A title, and where the scenario comes from.
 
@@ -39,6 +44,14 @@ class Scenario(ScenarioFields):
     InputError
         If a value is out of range, or the parts do not go together.
     """
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_discipline(cls, data: Any) -> Any:
+        classes = data.get("classes") if isinstance(data, Mapping) else None
+        if isinstance(classes, list | tuple) and len(classes) == 1:
+            return {"discipline": {"kind": "fcfs"}, **data}
+        return data
 
     @field_validator("claims", mode="before")
     @classmethod
@@ -65,6 +78,7 @@ class Scenario(ScenarioFields):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        self.__dict__.update(with_shared_phases(self))
         require_meaning(self)
         for place, names in (("metrics", self.metrics), ("claims", self.claims)):
             for name in names:

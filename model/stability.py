@@ -4,28 +4,46 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 
-from .arrivals import Poisson
-from .disciplines import Preemptive, StageDiscretionary
+import numpy as np
+
+from .arrivals import Marked, Poisson
+from .disciplines import Polling, Preemptive, StageDiscretionary
 from .distributions import Distribution, Exponential, stages_of
 from .errors import NoSteadyStateError
-from .features import OWN_RULE, PRINTED_CHAIN, PRIORITY_STATION, VACATIONS
-from .matrices import ROUNDING
+from .features import (
+    BATCHES,
+    GENERAL_STATION,
+    GENERAL_TIMES,
+    MORE_TIMES,
+    ORDERS,
+    OWN_RULE,
+    PRINTED_CHAIN,
+    PRIORITY_STATION,
+    VACATIONS,
+)
+from .matrices import ROUNDING, slowest_decay
 from .scenario import Scenario
 from .station import CustomerClass
 
 NEAR_SATURATION = 0.99
-OVERLOAD_PROOF = PRIORITY_STATION  # with these features, a load of 1 or more is unstable
-STABILITY_PROOF = PRIORITY_STATION - OWN_RULE - {"switchover"}  # and one below 1 stable
-SHIELDING = STABILITY_PROOF - VACATIONS - PRINTED_CHAIN
+OVERLOAD_PROOF = GENERAL_STATION  # with these features, a load of 1 or more is unstable
+STABILITY_PROOF = GENERAL_STATION - OWN_RULE - {"switchover", "constant"}  # and one below 1 stable
+# With these, all that can reach a higher class from a lower one is its hold on a server.
+SHIELDING = PRIORITY_STATION - OWN_RULE - VACATIONS - PRINTED_CHAIN - {"switchover"}
+SHIELDING |= MORE_TIMES | ORDERS | BATCHES | {"finite", "retrial", "constant"}
+CONSTANT_RETRIAL_PROOF = GENERAL_TIMES | MORE_TIMES | BATCHES | {"poisson", "retrial", "constant"}
+CONSTANT_RETRIAL_PROOF |= {"fcfs", "non-preemptive"}
 
 
 def require_steady_state(scenario: Scenario) -> bool:
     """Refuse a scenario that is certainly unstable, and tell whether it is certainly stable."""
     if not (features := scenario.features) <= OVERLOAD_PROOF:
         return False
-    total, certain = 0.0, features <= STABILITY_PROOF
-    for rank, customers in enumerate(scenario.classes):
-        if not customers.arrivals.mean_rate:
+    server, classes = scenario.server, scenario.classes
+    slowing = server.breakdown.slowing if server.breakdown else 1.0
+    total, bounded_load, certain = 0.0, 0.0, True
+    for rank, customers in enumerate(classes):
+        if not customers.rate:
             continue
         if effective_service_index(scenario, rank) <= 1:
             cause = "its service time" if customers.load == math.inf else "its repeated work"
@@ -37,18 +55,50 @@ def require_steady_state(scenario: Scenario) -> bool:
             )
         mean, exact = _effective_service(scenario, rank)
         certain &= exact
-        if customers.bounded:
+        if scenario.is_bounded(rank):
+            bounded_load += customers.load * slowing / server.number
             continue
-        load = customers.arrivals.mean_rate * mean / scenario.server.count
+        load = customers.rate * customers.joining * mean * slowing / server.number
         total += load
         if total >= 1 - ROUNDING:
-            repeated = " with repeated work" if load > customers.load * (1 + ROUNDING) else ""
+            extras = {
+                "repeated work": mean > customers.service.moment(1) * (1 + ROUNDING),
+                "repairs": server.breakdown,
+                "balking": customers.joining < 1,
+            }
+            counted = " and ".join(name for name, present in extras.items() if present)
             together = f", {total:.4g} together with the classes above it" if total > load else ""
-            cause = f"its load{repeated} is {load:.4g}{together}"
+            cause = f"its load{counted and ' with '}{counted} is {load:.4g}{together}"
             raise overload(customers, cause, unaffected_hint(scenario, rank))
-    classes = scenario.classes
-    bounded_load = sum(c.load for c in classes if c.bounded) / scenario.server.count
-    return all(c.bounded for c in classes) or (certain and total + bounded_load < 1)
+    unbounded = [c for rank, c in enumerate(classes) if not scenario.is_bounded(rank)]
+    losses = [_time_lost(scenario, customers) for customers in unbounded]
+    for customers, lost in zip(unbounded, losses, strict=True):
+        if lost and total + lost >= 1 - ROUNDING:
+            waits = "its retrials" if customers.retrial else "the switchovers between its visits"
+            raise overload(customers, f"the load with {waits} is {total + lost:.4g}")
+    if not unbounded:
+        return True
+    known = [lost for lost in losses if lost is not None]
+    proven = features <= STABILITY_PROOF or len(known) == len(losses)
+    return certain and proven and total + bounded_load + max(known, default=0) < 1
+
+
+def _time_lost(scenario: Scenario, customers: CustomerClass) -> float | None:
+    """What the server loses while this class's queue is long, as a load; None if that is unknown.
+
+    Under polling it is λs/k, for k jobs a visit and switchovers of s a cycle (Fricker and Jaïbi).
+    With a constant retrial rate θ it is the chance λ/(λ + θ) that an idle time ends with an
+    arrival, times the mean batch (Fayolle).
+    """
+    discipline, switchover = scenario.discipline, scenario.server.switchover
+    if isinstance(discipline, Polling) and not scenario.policy:
+        cycle = len(scenario.classes) * switchover.moment(1) if switchover else 0.0
+        per_job = cycle / discipline.limit if discipline.visit == "limited" else 0.0
+        return customers.rate * customers.joining * per_job if cycle < math.inf else None
+    retrial, alone = customers.retrial, len(scenario.classes) == 1
+    if retrial and retrial.constant and alone and scenario.features <= CONSTANT_RETRIAL_PROOF:
+        return customers.rate / (customers.arrivals.mean_rate + retrial.rate)
+    return None
 
 
 def overload(customers: CustomerClass, cause: str, hint: str = "") -> NoSteadyStateError:
@@ -112,10 +162,10 @@ def is_shielded(scenario: Scenario, rank: int) -> bool:
 
 
 def can_be_preempted(scenario: Scenario, rank: int) -> bool:
-    """Whether the discipline's rule ever interrupts this class."""
+    """Whether the discipline ever lets a higher class interrupt this one."""
     classes = scenario.classes
     services = [law for law in (classes[rank].service, classes[rank].vacation_service) if law]
-    threatened = any(above.arrivals.mean_rate for above in classes[:rank])
+    threatened = scenario.server.number < math.inf and any(c.rate for c in classes[:rank])
     return threatened and scenario.discipline.preempts(services, classes[0].capacity or math.inf)
 
 
@@ -129,6 +179,22 @@ def split_service(scenario: Scenario, rank: int) -> tuple[list[Distribution], li
     return stages[:count], stages[count:]
 
 
+def interruption_rate(scenario: Scenario, rank: int) -> float:
+    """The θ for which the chance that no higher class comes for a time x falls like exp(-θx)."""
+    above = scenario.classes[:rank]
+    if scenario.capacity:
+        return 0.0  # a job that stays for long fills the system, and is then left alone
+    rate = sum(
+        c.arrivals.decay_rate * c.joining
+        for c in above
+        if c.joining and not isinstance(c.arrivals, Marked)
+    )
+    if marked := [c.arrivals.transitions() for c in above if isinstance(c.arrivals, Marked)]:
+        silent = marked[0][0] - sum(batches.sum(axis=0) for _, batches in marked[1:])
+        rate += slowest_decay(np.asarray(silent))
+    return rate
+
+
 def effective_service_index(scenario: Scenario, rank: int) -> float:
     """The tail index of the server time that one job takes, lost work included.
 
@@ -140,7 +206,7 @@ def effective_service_index(scenario: Scenario, rank: int) -> float:
         exposed = []  # the next arrival cuts a long draw short
     index = min((segment.tail_index for segment in exposed + protected), default=math.inf)
     if scenario.interrupted == "repeat-identical" and exposed and not scenario.is_replay:
-        gaps = sum(above.arrivals.decay_rate for above in scenario.classes[:rank])
+        gaps = interruption_rate(scenario, rank)
         service = min(segment.decay_rate for segment in exposed)
         # With several servers not every arrival interrupts, so only η = 0 is conclusive.
         if gaps > 0 and service < math.inf and (scenario.server.count == 1 or service == 0):
@@ -163,6 +229,7 @@ def _effective_service(scenario: Scenario, rank: int) -> tuple[float, bool]:
         and all(isinstance(arrivals, Poisson) for arrivals in above)
         and scenario.discipline.preempts_on_arrival
         and scenario.server.count == 1
+        and scenario.features.isdisjoint({"breakdown", "balking", "retrial", "shared_capacity"})
     ):
         rate = sum(arrivals.mean_rate for arrivals in above)
         times = [time_to_finish(segment, rate, mode) for segment in exposed]

@@ -1,14 +1,15 @@
 """The parts of one queue: its classes, its servers and its discipline."""
 
-from collections.abc import Callable
-from typing import Annotated, Any, Literal
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainSerializer, WrapValidator
 
-from .arrivals import AnyArrivals, TraceArrivals
+from .arrivals import AnyArrivals, Finite, MarkedPhases, TraceArrivals
 from .data.timestamps import read_timestamp
-from .description import Array, Count, Description, Listed, Number
-from .disciplines import AnyDiscipline
+from .description import Array, Count, Description, Listed, Number, Positive, Probability
+from .disciplines import SHARING_ORDERS, AnyDiscipline, OneLine, Order
 from .distributions import AnyDistribution, Trace, parts_of
 from .features import features_of
 
@@ -16,9 +17,57 @@ MAX_CLASSES = 60
 MAX_SERVERS = 10_000
 MAX_NAME = 200
 
+if TYPE_CHECKING:
+    ServerCount = int | Literal["infinite"]
+else:
+    ServerCount = Annotated[
+        Count,
+        Field(le=MAX_SERVERS),
+        WrapValidator(lambda count, check: count if count == "infinite" else check(count)),
+        PlainSerializer(lambda count: count),
+    ]
+
+
+class Retrial(Description):
+    """Customers whose service does not begin at once wait in an orbit, and try again.
+
+    Parameters
+    ----------
+    rate
+        The rate at which each of them tries.
+    constant
+        Whether the orbit as a whole tries at that rate instead, for its oldest customer.
+    """
+
+    rate: Positive
+    constant: Annotated[bool, Field(strict=True)] = False
+
+
+class Breakdown(Description):
+    """Failures of a single server. The job in service keeps the server and its work.
+
+    Parameters
+    ----------
+    rate
+        The rate at which the server fails.
+    repair
+        The distribution of the time for which nothing is served.
+    when
+        Whether it fails only while "serving", or "always".
+    """
+
+    rate: Positive
+    repair: AnyDistribution
+    when: Literal["serving", "always"] = "serving"
+
+    @property
+    def slowing(self) -> float:
+        """The factor by which repairs lengthen a time in which the server can fail."""
+        return 1 + self.rate * self.repair.moment(1)
+
 
 class CustomerClass(Description):
-    """Customers who arrive, are served and wait alike. They are served in order of arrival.
+    """Customers who arrive, are served and wait alike.
 
     Parameters
     ----------
@@ -34,6 +83,15 @@ class CustomerClass(Description):
         The service time during a working vacation. Without it the class waits for the server.
     patience
         How long a customer waits for its first service before it abandons.
+    order
+        Which of the class's jobs goes next, once the discipline has picked the class.
+    batch
+        The distribution of the number of customers that each arrival event brings.
+    balking
+        The chance that an arrival leaves at once, by the number of all customers that it finds. The
+        last entry holds beyond the list.
+    retrial
+        A `Retrial`, if customers wait in an orbit and not in line.
     """
 
     name: Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
@@ -42,21 +100,37 @@ class CustomerClass(Description):
     capacity: Count | None = None
     vacation_service: AnyDistribution | None = None
     patience: AnyDistribution | None = None
+    order: Order = "fcfs"
+    batch: AnyDistribution | None = None
+    balking: Annotated[Listed[Probability], Field(min_length=1)] | None = None
+    retrial: Retrial | None = None
+    unsaid_keys = ("order",)
+
+    @property
+    def rate(self) -> float:
+        """Customers per unit of time, with all that come in one batch."""
+        return self.arrivals.mean_rate * (self.batch.moment(1) if self.batch else 1)
 
     @property
     def load(self) -> float:
         """Work offered per unit of time, before any is lost or repeated."""
-        rate = self.arrivals.mean_rate
+        rate = self.rate
         return rate * self.service.moment(1) if rate else 0.0
 
     @property
+    def joining(self) -> float:
+        """The share of arrivals that do not balk when the queue is long."""
+        return 1 - self.balking[-1] if self.balking else 1.0
+
+    @property
     def bounded(self) -> bool:
-        """Whether losses or impatience keep the class's queue from growing."""
-        return self.capacity is not None or self.patience is not None
+        """Whether losses, impatience or a lack of sources keep the class's queue from growing."""
+        limited = self.capacity or self.patience or isinstance(self.arrivals, Finite)
+        return bool(limited) or 1 in (self.balking or ())
 
     @property
     def trace_length(self) -> int | None:
-        """The number of customers, if a trace fixes it."""
+        """The number of customers, or with trace arrivals of their batches, if a trace fixes it."""
         if isinstance(self.arrivals, TraceArrivals):
             return len(self.arrivals.times.array)
         laws = [self.service, self.patience, getattr(self.arrivals, "interarrival", None)]
@@ -70,16 +144,43 @@ class Server(Description):
     Parameters
     ----------
     count
-        The number of identical servers.
+        The number of identical servers, or "infinite".
     vacation
         The length of the vacations that a single server takes while the system is empty.
     switchover
         The time that a server needs to turn to another class.
+    vacation_policy
+        "multiple" vacations, until one ends with customers present, or a "single" one.
+    n_policy
+        The server switches off when the system empties, until so many customers are present.
+    setup
+        It switches off when the system empties, and needs this time once it is called back.
+    breakdown
+        A `Breakdown`, if it can fail.
     """
 
-    count: Annotated[Count, Field(le=MAX_SERVERS)] = 1
+    count: ServerCount = 1
     vacation: AnyDistribution | None = None
     switchover: AnyDistribution | None = None
+    vacation_policy: Literal["multiple", "single"] = "multiple"
+    n_policy: Count | None = None
+    setup: AnyDistribution | None = None
+    breakdown: Breakdown | None = None
+    unsaid_keys = ("vacation_policy",)
+
+    @property
+    def number(self) -> float:
+        """`count` as a number, which may be infinite."""
+        return math.inf if self.count == "infinite" else self.count
+
+    @property
+    def places(self) -> int:
+        """How many servers an engine follows one by one. Infinitely many act as one shared."""
+        return 1 if self.count == "infinite" else self.count
+
+    @property
+    def switches_off(self) -> bool:
+        return bool(self.vacation or self.setup or self.n_policy)
 
 
 class ScenarioFields(Description):
@@ -94,16 +195,50 @@ class ScenarioFields(Description):
     metrics: Listed[str] = ()
     claims: dict[str, Number] = Field(default_factory=dict)
     policy: Callable[..., Any] | None = Field(default=None, exclude=True)
+    capacity: Count | None = None
+    marked: MarkedPhases | None = None
 
     @property
     def load(self) -> float:
         """The nominal load per server."""
-        return sum(customers.load for customers in self.classes) / self.server.count
+        return sum(customers.load for customers in self.classes) / self.server.number
 
     @property
     def features(self) -> frozenset[str]:
         """The kinds and optional keys in use; see `model.features`."""
-        return frozenset(features_of(self))
+        shared = ["shared_capacity"] if self.capacity else []  # a class has a key of that name too
+        return frozenset([*features_of(self), *shared])
+
+    @property
+    def one_line(self) -> bool:
+        """Whether the order of service takes no notice of classes."""
+        no_priority = isinstance(self.discipline, OneLine) or self.server.count == "infinite"
+        return no_priority and not self.policy
+
+    @property
+    def orders(self) -> list[str]:
+        """The order in which each class is served. Infinitely many servers are shared by all."""
+        if self.server.count == "infinite":
+            return ["ps"] * len(self.classes)
+        return [self.discipline.kind if self.one_line else c.order for c in self.classes]
+
+    @property
+    def shares_servers(self) -> bool:
+        return not SHARING_ORDERS.isdisjoint(self.orders)
+
+    @property
+    def class_parameters(self) -> Sequence[float]:
+        """Each class's weight, priority rate or deadline; 1 where the rule has none."""
+        key = (
+            None
+            if self.policy or self.server.count == "infinite"
+            else self.discipline.per_class_key
+        )
+        return getattr(self.discipline, key or "", None) or [1.0] * len(self.classes)
+
+    def is_bounded(self, rank: int) -> bool:
+        """Whether something keeps the queue of this class from growing, at any load."""
+        return self.classes[rank].bounded or bool(self.capacity) or self.server.count == "infinite"
 
     @property
     def interrupted(self) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 from ..model.errors import InputError, NoSteadyStateError, UserCodeError, suggest
-from ..model.features import PRIORITY_STATION, in_words
+from ..model.features import GENERAL_STATION, in_words
 from ..model.files.scenarios import ScenarioLike, load
 from ..model.scenario import Scenario
 from ..model.stability import unaffected_hint
@@ -15,25 +15,17 @@ from ..model.user_code.functions import PolicyLike, function_from, name_of
 from .compiled.custom import compile_policy
 from .compiled.engine import CompiledEngine
 from .inputs.streams import Streams
-from .measurement.log import DEPARTURE, Engine
+from .measurement.log import Detail, Engine
 from .models import Station
 from .models.engine import SimPyEngine
 
 EngineName = Literal["compiled", "simpy"]
 BUDGETS = {"compiled": 2_000_000_000, "simpy": 10_000_000}
-SIMULATED = PRIORITY_STATION  # by both engines, with their controls and rules of run length
+SIMULATED = GENERAL_STATION  # by both engines, with their controls and rules of run length
 
 
-def start_engine(
-    name: str, streams: Streams, *, states: bool, spells: bool = False, last_field: int = DEPARTURE
-) -> Engine:
-    """`states` keeps the log that time averages need, and `spells` adds who holds each server.
-
-    Exits are logged up to `last_field`.
-    """
-    if name == "simpy":
-        return SimPyEngine(streams, states=states, spells=spells)
-    return CompiledEngine(streams, states=states, spells=spells, last_field=last_field)
+def start_engine(name: str, streams: Streams, detail: Detail) -> Engine:
+    return SimPyEngine(streams, detail) if name == "simpy" else CompiledEngine(streams, detail)
 
 
 def with_policy(source: ScenarioLike, policy: PolicyLike | None) -> Scenario:
@@ -63,7 +55,7 @@ def usable_engine(scenario: Scenario, engine: str) -> str:
     _make_repeatable(policy)
     if isinstance(policy, type):
         return "simpy"
-    if scenario.server.count > 1:
+    if scenario.server.number > 1:
         raise InputError("a policy function runs one server; for more, subclass a SimPy model")
     if scenario.interrupted == "stationary-phase":
         raise InputError("a policy function cannot be combined with 'stationary-phase'")
@@ -95,7 +87,7 @@ def growth_error(
 ) -> NoSteadyStateError:
     """Name the highest class that piles up, and the load that it has shown."""
     piling = [rank for rank, number in enumerate(numbers) if number > max(numbers) / 50]
-    rank = min(piling, key=lambda rank: (scenario.classes[rank].bounded, rank))
+    rank = min(piling, key=lambda rank: (scenario.is_bounded(rank), rank))
     customers, gone = scenario.classes[rank], arrived[rank] - numbers[rank]
     pace = (
         f"arrive {arrived[rank] / gone:.3g} times as fast as they leave" if gone else "never leave"
@@ -103,7 +95,7 @@ def growth_error(
     return NoSteadyStateError(
         f"class {customers.name!r} shows no steady state: its queue kept growing, to"
         f" {numbers[rank]:,} after {sum(arrived):,} arrivals. Its nominal load is"
-        f" {customers.load / scenario.server.count:.4g}, but its customers {pace}"
+        f" {customers.load / scenario.server.number:.4g}, but its customers {pace}"
         + unaffected_hint(scenario, rank),
         class_name=customers.name,
     )

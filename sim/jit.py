@@ -28,6 +28,11 @@ def inlined(function: Function) -> Function:
     )
 
 
+def called(function: Function) -> Function:
+    """Compile a helper once, for what is too long or too rare to be worth inlining."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
 def kernel(**options: Any) -> Callable[[Function], Function]:
     """Compile an entry point that releases the GIL, cached on disk if any place is writable."""
 

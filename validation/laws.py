@@ -3,12 +3,21 @@
 import math
 
 from ..model import Scenario
-from ..model.features import GENERAL_TIMES, PRINTED_CHAIN, PRIORITY_RULES, PRIORITY_STATION
+from ..model.features import (
+    DYNAMIC_RULES,
+    GENERAL_STATION,
+    GENERAL_TIMES,
+    MORE_TIMES,
+    ORDERS,
+    PRINTED_CHAIN,
+    PRIORITY_RULES,
+)
 from ..model.metrics import Metric
 from .bands import Band
 
-BALANCE_LAWS = PRIORITY_STATION  # the features under which each law is known to hold
+BALANCE_LAWS = GENERAL_STATION  # the features under which each law is known to hold
 WORK_LAW = GENERAL_TIMES | PRIORITY_RULES | PRINTED_CHAIN | {"poisson"}
+WORK_LAW |= MORE_TIMES | ORDERS | DYNAMIC_RULES
 
 
 def general_laws(scenario: Scenario, tolerance: float) -> list[Band]:
@@ -21,11 +30,12 @@ def general_laws(scenario: Scenario, tolerance: float) -> list[Band]:
         if not customers.load:
             continue
         name = customers.name
-        values[Metric(f"{name}: flow out / flow in", rank, "flow", "mean")] = 1.0
+        if customers.arrivals.kind != "finite":  # whose rate depends on the queue
+            values[Metric(f"{name}: flow out / flow in", rank, "flow", "mean")] = 1.0
         values[Metric(f"{name}: Little's λW / L", rank, "little", "mean")] = 1.0
-        if keeps_work and not customers.bounded and not customers.vacation_service:
-            busy = Metric(f"{name}: work done / time", rank, "utilization", "")
-            values[busy] = customers.load / scenario.server.count
+        loses = customers.bounded or customers.balking or scenario.capacity
+        if keeps_work and not loses and not customers.vacation_service:
+            values[Metric(f"{name}: work done / time", rank, "in_service", "mean")] = customers.load
     if (work := _mean_work(scenario)) < math.inf:
         values[Metric("mean work in the system", None, "work_found", "mean")] = work
     return [Band(metric, value, tolerance * value) for metric, value in values.items()]

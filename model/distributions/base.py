@@ -34,6 +34,17 @@ class Distribution(Description):
         return math.inf
 
     @property
+    def index_at_zero(self) -> float:
+        """The b for which P(X < x) falls like x^b towards 0. E[X^-k] is finite for k < b only."""
+        if not (form := self.phase_type()):
+            return math.inf
+        phases, matrix = form[0] > 0, form[1]
+        ending, steps = -matrix.sum(axis=1) > 1e-9 * -matrix.diagonal(), 1
+        while not (phases & ending).any():
+            phases, steps = phases @ (matrix > 0), steps + 1
+        return steps
+
+    @property
     def whole_slots(self) -> bool:
         """Whether X takes only the values 1, 2, …"""
         return False
@@ -45,6 +56,10 @@ class GammaShaped(Distribution):
     @property
     @abstractmethod
     def shape(self) -> float: ...
+
+    @property
+    def index_at_zero(self) -> float:
+        return self.shape
 
     def moment(self, order: int) -> float:
         return math.prod(((self.shape + k) / self.decay_rate for k in range(order)), start=1.0)

@@ -1,5 +1,6 @@
 """Distributions made of observed values."""
 
+import math
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
@@ -36,6 +37,10 @@ class _Observed(Distribution):
     @property
     def whole_slots(self) -> bool:
         return bool(np.all((self.data >= 1) & (self.data % 1 == 0)))
+
+    @property
+    def index_at_zero(self) -> float:
+        return math.inf if self.data.all() else 0.0
 
     def moment(self, order: int) -> float:
         with np.errstate(over="ignore"):

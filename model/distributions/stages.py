@@ -9,7 +9,17 @@ from pydantic import Field, model_validator
 from ..description import Array, Listed, Placed
 from ..matrices import MAX_PHASES
 from .base import MAX_STAGES, Distribution
-from .general import Deterministic, Gamma, Geometric, Lognormal, Pareto, Uniform, Weibull
+from .general import (
+    Deterministic,
+    Discrete,
+    Gamma,
+    Geometric,
+    Lognormal,
+    Pareto,
+    Triangular,
+    Uniform,
+    Weibull,
+)
 from .markovian import PH, Erlang, Exponential, Hyperexponential, Phases
 from .observed import Empirical, Trace
 
@@ -52,6 +62,10 @@ class Stages(Distribution):
     @property
     def whole_slots(self) -> bool:
         return all(stage.whole_slots for stage in self.stages)
+
+    @property
+    def index_at_zero(self) -> float:
+        return sum(stage.index_at_zero for stage in self.stages)
 
     def moment(self, order: int) -> float:
         if order >= self.tail_index:
@@ -100,7 +114,9 @@ AnyDistribution = Annotated[
     | Trace
     | Geometric
     | Stages
-    | Phases,
+    | Phases
+    | Discrete
+    | Triangular,
     Field(discriminator="kind"),
     Placed,
 ]
@@ -120,3 +136,22 @@ def parts_of(distribution: Distribution) -> list[Distribution]:
 
 def _depth(law: Distribution) -> int:
     return 1 + max(map(_depth, law.stages)) if isinstance(law, Stages) else 0
+
+
+def size_range(law: Distribution) -> tuple[float, float]:
+    """Bounds on the values that a law takes."""
+    match law:
+        case Stages():
+            lows, highs = zip(*map(size_range, law.stages), strict=True)
+            return sum(lows), sum(highs)
+        case Deterministic():
+            return law.value, law.value
+        case Uniform() | Triangular():
+            return law.low, law.high
+        case Pareto():
+            return law.minimum, law.maximum or math.inf
+        case Discrete():
+            return min(law.values), max(law.values)
+        case Empirical() | Trace():
+            return float(law.data.min()), float(law.data.max())
+    return 0.0, math.inf

@@ -35,3 +35,16 @@ def next_customer(s: State, rank: Index) -> tuple[Index, Index]:
     job.start, job.preemptions = NEVER, 0
     station.arrivals += 1
     return index, customer
+
+
+@inlined
+def retime_sources(s: State, rank: Index) -> None:
+    """Move the next arrival of finite sources: its hazard builds up at the idle ones' rate."""
+    station, line = s.station[0], s.classes[rank]
+    if line.pace:
+        line.hazard = (line.next_arrival - station.now) * line.pace
+    line.pace = line.source_rate * (line.sources - line.number)
+    line.next_arrival = soonest = station.now + line.hazard / line.pace if line.pace else np.inf
+    for other in range(len(s.classes)):
+        soonest = min(soonest, s.classes[other].next_arrival)
+    station.next_arrival = soonest

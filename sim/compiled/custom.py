@@ -179,8 +179,8 @@ def assign_by_policy(s: State) -> bool:
         return False
     station.reminder = max(now + delay, now * (1 + 2 * TOLERANCE))
     if server.rank != choice:
-        if server.rank != NONE:
-            preempt(s, server)
         if choice != IDLE and (not station.on_vacation or station.servable >> choice & 1):
             turn_to(s, server, choice)
+        elif server.rank != NONE:
+            preempt(s, server)
     return True

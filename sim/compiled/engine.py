@@ -6,16 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...model.description import Array
-from ...model.distributions import Phases, Stages
+from ...model.distributions import Phases
 from ...model.errors import UserCodeError
 from ...model.features import CLASSICAL_RULES, GENERAL_TIMES, SINGLE_ARRIVALS
 from ...model.scenario import Scenario
 from .. import policy
-from ..inputs.streams import FIRST_SEGMENT, FOLLOWING, Purpose, Streams
+from ..inputs.streams import FIRST_SEGMENT, FOLLOWING, Streams
 from ..inputs.variates import UNUSED
 from ..measurement import log
 from . import custom, state
 from .classical import advance_classical
+from .layout import balking_table, class_records, station_record
 from .loop import advance_general
 from .state import NONE, Records
 
@@ -26,46 +27,45 @@ CLASSICAL = GENERAL_TIMES | SINGLE_ARRIVALS | CLASSICAL_RULES  # the features of
 
 
 class CompiledEngine:
-    """See `Engine`, and `start_engine` for the options."""
+    """See `Engine`."""
 
-    def __init__(self, streams: Streams, *, states: bool, spells: bool, last_field: int) -> None:
-        self._streams, scenario = streams, streams.scenario
-        self._exit_fields = min(
-            n for n in (log.WAIT, log.SERIAL, log.EXIT_FIELDS) if n > last_field
-        )
+    def __init__(self, streams: Streams, detail: log.Detail) -> None:
+        self._streams, self._detail, scenario = streams, detail, streams.scenario
         count = len(scenario.classes)
-        classical = _is_classical(scenario)
+        classical = (
+            _is_classical(scenario) and not detail.extended and detail.last_field <= log.DEPARTURE
+        )
         self._advance = advance_classical if classical else advance_general
-        self._station = _station(scenario)
-        self._station["logs_states"], self._station["logs_arrivals"] = states, streams.innovations
-        self._station["logs_spells"] = spells
-        self._holders = scenario.server.count if spells else 0
+        self._station, self._balking = station_record(streams, detail), balking_table(scenario)
         if scenario.policy:
             self._policy = custom.compile_policy(scenario.policy)  # kept alive while it is called
             self._station["policy"] = self._policy.address
             uniforms = streams.uniforms.bit_generator.ctypes
             self._station["next_uniform"] = ctypes.cast(uniforms.next_double, ctypes.c_void_p).value
             self._station["uniform_state"] = uniforms.state_address
-        self._classes = _classes(streams)
-        self._station["next_arrival"] = self._classes["next_arrival"].min()
-        self._servers = np.zeros(0 if classical else scenario.server.count, state.SERVER)
+        self._classes = class_records(streams)
+        self._servers = np.zeros(0 if classical else scenario.server.places, state.SERVER)
         self._servers["due"], self._servers["rank"], self._servers["set_up"] = np.inf, NONE, NONE
         self._view = custom.new_view(count, getattr(scenario.discipline, "parameters", ()))
 
-        self._jobs = np.zeros(count, state.JOB)
-        self._jobs["before"] = self._jobs["after"] = range(count)
-        self._jobs["remaining"] = log.NEVER
-        self._durations = np.empty((count, 2, streams.width))
-        self._heap = np.empty(count, np.uint32)
+        self._jobs = np.zeros(2 * count, state.JOB)  # these close the lines and the outer rings
+        self._jobs["before"] = self._jobs["after"] = range(2 * count)
+        self._jobs["rank"] = np.tile(range(count), 2)
+        self._jobs["remaining"] = self._jobs["arrival"] = log.NEVER
+        self._jobs["deadline"] = np.inf
+        self._durations = np.empty((2 * count, 2, streams.width))
+        self._heap = np.empty(2 * count, np.uint32)
         self._add_jobs(512)
 
-        rates = np.array([customers.arrivals.mean_rate for customers in scenario.classes])
+        rates = np.array([customers.rate for customers in scenario.classes])
         self._shares = rates / (rates.sum() or 1)
         self._room = (self._shares * (BLOCK // streams.width)).astype(int) + 256
         self._starts = self._room.cumsum() - self._room
         self._feed = np.empty((FIRST_SEGMENT + streams.width, self._room.sum()))
         stock = len(self._servers) + 8192 // streams.width if streams.draws else 0
-        self._draws = np.empty((Purpose.SWITCHOVER + 1, count, streams.width, stock))
+        self._draws = np.empty(
+            (max(streams.draws, default=(0,))[0] + 1, count, streams.width, stock)
+        )
         self._cursors = np.full(self._draws.shape[:2], stock)
         self._restock()
         self._clock_set_at = 0
@@ -84,17 +84,15 @@ class CompiledEngine:
         station, count = self._station[0], len(self._classes)
         station["batch_end"], station["overrun"] = batch_ends[0], overrun
         # Odd lengths keep the rows of a log from competing for the same lines of the cache.
-        rounds = ROUNDS // (1 + (count + self._holders) // 8 * bool(station["logs_states"]))
-        exits = np.empty((self._exit_fields, rounds + len(self._servers) + 24))
-        states = np.empty(
-            (log.server_row(self._holders, count), (rounds + 24) * station["logs_states"])
-        )
+        fields = self._detail.state_fields(count, self._streams.scenario.server.places)
+        rounds = ROUNDS // (1 + fields // 28) if self._detail.states else ROUNDS
+        exits = np.empty((self._detail.exit_fields, rounds + len(self._servers) + 24))
+        states = np.empty((fields, rounds + 24 if self._detail.states else 0))
         arrivals = np.empty((log.ARRIVAL_FIELDS, 24 + rounds * station["logs_arrivals"]))
         boundaries = np.empty((len(batch_ends) + 1, 4), np.int64)
         while True:
-            station["exits"] = station["states"] = station["innovations"] = station[
-                "boundaries"
-            ] = 0
+            for count_field in ("exits", "states", "innovations", "boundaries"):
+                station[count_field] = 0
             before = station["now"], station["arrivals"]
             reason = self._step(batch_ends, boundaries, exits, states, arrivals, rounds=rounds)
             ended = station["boundaries"]
@@ -118,7 +116,7 @@ class CompiledEngine:
     def _step(self, *ends_and_logs: Records, rounds: int) -> int:
         memory = self._station, self._classes, self._servers, self._jobs, self._durations
         supply = self._heap, self._feed, self._draws, self._cursors
-        return self._advance((*memory, *supply, *ends_and_logs, self._view), rounds)
+        return self._advance((*memory, *supply, *ends_and_logs, self._balking, self._view), rounds)
 
     def _draw_customers(self, needed: float) -> None:
         classes = self._classes
@@ -147,7 +145,7 @@ class CompiledEngine:
         self._jobs, self._durations, self._heap = (
             _lengthened(array, count) for array in (self._jobs, self._durations, self._heap)
         )
-        self._jobs["deadline"][first:] = np.inf
+        self._jobs["deadline"][first:], self._jobs["arrival"][first:] = np.inf, log.NEVER
         self._jobs["after"][first:-1] = np.arange(first + 1, first + count)
         self._station["free"] = first
 
@@ -159,25 +157,22 @@ class CompiledEngine:
             return  # a policy may remember times, and a trace has its own
         shift = station["now"][0] / 2
         shift = np.floor(shift) if scenario.time == "slotted" else shift
-        shift = min(shift, *self._oldest_arrivals())
+        # A free record's arrival is NEVER, and so is that of those which close the lines.
+        shift = min(shift, jobs["arrival"].min())
         for records, fields in (
-            (station, "now due next_arrival vacation_end reminder"),
+            (station, "now due next_arrival absence_end reminder"),
+            (station, "breakdown_timer repaired_at share_due busy_since"),
             (self._classes, "next_arrival"),
             (self._servers, "due since last_break"),
-            (jobs, "arrival start deadline"),
+            (jobs, "arrival start deadline queued_at"),
         ):
             for field in fields.split():
                 records[field] -= shift
         station["limit"] = station["now"] * (1 + log.TOLERANCE)
         for line, stream in zip(self._classes, self._streams.customers, strict=True):
-            self._feed[FOLLOWING, line["cursor"] : line["end"]] -= shift
-            stream.turn_back(shift)
-
-    def _oldest_arrivals(self) -> Array:
-        heads = self._jobs["after"][: len(self._classes)]
-        served = self._servers["job"][self._servers["rank"] != NONE]
-        present = np.concatenate([heads[heads >= len(heads)], served])
-        return np.append(self._jobs["arrival"][present], np.inf)
+            if not stream.by_hazard:
+                self._feed[FOLLOWING, line["cursor"] : line["end"]] -= shift
+                stream.turn_back(shift)
 
     def _blame_policy(self) -> None:
         function, queue = (
@@ -207,32 +202,3 @@ def _is_classical(scenario: Scenario) -> bool:
     return scenario.features <= CLASSICAL and all(
         c.arrivals.markovian() and not isinstance(c.service, Phases) for c in scenario.classes
     )
-
-
-def _station(scenario: Scenario) -> Records:
-    station, discipline = np.zeros(1, state.STATION), scenario.discipline
-    station["rule"] = state.CUSTOM if scenario.policy else state.RULES.index(discipline.kind)
-    station["mode"] = state.MODES[scenario.interrupted]
-    for field in ("preemptible_stages", "threshold", "upper", "lower"):
-        station[field] = min(getattr(discipline, field, 0), 1 << 62)
-    station["has_vacation"] = scenario.server.vacation is not None
-    station["has_switchover"] = scenario.server.switchover is not None
-    station["servable"] = sum(1 << k for k, c in enumerate(scenario.classes) if c.vacation_service)
-    station["due"] = log.NEVER
-    station["vacation_end"] = np.inf  # the reminder stays at 0, which makes that an instant too
-    return station
-
-
-def _classes(streams: Streams) -> Records:
-    scenario = streams.scenario
-    by_stage = scenario.discipline.kind == "stage-discretionary" and not scenario.policy
-    classes = np.zeros(len(scenario.classes), state.CLASS)
-    for line, customers, stream in zip(classes, scenario.classes, streams.customers, strict=True):
-        line["next_arrival"], line["load"] = stream.first_arrival, stream.load
-        line["capacity"] = min(customers.capacity or NONE, 1 << 62)
-        line["impatient"] = customers.patience is not None
-        service_mode = enumerate((customers.service, customers.vacation_service))
-        line["staged"] = sum(
-            1 << k for k, law in service_mode if by_stage and isinstance(law, Stages)
-        )
-    return classes

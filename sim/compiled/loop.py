@@ -6,22 +6,27 @@ import numpy as np
 
 from ..jit import inlined, kernel
 from ..measurement.log import TOLERANCE
-from .admission import abandon, admit
+from .admission import admit, pass_deadline
 from .arrivals import next_to_arrive
-from .availability import update_vacation
+from .availability import time_next_failure, update_absence, update_breakdown
 from .custom import assign_by_policy
-from .order import assign
-from .recorder import end_batches, record_boundary, record_state
+from .order import assign, poll
+from .recorder import end_batches, record_boundary, record_more_state, record_state
 from .service import finish, next_end
+from .sharing import advance_shares, finish_shares, set_speeds, share_server
 from .state import (
     CUSTOM,
     DONE,
     DRAINED,
+    NONE,
+    OFF,
+    ON_VACATION,
     OUT_OF_CUSTOMERS,
     OUT_OF_DRAWS,
     OUT_OF_JOBS,
     PAUSED,
     POLICY_FAILED,
+    POLLING,
     State,
 )
 from .timers import next_deadline
@@ -52,18 +57,20 @@ def _round(s: State) -> int:
         return PAUSED
     if station.low_stock:
         return OUT_OF_DRAWS
-    timers = min(station.vacation_end, station.reminder, next_deadline(s))
-    upcoming = min(timers, station.next_arrival, next_end(s))
+    timers = min(station.absence_end, station.reminder, station.breakdown_timer, station.share_due)
+    upcoming = min(timers, next_deadline(s), station.next_arrival, next_end(s))
     if upcoming > station.limit:
         if station.arrivals >= station.batch_end and end_batches(s):
             return DONE
-        if station.next_arrival == np.inf and (upcoming == np.inf or station.present == 0):
+        if station.next_arrival == np.inf and (upcoming == np.inf or _nobody_will_leave(s)):
             return DRAINED
         _move_clock(s, upcoming)
 
     for place in range(len(s.servers)):
         while s.servers[place].due <= station.limit:
             finish(s, s.servers[place])
+    if station.share_due <= station.limit and not finish_shares(s):
+        return PAUSED
     while station.next_arrival <= station.limit:
         rank = next_to_arrive(s, station.limit)
         if s.classes[rank].cursor == s.classes[rank].end:
@@ -74,17 +81,35 @@ def _round(s: State) -> int:
             return PAUSED
         admit(s, rank)
     station.reminder = np.inf
-    if station.has_vacation:
-        update_vacation(s)
-        if s.servers[0].due <= station.limit:
-            return _GO_ON  # a regular service of no length ends before anybody is assigned
-    if station.rule != CUSTOM:
-        assign(s)
-    elif not assign_by_policy(s):
-        return POLICY_FAILED
+    if station.switches_off:
+        update_absence(s)
+        if s.servers[0].due <= station.limit or station.absence_end <= station.limit:
+            return _GO_ON  # what has no length ends before anybody is assigned
+    if station.breakdown_timer <= station.limit:
+        update_breakdown(s)
+    available = station.availability <= ON_VACATION and not station.broken
+    if available and not (station.shares and share_server(s)):
+        if station.rule == POLLING:
+            poll(s)
+        elif station.rule != CUSTOM:
+            assign(s)
+        elif not assign_by_policy(s):
+            return POLICY_FAILED
+    shared = set_speeds(s) if station.shares else False
+    if station.has_breakdown:
+        time_next_failure(s, shared or s.servers[0].rank != NONE)
     if next_deadline(s) <= station.limit:
-        abandon(s)
+        pass_deadline(s)
     return _GO_ON
+
+
+@inlined
+def _nobody_will_leave(s: State) -> bool:
+    """With no more arrivals: nobody is there, or too few to call the server back."""
+    station = s.station[0]
+    away = station.availability == OFF or station.on_vacation
+    stuck = away and station.present < station.n_policy and not station.impatient
+    return bool(station.present == 0 or stuck)
 
 
 @inlined
@@ -94,4 +119,8 @@ def _move_clock(s: State, time: float) -> None:
     time = station.next_arrival if station.next_arrival <= time * (1 + TOLERANCE) else time
     if station.logs_states:
         record_state(s, time)
+        record_more_state(s, time)
+    if station.shares:
+        advance_shares(s, time - station.now)
+    station.instants += 1
     station.now, station.limit = time, time * (1 + TOLERANCE)

@@ -4,36 +4,63 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..jit import inlined
-from ..measurement.log import NEVER
-from .availability import switches_to
+from ..measurement.log import NEVER, TOLERANCE
+from .availability import switch_over
+from .heap import precedes
+from .lines import join, later_work, outside_ring, set_key, size_key, take_out
 from .service import preempt, repeats_by_stage, start
 from .state import (
+    ACCUMULATING,
+    BY_KEY,
     BY_STAGE,
     BY_TIME,
+    EDF,
     FCFS,
+    LCFS_PREEMPTIVE,
     NONE,
     PHASE_LEVEL,
     PREEMPTIVE,
+    RANDOM,
+    SRPT,
     THRESHOLD,
     Index,
     Records,
     State,
+    as_index,
 )
 
 
 @inlined
 def _next_class(s: State, ready: int) -> int:
-    station, chosen = s.station[0], trailing_zeros(ready)
+    station, chosen = s.station[0], as_index(trailing_zeros(ready))
     if station.rule == FCFS:
         earliest = np.iinfo(np.int64).max
         for rank in range(len(s.classes)):
             serial = s.jobs[s.jobs[rank].after].serial if ready >> rank & 1 else earliest
             chosen = rank if serial < earliest else chosen
             earliest = min(serial, earliest)
+    elif station.rule >= BY_KEY:
+        for rank in range(chosen + 1, len(s.classes)):
+            if ready >> rank & 1 and _goes_before(s, rank, as_index(chosen)):
+                chosen = rank
     elif station.rule == THRESHOLD and ready == 0b11:
         interrupted = s.jobs[s.jobs[1].after].start != NEVER
         chosen = int(interrupted & (s.classes[0].number <= station.lower))
     return int(chosen)
+
+
+@inlined
+def _goes_before(s: State, lower: int, higher: int) -> bool:
+    """Whether the head of the lower class beats that of the higher. In a tie it does not."""
+    station = s.station[0]
+    one, other = s.jobs[s.jobs[lower].after], s.jobs[s.jobs[higher].after]
+    own, theirs = s.classes[lower].parameter, s.classes[higher].parameter
+    if station.rule == EDF:
+        return bool((one.arrival + own) * (1 + TOLERANCE) < other.arrival + theirs)
+    if station.rule == ACCUMULATING:
+        lead = own * (station.now - one.arrival) - theirs * (station.now - other.arrival)
+        return bool(lead > (own + theirs) * station.now * TOLERANCE)
+    return precedes(one.key, one.serial, other)
 
 
 @inlined
@@ -60,38 +87,50 @@ def assign(s: State) -> None:
         if ready == 0:
             return
         rank = _next_class(s, ready)
-        chosen, best = NONE, -1
-        for place in range(len(s.servers)):
-            merit = _merit(s, s.servers[place], rank)
-            if merit > best:
-                chosen, best = place, merit
-        if chosen == NONE:
+        place = _server_for(s, rank)
+        if place == NONE:
             return
-        if s.servers[chosen].rank != NONE:
-            preempt(s, s.servers[chosen])
-        turn_to(s, s.servers[chosen], rank)
+        turn_to(s, s.servers[place], rank)
 
 
 @inlined
 def turn_to(s: State, server: Records, rank: Index) -> None:
-    if not switches_to(s, server, rank):
+    """Take a server from its job, if any, and give it to a class, after a switchover if need be."""
+    if server.rank != NONE:
+        preempt(s, server)
+    if s.station[0].has_switchover and server.set_up != NONE and server.set_up != rank:
+        switch_over(s, server, rank)
+    else:
+        server.set_up = rank
         start(s, server, rank)
 
 
 @inlined
-def _merit(s: State, server: Records, rank: int) -> int:
-    """How gladly a server goes to a class; negative if it does not.
-
-    Idle ones come first, and among them those that need no switchover. Then come the busy ones that
-    yield: the lowest class, and of that the latest arrival.
+def _server_for(s: State, rank: int) -> int:
+    """An idle server, if possible one that needs no switchover. Else the one whose job yields and
+    is of the lowest class, has the worst key in an order that preempts, and came last.
     """
-    if server.switching:
-        return -1
-    if server.rank == NONE:
-        return int((1 << 62) + 2 * (server.set_up == rank) + (server.set_up == NONE))
-    if server.rank > rank and _yields(s, server):
-        return int((server.rank << 54) + s.jobs[server.job].serial)
-    return -1
+    station, head = s.station[0], s.jobs[s.jobs[rank].after]
+    idle, readiness, victim, worst = NONE, -1, NONE, (-1, 0.0, 0)
+    for place in range(len(s.servers)):
+        server = s.servers[place]
+        if server.rank == NONE:
+            merit = 2 * (server.set_up == rank) + (server.set_up == NONE)
+            if merit > readiness and not server.switching:
+                idle, readiness = place, merit
+            continue
+        job, order = s.jobs[server.job], s.classes[server.rank].order
+        key, level = 0.0, 0 if station.one_line else server.rank
+        if order >= LCFS_PREEMPTIVE:
+            left = server.due - station.now + later_work(s, server.job)
+            key = size_key(s, left) if order == SRPT else job.key
+        if order >= LCFS_PREEMPTIVE and (station.one_line or server.rank == rank):
+            yields = (head.key, head.serial) < (key, job.serial)
+        else:
+            yields = server.rank > rank and _yields(s, server)
+        if yields and (level, key, job.serial) > worst:
+            victim, worst = place, (level, key, job.serial)
+    return victim if idle == NONE else idle
 
 
 @inlined
@@ -109,3 +148,29 @@ def _unclaimed(s: State) -> int:
         if server.rank == NONE and not server.switching and server.set_up != NONE:
             wanted |= 1 << server.set_up
     return ready & wanted
+
+
+@inlined
+def poll(s: State) -> None:
+    """Go on with the visit, or with the next one, until a job starts or a switchover begins."""
+    station, server = s.station[0], s.servers[0]
+    while server.rank == NONE and not server.switching:
+        if not (station.present or station.has_switchover):
+            station.visiting = 0  # the server rests, and the next arrival begins a new visit here
+            return
+        rank, gate = station.visited, outside_ring(s, station.visited)
+        if not station.visiting:
+            station.visiting, station.allowance = 1, station.visit_limit
+            while s.jobs[gate].after != gate:
+                index = as_index(s.jobs[gate].after)
+                take_out(s, index)
+                if s.classes[rank].order == RANDOM:
+                    set_key(s, index)
+                join(s, index, False)
+        if s.classes[rank].waiting and station.allowance:
+            station.allowance -= 1
+            start(s, server, rank)
+            return
+        station.visiting, station.visited = 0, (rank + 1) % len(s.classes)
+        if station.has_switchover:
+            switch_over(s, server, station.visited)

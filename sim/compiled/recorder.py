@@ -7,7 +7,7 @@ from ..inputs.streams import FIRST_INNOVATION
 from ..jit import inlined
 from ..measurement import log
 from .lines import later_work
-from .state import NONE, State
+from .state import IN_SETUP, NONE, State
 
 
 @inlined
@@ -19,7 +19,7 @@ def record_exit(s: State, index: int, outcome: int) -> None:
     exits[log.SOJOURN, entry] = now - arrival
     exits[log.PRESENT, entry] = station.present
     if len(exits) > log.WAIT:
-        exits[log.WAIT, entry] = start - arrival
+        exits[log.WAIT, entry] = min(start, now) - arrival
         exits[log.COMPLETION, entry] = now - start
         exits[log.PREEMPTIONS, entry] = job.preemptions
         exits[log.LEFT_BEHIND, entry] = s.classes[job.rank].number
@@ -28,7 +28,23 @@ def record_exit(s: State, index: int, outcome: int) -> None:
         exits[log.ARRIVAL, entry] = arrival
         exits[log.START, entry] = start
         exits[log.DEPARTURE, entry] = now
+    if len(exits) > log.TOTAL_WAIT:
+        exits[log.TOTAL_WAIT, entry] = job.waited
+        exits[log.SIZE, entry] = job.size
+        exits[log.SLOWDOWN, entry] = (now - arrival) / job.size if job.size else 1.0
+        exits[log.FOUND, entry] = job.found
+        exits[log.FOUND_IN_ALL, entry] = job.found_in_all
+        exits[log.BUSY_PERIOD, entry] = 0.0
+        # A busy period goes on if somebody arrives at this very instant.
+        if (
+            station.present == 0
+            and station.busy_since <= now
+            and station.next_arrival > station.limit
+        ):
+            exits[log.BUSY_PERIOD, entry] = now - station.busy_since
+            station.busy_since = log.NEVER
     station.exits += 1
+    job.arrival = log.NEVER
     job.after, station.free = station.free, index
 
 
@@ -50,12 +66,45 @@ def record_state(s: State, until: float) -> None:
         states[log.SWITCHING, entry] += server.switching
         if server.rank != NONE:
             job = s.jobs[server.job]
-            states[log.IN_SERVICE + 3 * server.rank, entry] += 1
+            states[log.IN_SERVICE + 3 * server.rank, entry] += not station.broken
             states[log.SEGMENTS + 3 * server.rank, entry] += job.segments - job.segment
         if station.logs_spells:
             holder = log.NOBODY if server.rank == NONE else s.jobs[server.job].serial
             states[len(states) - len(s.servers) + place, entry] = holder
     station.states += 1
+
+
+@inlined
+def record_more_state(s: State, until: float) -> None:
+    """Add to the last entry what only the general loop knows."""
+    station, states, count = s.station[0], s.states, len(s.classes)
+    entry, first = np.uint32(station.states - 1), log.NUMBER + 3 * count
+    if station.shares:
+        for rank in range(count):
+            line = s.classes[rank]
+            states[log.IN_SERVICE + 3 * rank, entry] += line.speed * line.group_size
+    if not station.logs_extended:
+        return
+    work = serving = 0.0
+    queue = station.present
+    for rank in range(count):
+        line = s.classes[rank]
+        work += line.work
+        serving += states[log.IN_SERVICE + 3 * rank, entry]
+        states[first + log.QUEUE + rank, entry] = line.number - line.sharing * line.holding
+        queue -= line.sharing * line.holding
+    for place in range(len(s.servers)):
+        server = s.servers[place]
+        if server.rank != NONE:
+            work += server.due - max(station.now, station.repaired_at) + later_work(s, server.job)
+            states[first + log.QUEUE + server.rank, entry] -= 1
+            queue -= 1
+    # In slotted time the work is that at the start of each slot.
+    states[first + log.WORK, entry] = work - serving * (until - station.now - station.slotted) / 2
+    states[first + log.IN_SETUP, entry] = station.availability == IN_SETUP
+    states[first + log.BROKEN, entry] = station.broken
+    states[first + log.TOTAL_NUMBER, entry] = station.present
+    states[first + log.TOTAL_QUEUE, entry] = queue
 
 
 @inlined

@@ -6,9 +6,10 @@ from ..inputs.streams import Purpose
 from ..inputs.variates import UNUSED
 from ..jit import inlined
 from ..measurement.log import NEVER, SERVED
-from .lines import join, leave
+from .arrivals import retime_sources
+from .lines import join, leave, lottery_of
 from .recorder import record_exit
-from .state import FRESH_DRAW, NONE, RESUME, VACATION, Index, Records, State
+from .state import FRESH_DRAW, NONE, RANDOM, RESUME, VACATION, Index, Records, State
 from .supply import redraw
 
 REDRAW, VACATION_SERVICE = int(Purpose.REDRAW), int(Purpose.VACATION_SERVICE)
@@ -21,6 +22,10 @@ def start(s: State, server: Records, rank: Index) -> None:
     index = s.jobs[rank].after
     job = s.jobs[index]
     leave(s, index)
+    job.waited += station.now - job.queued_at
+    if s.classes[rank].order == RANDOM:
+        drawn = lottery_of(s, rank)
+        drawn.lottery = max(drawn.lottery, job.key)
     if station.on_vacation and job.start == NEVER:
         job.service_mode = VACATION
         redraw(s, index, VACATION_SERVICE, False)
@@ -45,9 +50,17 @@ def finish(s: State, server: Records) -> None:
         server.due = station.now + s.durations[index, job.service_mode, job.segment]
     else:
         server.rank, server.due = NONE, np.inf
-        s.classes[job.rank].number -= 1
-        station.present -= 1
-        record_exit(s, index, SERVED)
+        depart(s, index, SERVED)
+
+
+@inlined
+def depart(s: State, index: int, outcome: int) -> None:
+    rank = s.jobs[index].rank
+    s.classes[rank].number -= 1
+    s.station[0].present -= 1
+    if s.classes[rank].sources:
+        retime_sources(s, rank)
+    record_exit(s, index, outcome)
 
 
 @inlined
@@ -65,7 +78,8 @@ def preempt(s: State, server: Records) -> None:
         if not stage_only:
             job.segment, job.attained = 0, 0.0
         job.remaining = s.durations[index, job.service_mode, job.segment]
-    join(s, index, job.rank)
+    job.queued_at = station.now
+    join(s, index, True)
 
 
 @inlined

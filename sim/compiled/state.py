@@ -8,19 +8,27 @@ from numpy.typing import NDArray
 from ...model.description import Array
 
 Index = Any  # an integer, unsigned where that is quicker
+as_index: Any = np.int64  # one type, so that a helper is compiled once
 Records = Any  # a structured array, whose fields Numba reads as attributes
 
-RULES = (
-    "fcfs",
-    "non-preemptive",
-    "preemptive",
-    "stage-discretionary",
-    "time-discretionary",
-    "phase-level",
-    "threshold",
-    "custom",
-)
 FCFS, NON_PREEMPTIVE, PREEMPTIVE, BY_STAGE, BY_TIME, PHASE_LEVEL, THRESHOLD, CUSTOM = range(8)
+BY_KEY, ACCUMULATING, EDF, POLLING = range(8, 12)  # BY_KEY: one line, in another order than FCFS
+RULES = {
+    "fcfs": FCFS,
+    "non-preemptive": NON_PREEMPTIVE,
+    "preemptive": PREEMPTIVE,
+    "stage-discretionary": BY_STAGE,
+    "time-discretionary": BY_TIME,
+    "phase-level": PHASE_LEVEL,
+    "threshold": THRESHOLD,
+    "accumulating": ACCUMULATING,
+    "edf": EDF,
+    "polling": POLLING,
+}
+ORDERS = ("fcfs", "lcfs", "random", "sjf", "lcfs-preemptive", "psjf", "srpt", "ps", "fb")
+ARRIVAL_ORDER, LCFS, RANDOM, SJF, LCFS_PREEMPTIVE, PSJF, SRPT, PS, FB = range(9)
+NO_RETRIAL, EACH_RETRIES, OLDEST_RETRIES = range(3)
+ON, ON_VACATION, OFF, IN_SETUP = range(4)  # the server's availability
 MODES = {"resume": 0, "repeat-identical": 1, "repeat-different": 2, "stationary-phase": 2}
 RESUME, SAME_DRAW, FRESH_DRAW = range(3)
 
@@ -28,7 +36,7 @@ RESUME, SAME_DRAW, FRESH_DRAW = range(3)
 PAUSED, DONE, DRAINED, OUT_OF_CUSTOMERS, OUT_OF_JOBS, OUT_OF_DRAWS, POLICY_FAILED = range(7)
 
 NONE = -1
-REGULAR, VACATION = range(2)  # a job's two service_mode of durations
+REGULAR, VACATION = range(2)  # a job's two service modes
 
 
 def _record(floats: str, integers: str = "", indices: str = "") -> np.dtype[np.void]:
@@ -38,23 +46,32 @@ def _record(floats: str, integers: str = "", indices: str = "") -> np.dtype[np.v
 
 
 STATION = _record(
-    "now limit next_arrival vacation_end reminder threshold batch_end overrun due",
+    "now limit next_arrival absence_end reminder threshold batch_end overrun due"
+    " breakdown_timer up_time repaired_at share_due servers size_unit busy_since",
     "rule mode preemptible_stages upper lower has_vacation has_switchover policy logs_states"
     " logs_arrivals on_vacation waiting servable present arrivals low_stock impatient"
-    " exits states innovations boundaries logs_spells next_uniform uniform_state",
+    " exits states innovations boundaries logs_spells next_uniform uniform_state"
+    " logs_extended slotted instants capacity one_line shares"
+    " switches_off availability single_vacation n_policy has_setup has_breakdown fails_idle broken"
+    " gated visit_limit visited visiting allowance",
     "free current",
 )
+# `parameter` is the class's weight, priority rate or deadline.
 CLASS = _record(
-    "next_arrival work load relative_value",
-    "number waiting segments arrived capacity impatient turning staged",
-    "cursor end",
+    "next_arrival work load relative_value parameter lottery source_rate hazard pace"
+    " virtual speed paused",
+    "number waiting segments arrived capacity impatient turning staged order sources balks retrial"
+    " sharing group_size holding interruptions",
+    "cursor end group below",
 )
 SERVER = _record("due since last_break", "rank set_up switching", "job")
-# Each class's line is a ring of jobs through `before` and `after`, closed by job number `rank`.
+# Job number `rank` closes a class's line, and job `classes + rank` the ring of those who wait
+# outside it, in an orbit or behind a gate. See `lines`.
 JOB = _record(
-    "arrival start remaining attained deadline",
-    "serial",
-    "before after rank preemptions segment segments service_mode heap_place",
+    "arrival start remaining attained deadline key lot size waited queued_at",
+    "serial interruptions",
+    "before after child rank preemptions segment segments service_mode heap_place outside"
+    " found found_in_all group_size below",
 )
 
 
@@ -73,4 +90,5 @@ class State(NamedTuple):
     exits: Array
     states: Array
     arrivals: Array
+    balking: Array  # [rank, number found]
     policy_view: Array  # the view of the queue that a policy gets

@@ -15,8 +15,8 @@ def _next_draw(s: State, purpose: int, rank: int) -> int:
 
 
 @inlined
-def draw_time(s: State, purpose: int) -> float:
-    time: float = s.draws[purpose, 0, 0, _next_draw(s, purpose, 0)]
+def draw_time(s: State, purpose: int, rank: int) -> float:
+    time: float = s.draws[purpose, rank, 0, _next_draw(s, purpose, rank)]
     return time
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import inlined
-from .state import Records, State
+from ..jit import called, inlined
+from .state import Records, State, as_index
 
 
 @inlined
@@ -11,14 +11,21 @@ def cancel_deadline(s: State, index: int) -> None:
     station, job = s.station[0], s.jobs[index]
     station.impatient -= 1
     if job.heap_place < station.impatient:
-        _sift(s, s.heap[station.impatient], job.heap_place)
+        _sift(
+            s.heap,
+            s.jobs,
+            station.impatient,
+            as_index(s.heap[station.impatient]),
+            as_index(job.heap_place),
+        )
     job.deadline = np.inf
 
 
 @inlined
-def watch_deadline(s: State, index: int) -> None:
+def watch_deadline(s: State, index: int, deadline: float) -> None:
+    s.jobs[index].deadline = deadline
     s.station[0].impatient += 1
-    _sift(s, index, s.station[0].impatient - 1)
+    _sift(s.heap, s.jobs, s.station[0].impatient, as_index(index), s.station[0].impatient - 1)
 
 
 @inlined
@@ -32,10 +39,9 @@ def _sooner(one: Records, other: Records) -> bool:
     return bool((one.deadline, one.serial) < (other.deadline, other.serial))
 
 
-@inlined
-def _sift(s: State, index: int, hole: int) -> None:
+@called
+def _sift(heap: Records, jobs: Records, size: int, index: int, hole: int) -> None:
     """Move the `hole` in the heap to where job `index` belongs, and put the job there."""
-    heap, jobs, size = s.heap, s.jobs, s.station[0].impatient
     while True:
         source, child = (hole - 1) // 2, 2 * hole + 1
         if hole == 0 or _sooner(jobs[heap[source]], jobs[index]):

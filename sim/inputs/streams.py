@@ -1,25 +1,32 @@
 """The random input of one replication: a stream per class and purpose, the same in both engines."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
 from ...model import distributions as laws
-from ...model.arrivals import MAP, MMPP, Bernoulli, Poisson, Renewal, TraceArrivals
+from ...model.arrivals import Finite, Marked, TraceArrivals
 from ...model.description import Array
 from ...model.disciplines import StageDiscretionary
-from ...model.matrices import as_rows, stationary
+from ...model.matrices import as_rows
 from ...model.scenario import Scenario
+from ...model.station import CustomerClass
 from . import variates
+from .arrivals import Gaps, event_sampler
 from .innovations import INNOVATIONS, Innovations
 from .variates import UNUSED, Sampler, Source
 
-# The rows of a block of customers. FOLLOWING is the arrival time of the class's next customer.
-FOLLOWING, PATIENCE, FIRST_INNOVATION = range(3)
+# The rows of a block of customers. FOLLOWING is the arrival time of the class's next customer; for
+# finite sources it is the hazard that must build up until then. BALKING is a uniform draw, and LOT
+# an exponential one that sets the customer's place in a random order.
+FOLLOWING, PATIENCE, BALKING, LOT, FIRST_INNOVATION = range(5)
 FIRST_SEGMENT = FIRST_INNOVATION + INNOVATIONS
+
+SIZE_BITS = 26
+UNIFORM, EXPONENTIAL = laws.Uniform(low=0, high=1), laws.Exponential(mean=1)
 
 
 class Purpose(IntEnum):
@@ -32,6 +39,13 @@ class Purpose(IntEnum):
     SERVICE = 6
     PATIENCE = 7
     POLICY = 8
+    BATCH = 9
+    BALKING = 10
+    LOT = 11
+    RETRIAL = 12
+    SETUP = 13
+    FAILURE = 14
+    REPAIR = 15
 
 
 class Streams:
@@ -54,6 +68,9 @@ class Streams:
         self._seed, self._replication = seed, replication
         self._identities = identities or range(len(scenario.classes))
         services = [law for c in scenario.classes for law in (c.service, c.vacation_service) if law]
+        # Sizes are compared in this unit, so that those which differ by rounding alone are equal.
+        shortest = min(1e30, *(customers.service.moment(1) for customers in scenario.classes))
+        self.size_unit = 2.0 ** (math.frexp(shortest)[1] - SIZE_BITS)
         self.width = max(map(self.segments, services))
         self.customers = [CustomerStream(self, rank) for rank in range(len(scenario.classes))]
         self.draws = self._side_streams()
@@ -86,9 +103,13 @@ class Streams:
     def _side_streams(self) -> dict[tuple[Purpose, int], Sampler]:
         """What is drawn when the need arises, by purpose and rank. The server's have rank 0."""
         scenario, draws = self.scenario, {}
+        server, breakdown = scenario.server, scenario.server.breakdown
         for purpose, law in (
-            (Purpose.VACATION, scenario.server.vacation),
-            (Purpose.SWITCHOVER, scenario.server.switchover),
+            (Purpose.VACATION, server.vacation),
+            (Purpose.SWITCHOVER, server.switchover),
+            (Purpose.SETUP, server.setup),
+            (Purpose.FAILURE, breakdown and laws.Exponential(rate=breakdown.rate)),
+            (Purpose.REPAIR, breakdown and breakdown.repair),
         ):
             if law:
                 whole = variates.sampler(law, self.source(purpose))
@@ -96,6 +117,8 @@ class Streams:
         for rank, customers in enumerate(scenario.classes):
             needed: dict[Purpose, laws.Distribution | None] = {}
             needed[Purpose.VACATION_SERVICE] = customers.vacation_service
+            if customers.retrial:
+                needed[Purpose.RETRIAL] = laws.Exponential(rate=customers.retrial.rate)
             if scenario.interrupted in ("repeat-different", "stationary-phase"):
                 needed[Purpose.REDRAW] = self._restart(customers.service)
                 if customers.vacation_service:
@@ -134,31 +157,51 @@ def _from_stationary_phase(stage: laws.Distribution) -> laws.Distribution:
 
 
 class CustomerStream:
-    """The customers of one class. Each gets all its draws, whether or not it is let in."""
+    """The customers of one class. Each gets all its draws, whether or not it is let in.
+
+    `length` is their number, if a trace fixes it.
+    """
 
     def __init__(self, streams: Streams, rank: int) -> None:
         scenario = streams.scenario
-        customers = scenario.classes[rank]
-        self._left = math.inf if customers.trace_length is None else customers.trace_length
-        self._carry = np.zeros(2)
+        customers, arrivals = scenario.classes[rank], scenario.classes[rank].arrivals
+        self.length, self._carry = customers.trace_length, np.zeros(2)
         self._service = streams.service_sampler(
             customers.service, streams.source(Purpose.SERVICE, rank)
         )
-        self._patience = customers.patience and variates.sampler(
-            customers.patience, streams.source(Purpose.PATIENCE, rank)
-        )
+        extras = {
+            PATIENCE: (Purpose.PATIENCE, customers.patience),
+            BALKING: (Purpose.BALKING, customers.balking and UNIFORM),
+            LOT: (Purpose.LOT, scenario.orders[rank] == "random" and EXPONENTIAL),
+        }
+        self._extras = {
+            row: variates.sampler(law, streams.source(purpose, rank))
+            for row, (purpose, law) in extras.items()
+            if law
+        }
+        batch = None
+        if customers.batch:
+            batch = variates.sampler(customers.batch, streams.source(Purpose.BATCH, rank))
         self._times: Sampler | None = None
         self._innovations: Innovations | None = None
         self.first_arrival, self.load = math.inf, 0.0
-        if isinstance(customers.arrivals, TraceArrivals):
-            self._times = variates.replay(scenario.trace_times(rank), math.inf)
+        self.by_hazard = isinstance(arrivals, Finite)
+        if isinstance(arrivals, TraceArrivals):
+            times = scenario.trace_times(rank)
+            times = times.repeat(batch(len(times)).astype(int)) if batch else times
+            self._times, self.length = variates.replay(times, math.inf), len(times)
             self.first_arrival = float(self._times(1)[0])
-        elif customers.arrivals.mean_rate:
-            self._gaps = _gap_sampler(streams, rank)
-            self._carry[0] = self.first_arrival = float(self._gaps(1)[0][0])
+        elif customers.rate:
             if streams.innovations:
                 self._innovations = Innovations(customers)
-                self.load = self._innovations.load
+                self.load = 0.0 if self.by_hazard else self._innovations.load
+            shared = Purpose.BATCH if isinstance(arrivals, Marked) else Purpose.ARRIVAL
+            sources = streams.source(Purpose.ARRIVAL, rank), streams.source(shared)
+            events = event_sampler(scenario, rank, *sources)
+            self._gaps = Gaps(events, batch, _mean_batch(customers), self._innovations)
+            self._carry[0] = first = float(self._gaps.take(1, np.empty((INNOVATIONS, 1)))[0])
+            self.first_arrival = first / arrivals.mean_rate if self.by_hazard else first
+        self._left = math.inf if self.length is None else self.length
 
     def fill(self, block: Array) -> None:
         """Write the next customers into the columns of `block`; rows not in use are left alone."""
@@ -166,46 +209,33 @@ class CustomerStream:
         segments = self._service(count)
         block[FIRST_SEGMENT : FIRST_SEGMENT + len(segments)] = segments
         block[FIRST_SEGMENT + len(segments) :] = UNUSED
-        if self._patience:
-            block[PATIENCE] = self._patience(count)
+        for row, draw in self._extras.items():
+            block[row] = draw(count)
         if self._times:
             block[FOLLOWING] = self._times(count)
             return
-        gaps, phases = self._gaps(count)
-        variates.running_sum(gaps, self._carry, block[FOLLOWING])
+        rows = block[FIRST_INNOVATION:FIRST_SEGMENT]
+        gaps = self._gaps.take(count, rows)
+        if self.by_hazard:
+            block[FOLLOWING] = gaps
+        else:
+            variates.running_sum(gaps, self._carry, block[FOLLOWING])
         if self._left <= count:
             block[FOLLOWING, int(self._left) - 1 :] = math.inf
         self._left -= count
         if self._innovations:
-            self._innovations.write(segments, gaps, phases, block[FIRST_INNOVATION:FIRST_SEGMENT])
+            whole = segments[0] if len(segments) == 1 else segments.clip(0).sum(axis=0)
+            self._innovations.of_services(whole, rows)
 
     def turn_back(self, shift: float) -> None:
         """Follow an engine that has set its clock back by `shift`."""
         variates.running_sum(np.array([-shift]), self._carry, np.empty(1))
 
 
-def _gap_sampler(
-    streams: Streams, rank: int
-) -> Callable[[int], tuple[Array, variates.Phases | None]]:
-    """Gaps between arrivals, with the phases around them if the process has any."""
-    classes = streams.scenario.classes
-    arrivals, generators = classes[rank].arrivals, streams.source(Purpose.ARRIVAL, rank)
-    match arrivals:
-        case MAP() | MMPP():
-            d0, d1 = arrivals.markovian()
-            return variates.Walk(d0, d1, stationary(d0 + d1), generators()).take
-        case Poisson():
-            gaps = variates.sampler(laws.Exponential(rate=arrivals.rate), generators)
-        case Renewal():
-            gaps = variates.sampler(arrivals.interarrival, generators)
-        case _:
-            shares = [c.arrivals.p if isinstance(c.arrivals, Bernoulli) else 0 for c in classes]
-            marks = np.cumsum([0.0, *shares])
-            shared = streams.source(Purpose.ARRIVAL)()
-
-            def gaps(n: int, /) -> Array:
-                drawn = np.empty(n)
-                variates.slot_gaps(shared, marks[-1], marks[rank], marks[rank + 1], drawn)
-                return drawn
-
-    return lambda n: (gaps(n), None)
+def _mean_batch(customers: CustomerClass) -> float:
+    """About the mean size of the class's batches; 0 if it has none."""
+    if customers.batch:
+        return customers.batch.moment(1)
+    return (
+        (1 + len(batches)) / 2 if (batches := getattr(customers.arrivals, "batches", None)) else 0
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +49,7 @@ def sampler(law: laws.Distribution, generators: Source) -> Sampler:
             return lambda n: _exponential(rng, n) * means.take(branch(n))
         case laws.PH():
             alpha, matrix = law.phase_type()
-            walk = Walk(matrix, np.outer(-matrix.sum(axis=1), alpha), alpha, rng)
+            walk = Walk(matrix, [(np.outer(-matrix.sum(axis=1), alpha), 1)], alpha, rng)
             return lambda n: walk.take(n)[0]
         case laws.Deterministic():
             return lambda n: np.full(n, law.value)
@@ -60,6 +61,11 @@ def sampler(law: laws.Distribution, generators: Source) -> Sampler:
             return lambda n: np.exp(law.mu + law.sigma * rng.standard_normal(n))
         case laws.Weibull():
             return lambda n: law.scale * _exponential(rng, n) ** (1 / law.shape)
+        case laws.Triangular() | laws.Pareto(maximum=float()):
+            return lambda n: law.inverse_tail(_exponential(rng, n))
+        case laws.Discrete():
+            outcome, outcomes = _choice(law.probs, rng), np.array(law.values)
+            return lambda n: outcomes.take(outcome(n))
         case laws.Pareto():
             return lambda n: law.minimum * np.exp(_exponential(rng, n, 1 / law.shape))
         case laws.Geometric():
@@ -111,47 +117,71 @@ def _choice(probs: Sequence[float], rng: np.random.Generator) -> Callable[[int],
     return lambda n: (rng.random(n) >= limits).sum(axis=0)
 
 
+class Events(NamedTuple):
+    """Arrival events: the gap before each and, where there are any, phases and batch sizes."""
+
+    gaps: Array
+    phases: Phases | None = None  # before each gap, and after the last
+    sizes: Array | None = None
+
+
 class Walk:
-    """The path of a Markovian arrival process (d0, d1) whose phase is first drawn from `start`."""
+    """The path of a phase process, whose phase is first drawn from `start`.
 
-    def __init__(self, d0: Array, d1: Array, start: Array, rng: np.random.Generator) -> None:
+    Each of the `marks` is a matrix of transitions, and the number of customers that they bring.
+    Walks with the same matrices and generator take one path, whichever marks they count.
+    """
+
+    def __init__(
+        self,
+        d0: Array,
+        marks: Sequence[tuple[Array, int]],
+        start: Array,
+        rng: np.random.Generator,
+        *,
+        slotted: bool = False,
+    ) -> None:
         self.rng, self.phase = rng, int(rng.choice(len(start), p=start / start.sum()))
-        self.holding = -1 / np.diag(d0)
-        moves = np.hstack([d0, d1]).clip(0)
+        self.slotted, leaving = slotted, -np.diag(d0)
+        with np.errstate(divide="ignore"):
+            self.holding = -1 / np.log1p(-leaving.clip(max=1)) if slotted else 1 / leaving
+        rates = np.hstack([d0, *(matrix for matrix, _ in marks)]).clip(0)
         # Each phase lists only the moves that it has, so sparse chains of any size are quick.
-        self.moves = np.argsort(moves == 0, kind="stable")[
-            :, : (moves > 0).sum(axis=1).max()
-        ].copy()
-        limits = np.take_along_axis(moves, self.moves, axis=1).cumsum(axis=1)
-        self.limits = limits / limits[:, -1:]
+        moves = np.argsort(rates == 0, kind="stable")[:, : (rates > 0).sum(axis=1).max()]
+        limits = np.take_along_axis(rates, moves, axis=1).cumsum(axis=1)
+        self.limits = limits / limits[:, -1:].clip(np.finfo(float).tiny)
+        brought = np.array([0, *(size for _, size in marks)])
+        self.moves = np.stack([moves % len(d0), brought[moves // len(d0)]], axis=-1)
 
-    def take(self, n: int) -> tuple[Array, NDArray[np.intp]]:
-        """The next `n` gaps, and the phase before each and after the last."""
-        gaps, phases = np.empty(n), np.full(n + 1, self.phase)
-        _walk(self.rng, self.holding, self.limits, self.moves, gaps, phases)
+    def take(self, n: int) -> Events:
+        gaps, sizes, phases = np.empty(n), np.empty(n), np.full(n + 1, self.phase)
+        _walk(self.rng, self.holding, self.slotted, self.limits, self.moves, gaps, sizes, phases)
         self.phase = int(phases[-1])
-        return gaps, phases
+        return Events(gaps, phases, sizes)
 
 
 @kernel(_nrt=True)
 def _walk(
     rng: np.random.Generator,
     holding: Array,
+    slotted: bool,
     limits: Array,
     moves: NDArray[np.intp],
     gaps: Array,
+    sizes: Array,
     phases: NDArray[np.intp],
 ) -> None:
     phase, gap, done = phases[0], 0.0, 0
     while done < len(gaps):
-        gap += rng.standard_exponential() * holding[phase]
+        stay = rng.standard_exponential() * holding[phase]
+        gap += np.floor(stay) + 1 if slotted else stay
         uniform, choice = rng.random(), 0
         for option in range(limits.shape[1] - 1):
             choice += uniform >= limits[phase, option]
         # Written without a branch on `arrival`, which no processor could predict.
-        arrival = moves[phase, choice] >= len(holding)
-        phase = moves[phase, choice] - arrival * len(holding)
-        gaps[done], phases[done + 1] = gap, phase
+        phase, size = moves[phase, choice, 0], moves[phase, choice, 1]
+        arrival = size > 0
+        gaps[done], sizes[done], phases[done + 1] = gap, size, phase
         done += arrival
         gap *= 1 - arrival
 

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ...model.arrivals import MAP, MMPP, Bernoulli, Renewal
+from ...model.arrivals import MAP, MMPP, Bernoulli, Marked, Renewal
 from ...model.scenario import Scenario
 from ...model.stability import effective_service_index
 from ...model.station import CustomerClass
@@ -53,14 +53,19 @@ def _least_index(scenario: Scenario, active: list[int]) -> float:
     """The tail index of the longest times that the server spends."""
     server = scenario.server
     indices = [effective_service_index(scenario, rank) for rank in active]
-    indices += [law.tail_index for law in (server.vacation, server.switchover) if law]
+    absences = server.vacation, server.switchover, server.setup
+    indices += [law.tail_index for law in absences if law]
+    indices += [server.breakdown.repair.tail_index] if server.breakdown else []
     return min(indices)
 
 
 def _multipliers(scenario: Scenario) -> list[int]:
     rows = [log.HIGHER_WORK, log.OWN_WORK, log.ALL_WORK]
-    # Slotted classes share their slots, so one's next arrival tells something of another's.
-    if all(_gap_index(c) > 4 and not isinstance(c.arrivals, Bernoulli) for c in scenario.classes):
+    # Where classes share slots or phases, one's next arrival tells something of another's.
+    if all(
+        _gap_index(c) > 4 and not isinstance(c.arrivals, Bernoulli | Marked)
+        for c in scenario.classes
+    ):
         rows.append(log.FUTURE_WORK)
     return rows
 
@@ -71,7 +76,7 @@ def _group_controls(
     classes = [scenario.classes[rank] for rank in ranks]
     service = min(customers.service.tail_index for customers in classes)
     gap = min(map(_gap_index, classes))
-    has_phases = any(isinstance(customers.arrivals, MAP | MMPP) for customers in classes)
+    has_phases = any(c.batch or isinstance(c.arrivals, MAP | MMPP | Marked) for c in classes)
     usable = {
         innovations.SERVICE: service > 2,
         innovations.GAP: gap > 2,

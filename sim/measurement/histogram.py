@@ -13,30 +13,36 @@ from numpy.typing import NDArray
 from ...model.description import Array
 from ..jit import kernel
 from ..statistics.quantiles import COUNT, FINE, FINE_BITS, GROUP_BITS, LEAST, MOST, OCTAVES
-from .log import EXITS, WHO, Chunk
+from .log import EXITS, Chunk
+from .measures import Sample
 
 
 class Histogram(NamedTuple):
-    """Of one time (a row of the exits) of one class, whose typical size is `scale`."""
+    """Of the values of one `sample`, whose typical size is `scale`."""
 
-    rank: int
-    row: int
+    sample: Sample
     scale: float
 
     def add(self, chunk: Chunk, fine: Array, batches: Array, column: int) -> None:
         """Count into `fine`, and into the coarse bins of `batches`, which begin at `column`."""
         lowest = (math.frexp(self.scale)[1] + 1023 - OCTAVES // 2) << FINE_BITS
-        times, who = chunk.exits[self.row], chunk.exits[WHO]
+        times = chunk.exits[self.sample.row]
         _count(
-            times, who, self.rank, chunk.boundaries, chunk.rounding, lowest, fine, batches, column
+            times,
+            self.sample.members(chunk),
+            chunk.boundaries,
+            chunk.rounding,
+            lowest,
+            fine,
+            batches,
+            column,
         )
 
 
 @kernel()
 def _count(
     times: Array,
-    who: Array,
-    rank: int,
+    members: NDArray[np.bool_],
     boundaries: NDArray[np.int64],
     rounding: float,
     lowest: int,
@@ -46,7 +52,7 @@ def _count(
 ) -> None:
     for batch in range(len(boundaries)):
         for entry in range(boundaries[batch - 1, EXITS] if batch else 0, boundaries[batch, EXITS]):
-            if who[entry] != rank:
+            if not members[entry]:
                 continue
             time = times[entry]
             bits = (int(np.float64(time - rounding).view(np.int64)) >> (52 - FINE_BITS)) - lowest

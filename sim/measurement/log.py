@@ -15,19 +15,24 @@ from ..inputs.innovations import INNOVATIONS
 # Times closer than this share of the clock are one instant.
 TOLERANCE = 1e-13
 
-# An entry for each customer who leaves. WHO is the class's rank plus one of the three outcomes.
-# An engine may leave out the later groups of fields, if nobody reads them.
+# An entry for each customer who leaves. WHO is the class's rank plus one of the four outcomes. WAIT
+# ends at the first start, or else at the exit. BUSY_PERIOD is 0 unless the exit ends one. An engine
+# may leave out the later groups of fields, if nobody reads them.
 WHO, SOJOURN, PRESENT = range(3)
 WAIT, COMPLETION, PREEMPTIONS, LEFT_BEHIND = range(3, 7)
 SERIAL, ARRIVAL, START, DEPARTURE = range(7, 11)
-EXIT_FIELDS = 11
-SERVED, LOST, ABANDONED = 0, 100, 200
+TOTAL_WAIT, SIZE, SLOWDOWN, FOUND, FOUND_IN_ALL, BUSY_PERIOD = range(11, 17)
+EXIT_GROUPS = WAIT, SERIAL, TOTAL_WAIT, BUSY_PERIOD + 1  # the numbers of fields that an engine logs
+SERVED, LOST, ABANDONED, BALKED = OUTCOMES = 0, 100, 200, 300
 NEVER = 1e300  # a time that does not come; unlike infinity, it vanishes when multiplied by 0
 
 # An entry for each stretch of time between instants. Each class adds three rows: see `class_row`.
 DURATION, UNTIL, ON_VACATION, SWITCHING = range(4)
 NUMBER, IN_SERVICE, SEGMENTS = range(4, 7)
-# With `spells`, each server adds a row after those: the serial of the customer who holds it.
+# An `extended` log goes on with these, and then with each class's queue: see `extra_row`. WORK is
+# the mean over the stretch.
+IN_SETUP, BROKEN, WORK, TOTAL_NUMBER, TOTAL_QUEUE, QUEUE = range(6)
+# With `spells`, each server adds a last row: the serial of the customer who holds it.
 NOBODY = -1
 
 # An entry for each arrival: the work that it finds, the expected future work, and its innovations.
@@ -42,8 +47,28 @@ def class_row(field: int, rank: int) -> int:
     return field + 3 * rank
 
 
-def server_row(server: int, classes: int) -> int:
-    return class_row(NUMBER, classes) + server
+def extra_row(field: int, classes: int) -> int:
+    """The queue of the class of rank k is the field QUEUE + k."""
+    return class_row(NUMBER, classes) + field
+
+
+class Detail(NamedTuple):
+    """What is to be logged: exits up to `last_field`, and `states`, which time averages need."""
+
+    states: bool = False
+    extended: bool = False
+    spells: bool = False
+    last_field: int = DEPARTURE
+
+    @property
+    def exit_fields(self) -> int:
+        return min(count for count in EXIT_GROUPS if count > self.last_field)
+
+    def first_spell_row(self, classes: int) -> int:
+        return extra_row(QUEUE + classes if self.extended else 0, classes)
+
+    def state_fields(self, classes: int, servers: int) -> int:
+        return self.first_spell_row(classes) + (servers if self.spells else 0)
 
 
 class Chunk(NamedTuple):

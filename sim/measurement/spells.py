@@ -8,9 +8,9 @@ from . import log
 SERIAL, BEGIN, END = range(3)
 
 
-def spells_in(states: Array, classes: int) -> Array:
+def spells_in(states: Array, first_row: int) -> Array:
     """A column for each unbroken spell of service: the customer's serial, its begin and its end."""
-    holders = states[log.server_row(0, classes) :]
+    holders = states[first_row:]
     padded = np.pad(holders, ((0, 0), (1, 1)), constant_values=log.NOBODY)
     changes, busy = padded[:, 1:] != padded[:, :-1], holders != log.NOBODY
     servers, first = np.nonzero(busy & changes[:, :-1])

@@ -8,14 +8,17 @@ from numpy.typing import NDArray
 
 from ...model.description import Array
 from ..jit import kernel
-from .log import ARRIVALS, EXITS, STATES, Chunk
+from .log import ARRIVALS, EXITS, STATES, Chunk, Detail, extra_row
 
-VALUE, WITHIN, LATER = range(3)
+VALUE, WITHIN, LATER, SOONER = range(4)
 TILE = 512  # entries at a time, so that the partial products stay in the fastest cache
 
 
 class Factor(NamedTuple):
-    """A field of a log: its value, or 1 if it is within a range or is a time above `low`."""
+    """A field of a log: its value, or 1 if it is WITHIN a range.
+
+    A time is LATER than `low`, or SOONER than `high` or at it, with an allowance for rounding.
+    """
 
     row: int
     kind: int = VALUE
@@ -59,7 +62,13 @@ class Tally:
         return any(step.log == log for step in self.columns)
 
     def last_field(self, log: int) -> int:
-        return max(step.factors[-1].row for step in self.columns if step.log == log)
+        return max((step.factors[-1].row for step in self.columns if step.log == log), default=0)
+
+    def detail(self, classes: int, *more_fields: int) -> Detail:
+        """What an engine must log for these sums, and for some more fields of the exits."""
+        extended = self.last_field(STATES) >= extra_row(0, classes)
+        last = max([self.last_field(EXITS), *more_fields])
+        return Detail(self.needs(STATES), extended, last_field=last)
 
     def add(self, chunk: Chunk, batches: Array) -> None:
         """Add a chunk to `batches`, whose first row is the batch that was open at its start."""
@@ -92,7 +101,8 @@ def _add(
                         product[i] = term = partial[i] * values[i]
                         total += term
                 else:
-                    low, high = step[4] + (rounding if kind == LATER else 0.0), step[5]
+                    low = step[4] + (rounding if kind == LATER else 0.0)
+                    high = step[5] + (rounding if kind == SOONER else 0.0)
                     for i in range(len(values)):
                         product[i] = term = partial[i] * ((low <= values[i]) & (values[i] <= high))
                         total += term

@@ -11,9 +11,10 @@ from ..measurement.log import TOLERANCE
 # The order of events within one instant. SimPy's own events, at 0 and 1, come first.
 END = 2  # of a service, stage, phase or switchover
 ARRIVAL = 10  # plus the class's rank
-VACATION_END = 100
-ASSIGNMENT = 101
-PATIENCE = 102
+ABSENCE_END = 100  # of a vacation or a setup
+BREAKDOWN = 101  # a failure, or the end of a repair
+ASSIGNMENT = 102
+PATIENCE = 103
 
 
 class Clock(simpy.Environment):
@@ -28,6 +29,7 @@ class Clock(simpy.Environment):
     def __init__(self, assign: Callable[[], None]) -> None:
         super().__init__()
         self._assign, self.assignment_due = assign, True
+        self.on_advance: Callable[[float], None] | None = None  # gets the time that has passed
 
     def reached(self, time: float) -> bool:
         return time <= self.now * (1 + TOLERANCE)
@@ -39,6 +41,21 @@ class Clock(simpy.Environment):
         time = time if time > self.now * (1 + TOLERANCE) else self.now
         heappush(self._queue, (time, turn, next(self._eid), event))
         return event
+
+    def timer(self, time: float, turn: int, action: Callable[[], None]) -> simpy.Event:
+        """Call `action` at that time, unless the event is cancelled before."""
+        event = self.at(time, turn)
+        event.callbacks.append(lambda _: action())
+        return event
+
+    @staticmethod
+    def cancel(timer: simpy.Event | None) -> None:
+        if timer and timer.callbacks:
+            timer.callbacks.clear()
+
+    def has_pending(self, turn: int) -> bool:
+        """Whether this instant still has an event, at that turn or an earlier one."""
+        return bool(self._queue and self._queue[0][0] == self.now and self._queue[0][1] <= turn)
 
     def next_instant(self) -> float:
         """Give the events of the coming instant one time, and return it."""
@@ -52,12 +69,14 @@ class Clock(simpy.Environment):
         while queue and queue[0][0] <= limit:
             due.append(heappop(queue))
         # Arrival times carry no accumulated rounding, so they set the clock if there are any.
-        time = next((when for when, turn, *_ in due if ARRIVAL <= turn < VACATION_END), time)
+        time = next((when for when, turn, *_ in due if ARRIVAL <= turn < ABSENCE_END), time)
         for _, *entry in due:
             heappush(queue, (time, *entry))
         return time
 
     def run_instant(self, time: float) -> None:
+        if self.on_advance:
+            self.on_advance(time - self.now)
         self.now, queue = time, self._queue
         while True:
             pending = queue and queue[0][0] == time

@@ -1,6 +1,16 @@
 """The disciplines, each as the one or two methods that it overrides."""
 
-from ...model.disciplines import StageDiscretionary, Threshold, TimeDiscretionary
+import math
+
+from ...model.disciplines import (
+    EDF,
+    Accumulating,
+    Polling,
+    StageDiscretionary,
+    Threshold,
+    TimeDiscretionary,
+)
+from ..measurement.log import TOLERANCE
 from .state import Job, Server
 from .station import Station
 
@@ -28,7 +38,7 @@ class PreemptiveModel(Station):
     """
 
     def preempts(self, rank: int, job: Job, server: Server) -> bool:
-        return rank < job.rank
+        return rank < job.rank or self._order.overtakes(rank, job, server)
 
 
 class StageDiscretionaryModel(Station):
@@ -87,3 +97,68 @@ class ThresholdModel(Station):
 
     def preempts(self, rank: int, job: Job, server: Server) -> bool:
         return rank < job.rank and self.numbers[HIGH] >= self.discipline.upper
+
+
+class OneLineModel(Station):
+    """The job with the best key goes next, of whatever class, and preempts if its order does."""
+
+    def next_class(self, ready: list[int]) -> int:
+        return min(ready, key=lambda rank: (self.lines[rank][0].key, self.lines[rank][0].serial))
+
+    def preempts(self, rank: int, job: Job, server: Server) -> bool:
+        return self._order.overtakes(rank, job, server)
+
+
+class AccumulatingModel(Station):
+    """A job's priority is its class's rate times its age. In a tie the higher class goes first."""
+
+    discipline: Accumulating
+
+    def next_class(self, ready: list[int]) -> int:
+        rates, now, best = self.discipline.rates, self.env.now, ready[0]
+        priorities = {rank: rates[rank] * (now - self.lines[rank][0].arrival) for rank in ready}
+        for rank in ready:
+            if priorities[rank] - priorities[best] > (rates[rank] + rates[best]) * now * TOLERANCE:
+                best = rank
+        return best
+
+
+class EDFModel(Station):
+    """The earliest deadline goes next. In a tie the higher class goes first."""
+
+    discipline: EDF
+
+    def next_class(self, ready: list[int]) -> int:
+        deadlines, best = self.discipline.deadlines, ready[0]
+        due = {rank: self.lines[rank][0].arrival + deadlines[rank] for rank in ready}
+        for rank in ready:
+            if due[rank] * (1 + TOLERANCE) < due[best]:
+                best = rank
+        return best
+
+
+class PollingModel(Station):
+    """The server visits the classes in turn, and switches over after every visit."""
+
+    discipline: Polling
+    _visited = 0
+    _allowance: float | None = None  # the jobs that the visit may still serve; None between visits
+
+    def assign(self) -> None:
+        server, switches = self.servers[0], self._availability.switches
+        while server.idle:
+            if not (any(self.numbers) or switches):
+                self._allowance = None  # it rests, and the next arrival begins a new visit here
+                return
+            rank = server.set_up = self._visited
+            if self._allowance is None:
+                limited = self.discipline.visit == "limited"
+                self._allowance = self.discipline.limit if limited else math.inf
+                self._order.open_gate(rank)
+            if self.lines[rank] and self._allowance:
+                self._allowance -= 1
+                self.turn_to(server, rank)
+                return
+            self._allowance, self._visited = None, (rank + 1) % len(self.lines)
+            if switches:
+                self._availability.switch_over(server, self._visited)

@@ -3,18 +3,24 @@
 import math
 from collections.abc import Iterator
 from contextlib import nullcontext
+from typing import get_args
 
 from ...model.description import Array
+from ...model.disciplines import Order
 from ...model.errors import QueuecheckError, UserCodeError
 from ...model.user_code.functions import describe_failure
 from ..inputs.streams import Streams
-from ..measurement.log import Chunk
+from ..measurement.log import Chunk, Detail
 from ..policy import require_progress, strict_division
 from .custom import PolicyModel
 from .disciplines import (
+    AccumulatingModel,
+    EDFModel,
     FCFSModel,
     NonPreemptiveModel,
+    OneLineModel,
     PhaseLevelModel,
+    PollingModel,
     PreemptiveModel,
     StageDiscretionaryModel,
     ThresholdModel,
@@ -32,15 +38,19 @@ MODELS: dict[str, type[Station]] = {
     "time-discretionary": TimeDiscretionaryModel,
     "phase-level": PhaseLevelModel,
     "threshold": ThresholdModel,
+    **dict.fromkeys(get_args(Order)[1:], OneLineModel),
+    "accumulating": AccumulatingModel,
+    "edf": EDFModel,
+    "polling": PollingModel,
 }
 INSTANTS_PER_CHUNK = 2048
 
 
 class SimPyEngine:
-    """See `Engine`. `start_engine` has the options."""
+    """See `Engine`."""
 
-    def __init__(self, streams: Streams, *, states: bool, spells: bool) -> None:
-        self._states, self._recorder = states, Recorder(streams, spells=spells)
+    def __init__(self, streams: Streams, detail: Detail) -> None:
+        self._states, self._recorder = detail.states, Recorder(streams, detail)
         self._policy = policy = streams.scenario.policy
         if isinstance(policy, type):
             model: type[Station] = policy
@@ -80,13 +90,23 @@ class SimPyEngine:
                 batch_ends.pop()
                 if not batch_ends:
                     return False
-            if (env.peek() if occupied else min(recorder.next_arrivals)) == math.inf:
+            if min(recorder.next_arrivals) == math.inf and (
+                env.peek() == math.inf or self._is_stuck()
+            ):
                 return False
             time = env.next_instant()
             if self._states and time > env.now:
                 recorder.state(station, time)
             env.run_instant(time)
         return True
+
+    def _is_stuck(self) -> bool:
+        """With no more arrivals: nobody is there, or too few to call the server back."""
+        station, scenario = self._station, self._station.scenario
+        present = [c for c, number in zip(scenario.classes, self.numbers, strict=True) if number]
+        away = station.off or station.on_vacation
+        few = sum(self.numbers) < (scenario.server.n_policy or 1)
+        return not present or (away and few and not any(c.patience for c in present))
 
     def _blame(self, error: BaseException) -> Exception:
         if not isinstance(self._policy, type):

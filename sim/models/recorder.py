@@ -7,23 +7,24 @@ import numpy as np
 
 from ..inputs.streams import Streams
 from ..measurement import log
-from ..measurement.log import ARRIVALS, EXITS, STATES, Chunk
+from ..measurement.log import ARRIVALS, EXITS, NEVER, STATES, Chunk
 from .state import Job, StationState
 
 
 class Recorder:
-    def __init__(self, streams: Streams, *, spells: bool = False) -> None:
-        self._spells = spells
+    def __init__(self, streams: Streams, detail: log.Detail) -> None:
+        self._detail, self.busy_since = detail, NEVER
+        self._slotted = streams.scenario.time == "slotted"
         self.innovations = streams.innovations
         self.arrived = [0] * len(streams.customers)
         self.arrivals = 0
         self.next_arrivals = [stream.first_arrival for stream in streams.customers]
         self._loads = [stream.load for stream in streams.customers]
         self._relative_values = [0.0] * len(self.arrived)
-        holders = streams.scenario.server.count if spells else 0
+        self._all_fields = detail.last_field > log.DEPARTURE
         self._fields = (
-            log.EXIT_FIELDS,
-            log.server_row(holders, len(self.arrived)),
+            max(detail.exit_fields, log.TOTAL_WAIT),
+            detail.state_fields(len(self.arrived), streams.scenario.server.places),
             log.ARRIVAL_FIELDS,
         )
         self._logs: tuple[list[float], ...] = ([], [], [])  # each flat, entry after entry
@@ -34,32 +35,58 @@ class Recorder:
         rank, arrival, start = job.rank, job.arrival, job.start
         exits = self._logs[EXITS]
         exits += rank + outcome, now - arrival, sum(numbers)
-        exits += start - arrival, now - start, job.preemptions, numbers[rank]
+        exits += min(start, now) - arrival, now - start, job.preemptions, numbers[rank]
         exits += job.serial, arrival, start, now
+        if self._all_fields:
+            slowdown = (now - arrival) / job.size if job.size else 1.0
+            exits += job.waited, job.size, slowdown, *job.found, self._busy_period_ended(station)
+
+    def _busy_period_ended(self, station: StationState) -> float:
+        """Its length, or 0. A busy period goes on if somebody arrives at this very instant."""
+        if (
+            any(station.numbers)
+            or self.busy_since == NEVER
+            or station.env.reached(min(self.next_arrivals))
+        ):
+            return 0.0
+        length, self.busy_since = station.env.now - self.busy_since, NEVER
+        return length
 
     def state(self, station: StationState, until: float) -> None:
         """The station stays as it is from now `until` the next instant."""
-        switching = sum(server.switching for server in station.servers)
-        entry = [until - station.env.now, until, station.on_vacation, switching]
-        for number, line in zip(station.numbers, station.lines, strict=True):
-            entry += number, 0, line.pieces
-        for server in station.servers:
+        servers, duration = station.servers, until - station.env.now
+        entry = [duration, until, station.on_vacation, sum(server.switching for server in servers)]
+        parts = zip(station.numbers, station.lines, station.outside, station.shares, strict=True)
+        for number, line, outside, share in parts:
+            entry += number, share.service, line.pieces + outside.pieces
+        for server in servers:
             if job := server.job:
-                row = log.class_row(log.NUMBER, job.rank)
-                entry[row + 1] += 1
-                entry[row + 2] += len(job.pieces) - job.piece
-        if self._spells:
-            entry += (server.job.serial if server.job else log.NOBODY for server in station.servers)
+                entry[log.class_row(log.IN_SERVICE, job.rank)] += not station.broken
+                entry[log.class_row(log.SEGMENTS, job.rank)] += len(job.pieces) - job.piece
+        if self._detail.extended:
+            entry += self._more_state(station, duration, sum(entry[log.IN_SERVICE :: 3]))
+        if self._detail.spells:
+            entry += (server.job.serial if server.job else log.NOBODY for server in servers)
         self._logs[STATES].extend(entry)
+
+    def _more_state(self, station: StationState, duration: float, serving: float) -> list[float]:
+        queues = [
+            number - (share.count if share.holding else 0)
+            for number, share in zip(station.numbers, station.shares, strict=True)
+        ]
+        for server in station.servers:
+            if server.job:
+                queues[server.job.rank] -= 1
+        # In slotted time the work is that at the start of each slot.
+        work = sum(_work(station, max(station.env.now, station.repaired_at)))
+        work -= serving * (duration - self._slotted) / 2
+        return [station.in_setup, station.broken, work, sum(station.numbers), sum(queues), *queues]
 
     def arrival(self, station: StationState, rank: int, future_work: list[float]) -> int:
         """Note a customer who is about to come in, and return its serial number."""
         if self.innovations:
             now = station.env.now
-            work = [line.work for line in station.lines]
-            for server in station.servers:
-                if job := server.job:
-                    work[job.rank] += server.due - now + job.later_work
+            work = _work(station, now)
             promised = sum(self._relative_values) - sum(
                 load * (time - now)
                 for load, time in zip(self._loads, self.next_arrivals, strict=True)
@@ -85,3 +112,13 @@ class Recorder:
         chunk = Chunk(exits, states, arrivals, np.array(self._boundaries, dtype=np.int64), clock)
         self._logs, self._boundaries = ([], [], []), []
         return chunk
+
+
+def _work(station: StationState, time: float) -> list[float]:
+    """What each class still needs, with the jobs in service counted from this time."""
+    places = zip(station.lines, station.outside, station.shares, strict=True)
+    work = [line.work + outside.work + share.work for line, outside, share in places]
+    for server in station.servers:
+        if job := server.job:
+            work[job.rank] += server.due - time + job.later_work
+    return work

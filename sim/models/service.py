@@ -1,5 +1,7 @@
 """Service: the processes of the servers, which the station's other parts start and stop."""
 
+from collections.abc import Callable
+
 import simpy
 from simpy.events import ProcessGenerator
 
@@ -14,11 +16,12 @@ class Service(StationState):
     def __init__(self, supply: Supply, recorder: Recorder, env: Clock) -> None:
         super().__init__(supply.scenario, env)
         self.supply, self.recorder = supply, recorder
+        self.on_change: dict[int, Callable[[], None]] = {}  # told when a class's number may change
         self._working = {server: env.process(self._serve(server)) for server in self.servers}
 
     def begin(self, server: Server, job: Job) -> None:
-        server.job, server.since, server.due = job, self.env.now, self.env.now + job.remaining
-        server.last_break = NEVER
+        server.since = self.repaired_at if self.broken else self.env.now
+        server.job, server.due, server.last_break = job, server.since + job.remaining, NEVER
         self.env.at(server.due, END, server.piece_done)
 
     def take_off(self, server: Server) -> Job:
@@ -29,8 +32,21 @@ class Service(StationState):
         job.attained += self.env.now - server.since
         return job
 
+    def put_off(self, server: Server, delay: float) -> None:
+        """The job keeps the server and its work, and goes on after the delay."""
+        server.since, server.due = server.since + delay, server.due + delay
+        server.piece_done = self.env.at(server.due, END)
+        self._working[server].interrupt()
+
+    def count(self, rank: int, change: int) -> None:
+        self.numbers[rank] += change
+        if change > 0 and self.recorder.busy_since == NEVER:
+            self.recorder.busy_since = self.env.now
+        if rank in self.on_change:
+            self.on_change[rank]()
+
     def depart(self, job: Job, outcome: int) -> None:
-        self.numbers[job.rank] -= 1
+        self.count(job.rank, -1)
         self.recorder.exit(self, job, outcome)
         self.reconsider()
 

@@ -1,10 +1,13 @@
 """The nouns of the SimPy models: a job, the line that it waits in, a server, and their station."""
 
+from bisect import insort
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from operator import attrgetter
 
 import simpy
 
+from ...model.disciplines import SHARING_ORDERS
 from ...model.scenario import Scenario
 from ..measurement.log import NEVER
 from .clock import Clock
@@ -32,6 +35,10 @@ class Job:
         How often it has been interrupted.
     regular_pieces
         Its own pieces, set aside while it gets a vacation's service.
+    size
+        The whole service time that it came with.
+    key
+        Its place in an order of service other than that of arrival. The least goes first.
     """
 
     rank: int
@@ -44,6 +51,12 @@ class Job:
     start: float = NEVER
     preemptions: int = 0
     regular_pieces: list[float] | None = None
+    size: float = 0.0
+    key: float = 0.0
+    lot: float = 0.0  # an exponential draw, for a random order
+    waited: float = 0.0  # in all, up to `queued_at`
+    queued_at: float = 0.0
+    found: tuple[int, int] = (0, 0)  # at its arrival: of its own class, and in all
 
     @property
     def started(self) -> bool:
@@ -80,6 +93,17 @@ class Line(deque[Job]):
         return job
 
 
+class KeyedLine(Line):
+    """A line in the order of its jobs' keys. Equal keys go by arrival."""
+
+    __slots__ = ()
+
+    def append(self, job: Job, /) -> None:
+        insort(self, job, key=attrgetter("key", "serial"))
+
+    appendleft = append
+
+
 @dataclass(slots=True, eq=False)
 class Server:
     """One server, which serves a job, switches to another class, or is idle.
@@ -113,15 +137,47 @@ class Server:
         return self.job is None and not self.switching
 
 
+@dataclass(slots=True, eq=False)
+class Group:
+    """Jobs that are served at one rate, as a heap by the `virtual` time at which each ends."""
+
+    virtual: float = 0.0
+    heap: list[tuple[float, int, Job]] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class Share:
+    """The begun jobs of a class that shares the server. Only the last of its `groups` is served."""
+
+    groups: list[Group] = field(default_factory=list)
+    count: int = 0
+    work: float = 0.0
+    speed: float = 0.0  # of each job that is served
+    holding: bool = False
+    paused: float = 0.0  # the time so far without the server, and the number of such times
+    interruptions: int = 0
+
+    @property
+    def service(self) -> float:
+        return self.speed * len(self.groups[-1].heap) if self.speed else 0.0
+
+
 class StationState:
-    """Who is where. `numbers` counts each class's customers, in its line or in service."""
+    """Who is where. `numbers` counts each class's customers, wherever they are.
+
+    Those `outside` a class's line wait in its orbit, or behind its gate.
+    """
 
     def __init__(self, scenario: Scenario, env: Clock) -> None:
         self.scenario, self.env = scenario, env
-        self.lines = [Line() for _ in scenario.classes]
-        self.servers = [Server(env.event()) for _ in range(scenario.server.count)]
+        plain = ("fcfs", *SHARING_ORDERS)
+        self.lines = [Line() if order in plain else KeyedLine() for order in scenario.orders]
+        self.outside = [Line() for _ in self.lines]
+        self.shares = [Share() for _ in self.lines]
+        self.servers = [Server(env.event()) for _ in range(scenario.server.places)]
         self.numbers = [0] * len(self.lines)
-        self.on_vacation = False
+        self.on_vacation = self.off = self.in_setup = self.broken = False
+        self.repaired_at = 0.0
 
     def reconsider(self) -> None:
         """Have the servers assigned anew, once all that happens at this instant has happened."""

@@ -7,12 +7,13 @@ from ...model.distributions import Stages
 from ...model.errors import UserCodeError
 from ..inputs.streams import Purpose
 from .admission import Admission
-from .arrivals import arrivals
-from .availability import Availability
-from .clock import Clock
-from .order import server_for, unclaimed
+from .arrivals import source_of
+from .availability import Availability, Breakdowns
+from .clock import ABSENCE_END, Clock
+from .order import Order, unclaimed
 from .recorder import Recorder
 from .service import Service
+from .sharing import Sharing
 from .state import Job, Server
 from .supply import Supply
 
@@ -42,9 +43,13 @@ class Station(Service):
         super().__init__(supply, recorder, Clock(self._settle))
         self.discipline: Any = self.scenario.discipline
         self._mode = self.scenario.interrupted
-        self._availability, admission = Availability(self), Admission(self)
+        self._order = order = Order(self)
+        self._availability, admission = Availability(self, order), Admission(self, order)
+        self._sharing = Sharing(self) if self.scenario.shares_servers else None
+        breakdown = self.scenario.server.breakdown
+        self._breakdowns = breakdown and Breakdowns(self, always=breakdown.when == "always")
         for rank in range(len(self.lines)):
-            self.env.process(arrivals(self, admission, rank))
+            source_of(self, admission, rank).start()
 
     def next_class(self, ready: list[int]) -> int:
         """Choose the class that goes next. This may reorder the lines.
@@ -89,7 +94,7 @@ class Station(Service):
                     f"the model {type(self).__name__} chose class {rank!r} at time"
                     f" {self.env.now:.6g}, but only {ready} had a job ready"
                 )
-            server = server_for(self.servers, rank, self.preempts, self._availability.switches)
+            server = self._order.server_for(rank, self.preempts, self._availability.switches)
             if not server:
                 return
             if job := server.job:
@@ -103,9 +108,11 @@ class Station(Service):
 
     def turn_to(self, server: Server, rank: int) -> None:
         """Start the first job of a class, or the switchover that must come before it."""
-        if self._availability.switches_to(server, rank):
+        if self._availability.switches and server.set_up not in (None, rank):
+            self._availability.switch_over(server, rank)
             return
-        job = self.lines[rank].leave(self.lines[rank][0])
+        server.set_up, job = rank, self._order.take_first(rank)
+        job.waited += self.env.now - job.queued_at
         if not job.started:
             job.start = self.env.now
             if self.on_vacation:
@@ -123,7 +130,8 @@ class Station(Service):
                 job.pieces if mode == "repeat-identical" else self.supply.draw(redraw, job.rank)
             )
             self.repeat(job, pieces)
-        self.lines[job.rank].join(job, at_head=True)
+        job.queued_at = self.env.now
+        self._order.take_back(job)
 
     def repeat(self, job: Job, pieces: list[float]) -> None:
         """Make an interrupted job do its service again, with these durations."""
@@ -135,9 +143,20 @@ class Station(Service):
         return isinstance(service, Stages)
 
     def _settle(self) -> None:
-        if self._availability.takes_vacations:
+        if self._availability.switches_off:
             self._availability.update()
-        self.assign()
+            if self.env.has_pending(ABSENCE_END):  # what has no length ends before any assignment
+                self.reconsider()
+                return
+        if not (self.off or self.in_setup or self.broken):
+            if not (self._sharing and self._sharing.claim_server()):
+                self.assign()
+            elif self.servers[0].job:
+                self.preempt(self.servers[0])
+        if self._sharing:
+            self._sharing.set_speeds()
+        if self._breakdowns:
+            self._breakdowns.update()
 
     def _ready_classes(self) -> list[int]:
         ready = list(compress(count(), self.lines))

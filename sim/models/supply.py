@@ -1,9 +1,6 @@
 """The random streams, one value at a time."""
 
-import math
-from bisect import bisect_left
 from collections.abc import Iterator
-from itertools import repeat
 
 import numpy as np
 
@@ -14,9 +11,9 @@ from ..inputs.variates import UNUSED, Sampler
 BLOCK = 512
 
 
-# When it comes, its pieces of service, its patience, and what it tells of the future: when the next
-# of its class comes, and then its innovations.
-Customer = tuple[float, list[float], float | None, list[float]]
+# A customer's pieces of service; its draws for patience, balking and a random order; and what it
+# tells of the future: when the next of its class comes, and then its innovations.
+Customer = tuple[list[float], list[float], list[float]]
 
 
 class Supply:
@@ -26,23 +23,15 @@ class Supply:
         self.uniforms = _uniforms(streams)
 
     def customers(self, rank: int) -> Iterator[Customer]:
-        stream = self.streams.customers[rank]
-        impatient = self.scenario.classes[rank].patience is not None
-        future_work = [
-            FOLLOWING,
-            *range(FIRST_INNOVATION, FIRST_SEGMENT if self.streams.innovations else 0),
-        ]
-        time, block = stream.first_arrival, np.zeros((FIRST_SEGMENT + self.streams.width, BLOCK))
-        while time < math.inf:
-            stream.fill(block)
-            times = [time, *block[FOLLOWING].tolist()]
-            time = times.pop()
+        """Without end. The last of a trace has the next one come at infinity."""
+        last = FIRST_SEGMENT if self.streams.innovations else 0
+        future = [FOLLOWING, *range(FIRST_INNOVATION, last)]
+        block = np.zeros((FIRST_SEGMENT + self.streams.width, BLOCK))
+        while True:
+            self.streams.customers[rank].fill(block)
+            draws = block[PATIENCE:FIRST_INNOVATION].T.tolist()
             yield from zip(
-                times[: bisect_left(times, math.inf)],
-                _by_job(block[FIRST_SEGMENT:]),
-                block[PATIENCE].tolist() if impatient else repeat(None),
-                block[future_work].T.tolist(),
-                strict=False,
+                _by_job(block[FIRST_SEGMENT:]), draws, block[future].T.tolist(), strict=True
             )
 
     def draw(self, purpose: Purpose, rank: int = 0) -> list[float]:

@@ -14,22 +14,15 @@ STRAGGLER_LIMIT = 1_000_000  # later arrivals for which one customer may be kept
 
 
 def follow(
-    streams: Streams,
-    engine: str,
-    customers: int | None = None,
-    *,
-    states: bool = True,
-    spells: bool = False,
+    streams: Streams, engine: str, detail: log.Detail, customers: int | None = None
 ) -> Iterator[Chunk]:
     """The logs up to the instant at which the first `customers` to arrive have all left.
 
     Without a number, it follows the customers of the traces. Each chunk is a copy, cut to length.
     """
-    scenario, started = (
-        streams.scenario,
-        start_engine(engine, streams, states=states, spells=spells),
-    )
-    lengths = [each.trace_length for each in scenario.classes]
+    detail = detail._replace(last_field=max(detail.last_field, log.DEPARTURE))
+    scenario, started = streams.scenario, start_engine(engine, streams, detail)
+    lengths = [stream.length for stream in streams.customers]
     traced = np.array([length is not None for length in lengths])
     remaining = total = customers or sum(filter(None, lengths))
     if not total:
@@ -59,5 +52,10 @@ def follow(
             )
         if np.dot(started.numbers, ~traced) > STRAGGLER_LIMIT + total:
             raise growth_error(scenario, started.numbers, started.arrived)
+    if any(started.numbers) and sum(started.numbers) < (scenario.server.n_policy or 0):
+        raise InputError(
+            f"the last {sum(started.numbers)} customers of the trace wait for ever, since"
+            f" 'n_policy' calls the server back at {scenario.server.n_policy}"
+        )
     if any(started.numbers):
         raise UserCodeError(f"the rule leaves {sum(started.numbers)} customers waiting for ever")

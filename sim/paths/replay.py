@@ -9,7 +9,7 @@ from ...model.metrics import Metric
 from ...model.scenario import Scenario
 from ..inputs.streams import Streams
 from ..measurement import log
-from ..measurement.measures import EXIT_ROWS, measure
+from ..measurement.measures import Sample, measure
 from ..measurement.tally import Tally
 from ..statistics.intervals import value_of
 from .history import follow
@@ -26,22 +26,23 @@ def replay(
     measures = [measure(metric, scenario) for metric in metrics]
     tally = Tally(term for each in measures for term in each.sums)
     totals, customers = np.zeros((1, len(tally.columns))), 0
-    times: dict[tuple[int | None, str], list[Array]] = {
-        (metric.rank, metric.quantity): [] for metric in metrics if metric.statistic == "quantile"
+    samples: dict[Sample, list[Array]] = {
+        Sample.of(metric): [] for metric in metrics if metric.statistic == "quantile"
     }
+    detail = tally.detail(len(scenario.classes), *(sample.row for sample in samples))
     streams = Streams(scenario, seed, identities=identities)
     opening = min(stream.first_arrival for stream in streams.customers)
-    for chunk in follow(streams, engine, states=tally.needs(log.STATES)):
+    for chunk in follow(streams, engine, detail):
         chunk.states[log.DURATION, chunk.states[log.UNTIL] <= opening] = 0
         tally.add(chunk, totals)
         customers += chunk.exits.shape[1]
-        for (rank, quantity), parts in times.items():
-            parts.append(chunk.exits[EXIT_ROWS[quantity], chunk.exits[log.WHO] == rank])
+        for sample, parts in samples.items():
+            parts.append(chunk.exits[sample.row, sample.members(chunk)])
     values = []
     for metric, how in zip(metrics, measures, strict=True):
         value = float(value_of(how.gather(tally, totals[0])))
         if metric.statistic == "quantile" and np.isfinite(value):
-            served = np.concatenate(times[metric.rank, metric.quantity])
+            served = np.concatenate(samples[Sample.of(metric)])
             value = float(np.quantile(served, metric.argument, method="inverted_cdf"))
         values.append(max(value, 0.0) if np.isfinite(value) else None)
     return customers, values

@@ -44,7 +44,7 @@ def _difference(scenario: Scenario, seed: int, customers: int) -> str | None:
 
 def _exits(engine: str, scenario: Scenario, seed: int, customers: int) -> Array:
     """A row per customer, in order of leaving and, within an instant, of arrival."""
-    started = start_engine(engine, Streams(scenario, seed), states=False)
+    started = start_engine(engine, Streams(scenario, seed), log.Detail())
     chunks = started.run(np.array([float(customers)]), 0)
     exits = np.hstack(
         [chunk.exits[_COMPARED, : chunk.boundaries[-1, log.EXITS]] for chunk in chunks]

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ...model.description import Array
+from ...model.disciplines import SHARING_ORDERS
 from ...model.display.figures import colour, house_style
 from ...model.display.results import printable
 from ...model.scenario import Scenario
@@ -18,12 +19,16 @@ from .visits import Visit
 
 MOST_ROWS = 60
 AWAY = {log.ON_VACATION: ("vacation", "#E4E4E4"), log.SWITCHING: ("switchover", "#8C8C8C")}
+RARELY_AWAY = {log.IN_SETUP: ("setup", "#B5B5B5"), log.BROKEN: ("repair", "#3C3C3C")}
 
 
 def draw(
     scenario: Scenario, visits: Sequence[Visit], serials: Array, states: Array, spells: Array
 ) -> Figure:
-    """A thick bar is service, a thin line waiting, and a cross a customer who left unserved."""
+    """A thick bar is service, a thin line waiting, and a cross a customer who left unserved.
+
+    Under sharing, the bar is as thick as the mean rate of the jobs of its class.
+    """
     shown = visits[:MOST_ROWS]
     end = max(visit.departure or visit.arrival for visit in shown)
     states = states[:, states[log.UNTIL] <= end]
@@ -35,7 +40,10 @@ def draw(
         legend += _draw_servers(top, scenario, states)
         for row, visit in enumerate(shown):
             own = spells[:, spells[SERIAL] == serials[row]]
-            _draw_customer(rows, row + 1, visit, own, colour(names.index(visit.class_name)))
+            rank = names.index(visit.class_name)
+            _draw_customer(rows, row + 1, visit, own, colour(rank))
+            if scenario.orders[rank] in SHARING_ORDERS and visit.start is not None:
+                _draw_share(rows, row + 1, visit, states, rank)
         rows.set(xlabel="time", ylabel="customer", ylim=(len(shown) + 0.7, 0.3))
         rows.set_yticks(range(1, len(shown) + 1, math.ceil(len(shown) / 20)))
         rows.set_xlim(shown[0].arrival - (end - shown[0].arrival or 1) / 50, None)
@@ -54,13 +62,18 @@ def _draw_servers(axes: Axes, scenario: Scenario, states: Array) -> list[Patch]:
         busy = states[log.class_row(log.IN_SERVICE, rank)]
         axes.stairs(filled + busy, edges, baseline=filled, fill=True, color=colour(rank), lw=0)
         filled = filled + busy
-    for row, (label, shade) in AWAY.items():
-        if states[row].any():
+    away = {
+        log.extra_row(field, len(scenario.classes)): look for field, look in RARELY_AWAY.items()
+    }
+    for row, (label, shade) in (AWAY | away).items():
+        if row < len(states) and states[row].any():
             # A working vacation shows above the service that goes on in it.
             height = states[row] * (1.3 - filled if row == log.ON_VACATION else 1)
             axes.stairs(filled + height, edges, baseline=filled, fill=True, color=shade, lw=0)
             legend.append(Patch(color=shade, label=label))
-    axes.set_yticks([scenario.server.count / 2], ["server" + "s" * (scenario.server.count > 1)])
+    servers = scenario.server.number
+    middle = (servers if servers < math.inf else filled.max(initial=1)) / 2
+    axes.set_yticks([middle], ["servers" if servers > 1 else "server"])
     axes.tick_params(left=False)
     axes.spines["left"].set_visible(False)
     return legend
@@ -74,3 +87,19 @@ def _draw_customer(axes: Axes, row: int, visit: Visit, spells: Array, shade: str
         return
     bars = list(zip(spells[BEGIN], spells[END] - spells[BEGIN], strict=True))
     axes.broken_barh(bars, (row - 0.3, 0.6), color=shade, lw=0.3)
+
+
+def _draw_share(axes: Axes, row: int, visit: Visit, states: Array, rank: int) -> None:
+    until = states[log.UNTIL]
+    own = states[:, (visit.start < until) & (until <= visit.departure)]
+    rates = own[log.class_row(log.IN_SERVICE, rank)] / own[log.class_row(log.NUMBER, rank)]
+    if rates.size:
+        edges = np.append(visit.start or 0.0, own[log.UNTIL])
+        axes.stairs(
+            row + 0.3 * rates,
+            edges,
+            baseline=row - 0.3 * rates,
+            fill=True,
+            color=colour(rank),
+            lw=0,
+        )

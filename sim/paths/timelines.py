@@ -125,11 +125,12 @@ def timeline(
     if customers is None and not scenario.is_replay:
         customers = DEFAULT_CUSTOMERS
     count = None if customers is None else whole_number("customers", customers)
-    classes, parts = len(scenario.classes), []
-    for chunk in follow(Streams(scenario, seed), name, count, spells=True):
+    extended = bool(scenario.server.setup or scenario.server.breakdown)
+    detail, parts = log.Detail(states=True, extended=extended, spells=True), []
+    first = detail.first_spell_row(len(scenario.classes))
+    for chunk in follow(Streams(scenario, seed), name, detail, count):
         # A row for each server is too much to keep; the spells say the same.
-        by_class = chunk.states[: log.server_row(0, classes)].copy()
-        parts.append((chunk.exits, by_class, spells_in(chunk.states, classes)))
+        parts.append((chunk.exits, chunk.states[:first].copy(), spells_in(chunk.states, first)))
     exits, states, spells = map(np.hstack, zip(*parts, strict=True))
     exits = exits[:, exits[log.SERIAL].argsort()][:, :count]
     visits = [visit_of(scenario, entry) for entry in exits.T.tolist()]

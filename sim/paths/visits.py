@@ -5,7 +5,12 @@ from dataclasses import dataclass
 from ...model.scenario import Scenario
 from ..measurement import log
 
-OUTCOMES = {log.SERVED: "served", log.LOST: "lost", log.ABANDONED: "abandoned"}
+OUTCOMES = {
+    log.SERVED: "served",
+    log.LOST: "lost",
+    log.ABANDONED: "abandoned",
+    log.BALKED: "balked",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,13 +24,13 @@ class Visit:
     arrival
         When it came.
     start
-        When its first service began; None if it was lost or abandoned.
+        When its first service began; None if it was not served.
     departure
         When it left; None if it was lost.
     preemptions
         How often its service was interrupted.
     outcome
-        "served", "lost" or "abandoned".
+        "served", "lost", "balked" or "abandoned".
     """
 
     class_name: str
@@ -43,7 +48,7 @@ def visit_of(scenario: Scenario, entry: list[float]) -> Visit:
         class_name=scenario.classes[rank].name,
         arrival=entry[log.ARRIVAL],
         start=entry[log.START] if outcome == log.SERVED else None,
-        departure=None if outcome == log.LOST else entry[log.DEPARTURE],
+        departure=None if outcome in (log.LOST, log.BALKED) else entry[log.DEPARTURE],
         preemptions=int(entry[log.PREEMPTIONS]),
         outcome=OUTCOMES[outcome],
     )

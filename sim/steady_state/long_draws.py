@@ -102,6 +102,9 @@ def _atoms(law: laws.Distribution) -> tuple[Array, Array]:
         case laws.Empirical() | laws.Trace():
             values, counts = np.unique(law.data, return_counts=True)
             return values, counts / counts.sum()
+        case laws.Discrete():
+            order = np.argsort(law.values)
+            return np.take(law.values, order), np.take(law.probs, order)
         case laws.Hyperexponential():
             means, chances = _atoms(laws.Exponential(mean=1))
             lengths = np.outer(1 / np.array(law.rates), means).ravel()
@@ -127,8 +130,8 @@ def _inverse_tail(law: laws.Distribution, levels: Array) -> Array:
             return np.asarray(np.exp(law.mu - law.sigma * ndtri_exp(-levels)))
         case laws.Weibull():
             return np.asarray(law.scale * levels ** (1 / law.shape))
-        case laws.Pareto():
-            return law.minimum * np.exp(levels / law.shape)
+        case laws.Pareto() | laws.Triangular():
+            return law.inverse_tail(levels)
         case laws.Geometric():
             return np.floor(levels / law.decay_rate) + 1
     raise TypeError(f"no tail for {law!r}")

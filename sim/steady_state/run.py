@@ -18,7 +18,7 @@ from ..inputs.streams import Streams
 from ..measurement import log
 from ..measurement.controls import controls, moment_used
 from ..measurement.histogram import Histogram
-from ..measurement.measures import EXIT_ROWS, measure, ruled_out
+from ..measurement.measures import Sample, is_undefined, measure, ruled_out
 from ..measurement.tally import Tally
 from ..options import whole_number
 from ..statistics.intervals import Estimator, IntervalEstimate, value_of
@@ -73,15 +73,15 @@ class Run:
         ]
         self._histograms = list(dict.fromkeys(quantiles))
         self._batches, self._batch_size = BatchSums(tally), 0.0
-        self._batches.empties_often = self._stable and scenario.load * scenario.server.count < 1
-        last = max([tally.last_field(log.EXITS), *(each.row for each in self._histograms)])
+        self._batches.empties_often = self._stable and sum(c.load for c in scenario.classes) < 1
+        detail = tally.detail(len(scenario.classes), *(h.sample.row for h in self._histograms))
 
         def replication(number: int) -> Replication:
             innovations, limit = tally.needs(log.ARRIVALS), BACKLOG_LIMITS[self._stable]
             streams = Streams(
                 scenario, seed, number, innovations=innovations, identities=identities
             )
-            started = start_engine(engine, streams, states=tally.needs(log.STATES), last_field=last)
+            started = start_engine(engine, streams, detail)
             return Replication(scenario, started, tally, self._histograms, limit)
 
         replications = list(map(replication, range(REPLICATIONS)))
@@ -147,9 +147,11 @@ class Run:
         limit = limitation(scenario, metric)
         gathered = self._measures[metric].gather(self._tally, self._batches.kept)
         totals = gathered.sum(axis=(0, 1))
-        if not totals[1] and not scenario.classes[metric.rank or 0].load:
+        if not totals[1] and metric.rank is not None and not scenario.classes[metric.rank].load:
             return IntervalEstimate(None, note="the class has no customers")
-        if not totals[0] and ruled_out(scenario, metric):
+        if not totals[1] and is_undefined(scenario, metric):
+            return IntervalEstimate(None, note="no customer can meet its condition")
+        if (not totals[0] or metric.statistic == "quantile") and ruled_out(scenario, metric):
             return IntervalEstimate(0.0, lambda _: (0.0, 0.0))
         if limit and (limit.infinite or not totals[1]):
             return IntervalEstimate(None, note=limit.note)
@@ -198,12 +200,11 @@ class Run:
         return self._estimator(metric).quantile(metric.argument, coarse, pooled, widen)
 
     def _histogram(self, metric: Metric) -> Histogram:
-        size = natural_size(self.scenario, metric)
-        return Histogram(metric.rank or 0, EXIT_ROWS[metric.quantity], size)
+        return Histogram(Sample.of(metric), natural_size(self.scenario, metric))
 
     def _refuse_growth(self, backlog: int) -> None:
         """Raise if the queue has grown throughout, in most replications past `backlog`."""
-        unbounded = [not customers.bounded for customers in self.scenario.classes]
+        unbounded = [not self.scenario.is_bounded(k) for k in range(len(self.scenario.classes))]
         backlogs = [np.dot(report.numbers, unbounded) for report in self._reports]
         typical = np.median(backlogs)
         # Those who leave count the number present, so it says nothing if hardly anybody does.

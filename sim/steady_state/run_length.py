@@ -8,12 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrivals import MAP, MMPP, Renewal
+from ...model.arrivals import MAP, MMPP, Marked, Renewal
 from ...model.distributions import Exponential
 from ...model.matrices import stationary
 from ...model.metrics import Metric
 from ...model.scenario import Scenario
-from ...model.stability import effective_service_index, is_shielded, split_service, time_to_finish
+from ...model.stability import (
+    effective_service_index,
+    interruption_rate,
+    is_shielded,
+    split_service,
+    time_to_finish,
+)
 from ...model.station import CustomerClass
 from ..statistics.intervals import IntervalEstimate
 from .long_draws import HUGE, Input, LongDraws
@@ -73,21 +79,24 @@ class RunLength:
         self._own = None if rank is None else scenario.classes[rank]
         by_priority = rank is not None and scenario.discipline.by_priority and not scenario.policy
         self._ahead = [scenario.classes[k] for k in ranks if not by_priority or k <= (rank or 0)]
-        self._rate = sum(c.arrivals.mean_rate for c in scenario.classes)
+        self._rate = sum(c.rate for c in scenario.classes)
         self._load = sum(c.load for c in classes)
         self._idle_share = max(
-            1 - self._load / scenario.server.count,
-            LEAST_IDLE_SHARE if any(c.bounded for c in classes) else 0.0,
+            1 - self._load / scenario.server.number,
+            LEAST_IDLE_SHARE
+            if any(scenario.is_bounded(k) or scenario.classes[k].balking for k in ranks)
+            else 0.0,
         )
         work = {k: list(_services(scenario, k)) for k in ranks}
         # Whatever holds the server is pooled, as in the mean residual work. A class's own services
         # also count alone, however rare the class is.
         self._work = [each for inputs in work.values() for each in inputs]
         self._work += self._absences()
+        self._work += [each for c in classes for each in _batches(c)]
         self._gaps = [inputs for c in classes if (inputs := self._renewal_gaps(c))]
         self._own_times = [work[rank]] if rank in work else []
         self._own_times += [
-            Input.of(f"the patience of class {c.name!r}", c.arrivals.mean_rate, c.patience)
+            Input.of(f"the patience of class {c.name!r}", c.rate, c.patience)
             for c in classes
             if c.patience and c is self._own
         ]
@@ -143,7 +152,11 @@ class RunLength:
         x^(k+1) to a k-th moment, and to a probability the share of time until it is worked off.
         """
         time, order = customers / self._rate, metric.order
-        servers = self._scenario.server.count
+        # Of infinitely many servers, only some standard deviations beyond the load are ever felt.
+        servers = self._scenario.server.number
+        servers = (
+            servers if servers < math.inf else MANY_SPARE_SERVERS * (1 + math.sqrt(self._load))
+        )
         spare = servers * self._idle_share
         biases = [Bias(0.0, 0.0, "")]
         for place, pool in enumerate(self._pools):
@@ -183,7 +196,7 @@ class RunLength:
         return float(held / max(self._idle_share, NEGLIGIBLE_SHARE))
 
     def _absences(self) -> Iterator[Input]:
-        """Vacations and switchovers, at about the least rates at which they come."""
+        """The times for which the server is away, at about the least rates at which they come."""
         server = self._scenario.server
         if server.vacation:
             rate = self._idle_share / server.vacation.moment(1)
@@ -191,12 +204,20 @@ class RunLength:
             for c in self._classes:
                 if c.vacation_service:
                     name = f"the vacation service of class {c.name!r}"
-                    rate = c.arrivals.mean_rate * self._idle_share
+                    rate = c.rate * self._idle_share
                     yield from Input.of(name, rate, c.vacation_service)
         if server.switchover:
-            rates = np.array([c.arrivals.mean_rate for c in self._classes])
+            rates = np.array([c.rate for c in self._classes])
             changes = float(rates @ (1 - rates / rates.sum()))
+            if self._scenario.discipline.kind == "polling":
+                changes = 1 / server.switchover.moment(1)
             yield from Input.of("the switchover", changes * self._idle_share, server.switchover)
+        if server.setup:
+            cycles = self._rate * self._idle_share / (server.n_policy or 1)
+            yield from Input.of("the setup", cycles, server.setup)
+        if breakdown := server.breakdown:
+            exposed = min(self._load, 1) if breakdown.when == "serving" else 1 / breakdown.slowing
+            yield from Input.of("the repair", breakdown.rate * exposed, breakdown.repair)
 
     def _renewal_gaps(self, customers: CustomerClass) -> list[Input]:
         arrivals = customers.arrivals
@@ -218,6 +239,11 @@ class RunLength:
         for name, law in laws.items():
             if law and law.moment(1) < math.inf:
                 yield VISITS * law.moment(1), f"the length of {name}"
+        if server.n_policy:
+            yield VISITS * server.n_policy / self._rate, "the cycles of the N-policy"
+        for c in self._classes:
+            if c.retrial and (c is self._own or self._matters(c.load / c.retrial.rate)):
+                yield VISITS / c.retrial.rate, f"the retrials of class {c.name!r}"
 
     def _slow_phases(self) -> Iterator[tuple[float, str]]:
         """The mean time to reach phase j from a stationary start is D[j, j] / π[j].
@@ -226,8 +252,10 @@ class RunLength:
         also sees a group of phases that is seldom entered and soon left.
         """
         for c in self._classes:
-            if isinstance(c.arrivals, MAP | MMPP):
-                d0, d1 = c.arrivals.markovian()
+            if isinstance(c.arrivals, MAP | MMPP | Marked) and (
+                matrices := c.arrivals.transitions()
+            ):
+                d0, d1 = matrices[0], matrices[1].sum(axis=0)
                 shares = stationary(d0 + d1)
                 scale = np.abs(d0).max()
                 deviations = (np.linalg.inv(shares - (d0 + d1) / scale).diagonal() - shares) / scale
@@ -246,13 +274,14 @@ def _relaxation(
     scenario: Scenario, classes: list[CustomerClass], count: int
 ) -> Iterator[tuple[float, str]]:
     """In heavy traffic their work is a reflected Brownian motion, which forgets in σ²/μ²."""
-    classes = [c for c in classes if not c.bounded]
-    servers, load = scenario.server.count, sum(c.load for c in classes)
+    classes = [c for c in classes if not (c.bounded or c.balking or scenario.capacity)]
+    servers, load = scenario.server.number, sum(c.load for c in classes)
     variance = sum(
-        c.arrivals.mean_rate
-        * (c.service.moment(2) + c.service.moment(1) ** 2 * (_gap_variability(c) - 1))
+        c.rate * (c.service.moment(2) + c.service.moment(1) ** 2 * (_gap_variability(c) - 1))
         for c in classes
     )
+    if scenario.server.breakdown:
+        load *= scenario.server.breakdown.slowing
     if variance < math.inf and load < servers:
         yield count * variance / (servers - load) ** 2, f"the load of {load / servers:.6g}"
 
@@ -265,13 +294,27 @@ def _gap_variability(customers: CustomerClass) -> float:
     return 1 - arrivals.mean_rate if arrivals.kind == "bernoulli" else 1.0
 
 
+def _batches(customers: CustomerClass) -> Iterator[Input]:
+    """The work that comes at once, with each customer at the mean service time."""
+    name, mean = f"the batches of class {customers.name!r}", customers.service.moment(1)
+    if customers.batch:
+        for sizes in Input.of(name, customers.arrivals.mean_rate, customers.batch):
+            yield sizes._replace(lengths=sizes.lengths * mean)
+    elif getattr(customers.arrivals, "batches", None) and (
+        matrices := customers.arrivals.transitions()
+    ):
+        d0, batches = matrices
+        rates = batches.sum(axis=2) @ stationary(d0 + batches.sum(axis=0))
+        yield Input(name, 1.0, mean * np.arange(1.0, len(rates) + 1), rates, math.inf)
+
+
 def _services(scenario: Scenario, rank: int) -> Iterator[Input]:
     """The times for which a class's jobs hold the server, with the work that they repeat."""
     customers, mode = scenario.classes[rank], scenario.interrupted
-    name, rate = f"the service of class {customers.name!r}", customers.arrivals.mean_rate
+    name, rate = f"the service of class {customers.name!r}", customers.rate
     exposed, protected = split_service(scenario, rank)
-    interruptions = sum(above.arrivals.decay_rate for above in scenario.classes[:rank])
-    if mode == "resume" or scenario.server.count > 1 or interruptions == math.inf:
+    interruptions = interruption_rate(scenario, rank) if exposed else 0.0
+    if mode == "resume" or scenario.server.number > 1 or interruptions == math.inf:
         exposed, protected = [], exposed + protected
     for segment in protected:
         yield from Input.of(name, rate, segment)

@@ -4,28 +4,31 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
+from queuecheck.model.features import PRIORITY_RULES
 from queuecheck.sim import IDLE
 from queuecheck.sim.engines import start_engine
 from queuecheck.sim.inputs.streams import FIRST_SEGMENT, Streams
 from queuecheck.sim.measurement import log
 from queuecheck.sim.models.engine import MODELS
 from queuecheck.sim.paths.same_path import first_difference
-from support.scenarios import scenarios
+from support.scenarios import scenarios, stations
 
+EVERYTHING = log.Detail(states=True, extended=True, last_field=log.BUSY_PERIOD)
+PRIORITIES = [kind for kind in MODELS if kind in PRIORITY_RULES]
 SEEDS = st.integers(0, 1000)
 
 
 def logs(engine, scenario, seed, arrivals):
-    started = start_engine(engine, Streams(scenario, seed, innovations=True), states=True)
+    started = start_engine(engine, Streams(scenario, seed, innovations=True), EVERYTHING)
     parts = [
-        [chunk[which][:, : chunk.cuts[-1, which]].copy() for which in range(3)]
+        [chunk[which][:, : chunk.boundaries[-1, which]].copy() for which in range(3)]
         for chunk in started.run(np.array([float(arrivals)]), 0)
     ]
     return started, *map(np.hstack, zip(*parts, strict=True))
 
 
 @pytest.mark.parametrize("realistic", [False, True])
-@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize("kind", PRIORITIES)
 @settings(max_examples=25)
 @given(data=st.data(), seed=SEEDS)
 def test_both_engines_give_the_same_customers_the_same_times(kind, realistic, data, seed):
@@ -54,7 +57,7 @@ def test_a_policy_takes_the_same_path_in_both_engines(scenario, seed):
 
 
 @settings(max_examples=60)
-@given(st.sampled_from(list(MODELS)).flatmap(lambda kind: scenarios(kind, True)), SEEDS)
+@given(st.sampled_from(PRIORITIES).flatmap(lambda kind: scenarios(kind, True)), SEEDS)
 def test_both_engines_log_the_same_states_and_work(scenario, seed):
     (_, _, states, found), (_, _, their_states, they_found) = (
         logs(engine, scenario, seed, 200) for engine in ("compiled", "simpy")
@@ -72,7 +75,7 @@ def test_both_engines_log_the_same_states_and_work(scenario, seed):
 
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
 @settings(max_examples=60)
-@given(st.sampled_from(list(MODELS)).flatmap(lambda kind: scenarios(kind, True)), SEEDS)
+@given(st.sampled_from(PRIORITIES).flatmap(lambda kind: scenarios(kind, True)), SEEDS)
 def test_no_customer_and_no_work_is_lost(engine, scenario, seed):
     started, exits, states, _ = logs(engine, scenario, seed, 200)
     assert len(set(exits[log.SERIAL])) == exits.shape[1]
@@ -93,3 +96,35 @@ def test_no_customer_and_no_work_is_lost(engine, scenario, seed):
         if scenario.interrupted == "resume" and scenario.server.count == 1:
             finished = own.shape[1]
             assert brought[:finished].sum() - 1e-8 <= done <= brought[: finished + 1].sum() + 1e-8
+
+
+def assert_same_logs(scenario, seed):
+    assert first_difference(scenario, seed, 150) is None
+    (_, exits, states, found), (_, their_exits, their_states, they_found) = (
+        logs(engine, scenario, seed, 150) for engine in ("compiled", "simpy")
+    )
+    fields = [log.WAIT, log.TOTAL_WAIT, log.SIZE, log.FOUND, log.FOUND_IN_ALL]
+    ours, theirs = (e[fields][:, e[log.SERIAL].argsort()] for e in (exits, their_exits))
+    np.testing.assert_allclose(ours, theirs, atol=1e-7)
+    periods = [np.sort(e[log.BUSY_PERIOD]) for e in (exits, their_exits)]
+    np.testing.assert_allclose(*periods, atol=1e-7)
+    rows = list(range(log.ON_VACATION, len(states)))
+    for rank, customers in enumerate(scenario.classes):
+        if customers.service.kind != "phases":
+            rows.remove(log.class_row(log.SEGMENTS, rank))
+    areas, their_areas = (s[rows] @ s[log.DURATION] for s in (states, their_states))
+    assert areas == pytest.approx(their_areas, rel=1e-8, abs=1e-7)
+    np.testing.assert_allclose(found, they_found, atol=1e-7)
+
+
+@pytest.mark.parametrize("kind", MODELS)
+@settings(max_examples=25)
+@given(data=st.data(), seed=SEEDS)
+def test_any_combination_of_features_takes_one_path_in_both_engines(kind, data, seed):
+    assert_same_logs(data.draw(stations(kind)), seed)
+
+
+@settings(max_examples=25)
+@given(stations("custom"), SEEDS)
+def test_a_policy_takes_one_path_at_any_station(scenario, seed):
+    assert_same_logs(scenario.replace(policy=restless), seed)

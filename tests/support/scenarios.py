@@ -1,7 +1,12 @@
 """Random scenarios of every discipline, with many ties among their times."""
 
+from contextlib import suppress
+
+import numpy as np
 from hypothesis import strategies as st
 
+from queuecheck.experiments.settings import apply
+from queuecheck.model import InputError
 from support import customers, erlang, exponential, fixed, queue, stages
 
 MODES = ["resume", "repeat-identical", "repeat-different"]
@@ -102,3 +107,81 @@ def scenarios(draw, kind, realistic=False):
     ]
     time = "slotted" if time == "slotted" else "continuous"
     return queue(discipline, *classes, server=server, time=time)
+
+
+ORDERS = ["lcfs", "random", "sjf", "lcfs-preemptive", "psjf", "srpt", "ps", "fb"]
+NEW_LAWS = st.sampled_from(
+    [
+        {"kind": "discrete", "values": [0.1, 0.3, 0.6], "probs": [0.5, 0.3, 0.2]},
+        {"kind": "triangular", "low": 0, "mode": 0.2, "high": 1},
+        {"kind": "pareto", "shape": 1.1, "minimum": 0.1, "maximum": 5},
+    ]
+)
+BATCHES = st.sampled_from([fixed(2), {"kind": "geometric", "p": 0.6}])
+BMAP = {
+    "kind": "map",
+    "d0": [[-1, 0.2], [0, -0.2]],
+    "batches": [[[0.4, 0], [0.1, 0]], [[0, 0.4], [0, 0.1]]],
+}
+SLOTTED_MAP = {"kind": "map", "d0": [[0.7, 0.1], [0.1, 0.9]], "d1": [[0.1, 0.1], [0, 0]]}
+VISITS = [{"visit": "exhaustive"}, {"visit": "gated"}, {"visit": "limited", "limit": 2}]
+MARKED = [
+    {"kind": "marked", "d1": [[0.1, 0.05], [0, 0.05]]},
+    {"kind": "marked", "batches": [[[0.05, 0], [0, 0]], [[0, 0], [0.05, 0]]]},
+]
+
+
+@st.composite
+def stations(draw, kind):
+    """Any features at all: each of a random few is added if it goes with those before it."""
+    time = draw(st.sampled_from(["general", "general", "lattice", "slotted"]))
+    slotted, count = time == "slotted", 2 if kind == "threshold" else draw(st.integers(1, 3))
+    laws, arrivals = {
+        "general": (GENERAL | NEW_LAWS, ANY_ARRIVALS | st.just(BMAP)),
+        "lattice": (LATTICE, REGULAR_ARRIVALS),
+        "slotted": (SLOTS, st.sampled_from([{"kind": "bernoulli", "p": 0.12}, SLOTTED_MAP])),
+    }[time]
+    per_class = st.lists(st.sampled_from([0.5, 1, 2]), min_size=count, max_size=count)
+    discipline = draw(disciplines(kind)) | {
+        "accumulating": {"rates": draw(per_class)},
+        "edf": {"deadlines": draw(per_class)},
+        "polling": draw(st.sampled_from(VISITS)),
+    }.get(kind, {})
+    if discipline.get("interrupted") == "stationary-phase" or draw(st.booleans()):
+        discipline.pop("interrupted", None)
+    classes = [customers(f"c{k}", draw(arrivals), draw(staged(laws))) for k in range(count)]
+    scenario = queue(discipline, *classes, time="slotted" if slotted else "continuous")
+    retrial = st.fixed_dictionaries({"rate": st.sampled_from([0.5, 3]), "constant": st.booleans()})
+    when = st.sampled_from(["serving", "always"])
+    features = {
+        "classes.?.order": st.sampled_from(ORDERS),
+        "classes.0.order": st.sampled_from(ORDERS),
+        "classes.?.batch": BATCHES,
+        "classes.?.arrivals": st.just({"kind": "finite", "sources": 3, "rate": 0.4}),
+        "classes.?.capacity": st.integers(1, 4),
+        "classes.?.patience": laws,
+        "classes.?.balking": st.sampled_from([[0, 0.2, 0.5], [0.3], [0, 0, 0, 1]]),
+        "classes.?.retrial": retrial,
+        "classes.?.vacation_service": staged(laws),
+        "capacity": st.integers(2, 8),
+        "marked": st.just({"d0": np.add([[-0.3, 0.1], [0.1, -0.2]], slotted * np.eye(2)).tolist()}),
+        "discipline.weights": per_class,
+        "server.count": st.sampled_from([2, 3, "infinite"]),
+        "server.vacation": laws,
+        "server.vacation_policy": st.just("single"),
+        "server.switchover": laws,
+        "server.setup": laws,
+        "server.n_policy": st.integers(1, 3),
+        "server.breakdown": st.fixed_dictionaries(
+            {"rate": st.just(0.4), "repair": laws, "when": when}
+        ),
+    }
+    for path in draw(st.lists(st.sampled_from(list(features)), min_size=1, max_size=7)):
+        setting = {path.replace("?", str(draw(st.integers(0, count - 1)))): draw(features[path])}
+        if path == "marked":
+            setting |= {f"classes.{k}.arrivals": each for k, each in enumerate(MARKED)}
+        if path.endswith(("vacation_service", "vacation_policy")):
+            setting["server.vacation"] = draw(laws)
+        with suppress(InputError):
+            scenario = apply(scenario, setting)
+    return scenario

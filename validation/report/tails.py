@@ -95,7 +95,7 @@ def _points(result: Validation) -> Points:
     points: Points = {}
     for customers, end in zip(classes, ends, strict=True):
         longest = pilot[end].estimate or customers.service.moment(1)
-        arrivals = customers.arrivals.mean_rate * longest
+        arrivals = customers.rate * longest
         # Two standard deviations above the mean of a Poisson count.
         most = min(arrivals + 2 * math.sqrt(arrivals) + 1, (customers.capacity or math.inf) - 1)
         for quantity, last in (("sojourn", longest), ("number", most)):

@@ -1,0 +1,155 @@
+"""Processor sharing, least attained service and infinitely many servers, in virtual time.
+
+A class's `virtual` time grows at the `speed` at which each job of its `group` is served, and a job
+ends when it reaches the job's key. Under least attained service the group is the jobs that have had
+least, and the virtual time is what they have had. The other groups lie in a stack below it: the
+root of each keeps the group's size, its attained service, and the root `below` it.
+"""
+
+import numpy as np
+
+from ..jit import inlined
+from ..measurement.log import SERVED
+from . import heap
+from .lines import leave
+from .service import depart, preempt
+from .state import FB, NONE, ON, PS, State, as_index
+
+
+@inlined
+def advance_shares(s: State, elapsed: float) -> None:
+    for rank in range(len(s.classes)):
+        line = s.classes[rank]
+        line.virtual += line.speed * elapsed
+        line.work -= line.speed * line.group_size * elapsed
+        if line.sharing and not line.holding:
+            line.paused += elapsed
+
+
+@inlined
+def finish_shares(s: State) -> bool:
+    """End the jobs that are due, and merge the groups that meet. False if the log is full."""
+    station, level = s.station[0], _next_level(s)
+    for rank in range(len(s.classes)):
+        line = s.classes[rank]
+        while line.speed and _reaches(s, rank, s.jobs[line.group].key):
+            if station.exits + len(s.servers) + 2 > s.exits.shape[1]:
+                return False
+            _end_first(s, rank)
+        if line.speed and _reaches(s, rank, level):
+            line.virtual = level
+            below = s.jobs[line.below]
+            if line.below and below.attained == level:
+                line.group_size += below.group_size
+                root, line.below = as_index(line.below), below.below
+                line.group = heap.meld(s.jobs, as_index(line.group), root)
+    return True
+
+
+@inlined
+def share_server(s: State) -> bool:
+    """Let the classes that share it have the server, if it is theirs. Tell whether it is."""
+    station, server = s.station[0], s.servers[0]
+    first = 0
+    while first < len(s.classes) - 1 and not s.classes[first].number:
+        first += 1
+    available, shared = station.availability == ON, False
+    for rank in range(len(s.classes)):
+        line = s.classes[rank]
+        holds = available and line.order >= PS and (station.one_line or rank == first)
+        if line.holding and not holds and line.sharing:
+            line.interruptions += 1
+        line.holding = holds
+        shared |= holds
+        while holds and line.waiting:
+            _begin_first(s, rank)
+    if shared and server.rank != NONE:
+        preempt(s, server)
+    return shared
+
+
+@inlined
+def set_speeds(s: State) -> bool:
+    """Divide the service among the groups, and time their next event. Tell if any is served."""
+    station, least, weight = s.station[0], np.inf, 0.0
+    for rank in range(len(s.classes)):
+        line = s.classes[rank]
+        if line.holding and line.sharing:
+            least = min(least, line.virtual)
+    for rank in range(len(s.classes)):
+        line = s.classes[rank]
+        served = line.holding and line.sharing and (line.order == PS or line.virtual == least)
+        line.speed = line.parameter if served and not station.broken else 0.0
+        weight += line.speed * line.group_size
+    station.share_due = np.inf
+    if not weight:
+        return False
+    level = _next_level(s)
+    for rank in range(len(s.classes)):
+        line = s.classes[rank]
+        if line.speed:
+            line.speed = min(1.0, station.servers * line.speed / weight)
+            ahead = min(s.jobs[line.group].key, level) - line.virtual
+            station.share_due = min(station.share_due, station.now + ahead / line.speed)
+    return True
+
+
+@inlined
+def _next_level(s: State) -> float:
+    """The least attained service among the groups that hold the server and are not served."""
+    level = np.inf
+    for rank in range(len(s.classes)):
+        line = s.classes[rank]
+        if line.order == FB and line.holding and line.sharing:
+            if not line.speed:
+                level = min(level, line.virtual)
+            elif line.below:
+                level = min(level, s.jobs[line.below].attained)
+    return level
+
+
+@inlined
+def _reaches(s: State, rank: int, virtual: float) -> bool:
+    line, station = s.classes[rank], s.station[0]
+    return bool(station.now + (virtual - line.virtual) / line.speed <= station.limit)
+
+
+@inlined
+def _begin_first(s: State, rank: int) -> None:
+    station, line, index = s.station[0], s.classes[rank], as_index(s.jobs[rank].after)
+    job = s.jobs[index]
+    leave(s, index)
+    if line.order == FB and line.sharing and line.virtual:
+        root = s.jobs[line.group]
+        root.attained, root.group_size, root.below = line.virtual, line.group_size, line.below
+        line.below, line.group, line.group_size, line.virtual = line.group, 0, 0, 0.0
+    # What the class goes through from now on is added when the job ends.
+    job.start, job.waited = station.now, station.now - job.arrival - line.paused
+    job.interruptions, job.key = line.interruptions, line.virtual + job.size
+    line.group = heap.insert(s.jobs, line.group, index)
+    line.group_size += 1
+    line.sharing += 1
+    line.work += job.size
+
+
+@inlined
+def _end_first(s: State, rank: int) -> None:
+    line = s.classes[rank]
+    index = as_index(line.group)
+    job = s.jobs[index]
+    line.group = heap.remove(s.jobs, index, index)
+    line.group_size -= 1
+    line.sharing -= 1
+    job.waited += line.paused
+    job.preemptions = line.interruptions - job.interruptions
+    if not line.group_size:
+        line.speed = line.virtual = 0.0
+        if line.below:
+            root = s.jobs[line.below]
+            line.group, line.group_size, line.virtual = line.below, root.group_size, root.attained
+            line.below = root.below
+        else:
+            line.paused = 0.0
+            if not line.waiting:
+                line.work = 0.0  # what is left is rounding
+    depart(s, index, SERVED)
