@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, cached_property, partial
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -176,7 +176,7 @@ class UserCode:
                 yield from self._references(function, inner)
 
     def _import(self, function: FunctionType, name: str, members: Any, level: int) -> Any:
-        load = function.__builtins__["__import__"]
+        load = cast(Any, function).__builtins__["__import__"]
         try:
             module = load(name, function.__globals__, None, members, level)
         except (Exception, SystemExit):  # the call will report it, if it gets that far

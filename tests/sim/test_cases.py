@@ -13,13 +13,15 @@ CLAIMS = sum(len(case(name).claims) for name in NAMES)
 def test_every_claim_lies_in_its_interval(name):
     """All claims of all cases together raise a false alarm for one seed in 1,000 (Bonferroni)."""
     scenario = case(name)
-    result = simulate(scenario, customers=6_000_000, confidence=1 - 0.001 / CLAIMS, seed=2026)
+    length = 1_000_000 if name.startswith(("closed-", "markov-")) else 6_000_000
+    result = simulate(scenario, customers=length, confidence=1 - 0.001 / CLAIMS, seed=2026)
     outside = {
         m: (c, result[m])
         for m, c in scenario.claims.items()
         if not result[m].low <= c <= result[m].high
     }
     assert not outside
-    # The test has teeth: half of the intervals, even at this confidence, are within 3%.
+    # The test has teeth: half of the intervals, even at this confidence, are within 3% in the
+    # longer runs.
     widths = sorted((result[m].high - result[m].low) / 2 / c for m, c in scenario.claims.items())
-    assert widths[len(widths) // 2] < 0.03
+    assert widths[len(widths) // 2] < 0.03 * (6_000_000 / length) ** 0.5

@@ -65,7 +65,7 @@ def test_draws_do_not_depend_on_how_many_are_taken_at_a_time(law):
 )
 def test_innovations_and_their_products_with_work_have_mean_zero(name):
     """They are martingale differences, so their sums are normal with these variances."""
-    engine = start_engine("compiled", Streams(case(name), 1, innovations=True), states=False)
+    engine = start_engine("compiled", Streams(case(name), 1, innovations=True), log.Detail())
     chunks = engine.run(np.array([400_000.0]), 0)
     found = np.hstack(
         [chunk.arrivals[:, : chunk.boundaries[-1, log.ARRIVALS]].copy() for chunk in chunks]
