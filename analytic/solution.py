@@ -25,14 +25,17 @@ class Method(NamedTuple):
     place: str
     features: frozenset[str]
     quantities: frozenset[str]
+    totals: bool = False  # whether it has the classes' quantities for `system` too
+    more_statistics: bool = False  # whether it has `by_size`, and the higher moments of counts
 
     def gives(self, metric: Metric) -> bool:
-        """None has the totals over all classes, or a statistic beyond these."""
-        of_counts = metric.quantity in COUNTS
-        statistics = ("", "mean", "variance", "tail", "quantile", "pmf" if of_counts else "moment")
         is_total = metric.rank is None and QUANTITIES[metric.quantity].scope == "class"
+        of_count = metric.quantity in COUNTS
+        is_unusual = metric.statistic == "by_size" or (of_count and metric.statistic == "moment")
         return (
-            metric.quantity in self.quantities and metric.statistic in statistics and not is_total
+            metric.quantity in self.quantities
+            and (self.totals or not is_total)
+            and (self.more_statistics or not is_unusual)
         )
 
 

@@ -134,7 +134,8 @@ MARKED = [
 @st.composite
 def stations(draw, kind):
     """Any features at all: each of a random few is added if it goes with those before it."""
-    time = draw(st.sampled_from(["general", "general", "lattice", "slotted"]))
+    times = ["general", "general", "lattice"]
+    time = draw(st.sampled_from(times if kind in ("ps", "fb") else [*times, "slotted"]))
     slotted, count = time == "slotted", 2 if kind == "threshold" else draw(st.integers(1, 3))
     laws, arrivals = {
         "general": (GENERAL | NEW_LAWS, ANY_ARRIVALS | st.just(BMAP)),
