@@ -23,6 +23,7 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py $(PARTS)
+	$(if $(PARTS),,$(BIN)/python benchmarks/features.py)
 
 calibrate: .venv/installed-dev
 	$(BIN)/python benchmarks/calibration.py $(PARTS)

@@ -9,7 +9,7 @@ from .arrivals import next_customer, retime_sources
 from .lines import is_keyed, join, later_work, leave, outside_ring, set_key, wait_outside
 from .recorder import record_arrival, record_exit
 from .service import depart, next_end, start_over
-from .state import EACH_RETRIES, REGULAR, Index, State, as_index
+from .state import OLDEST_RETRIES, REGULAR, Index, State, as_index
 from .supply import draw_time
 from .timers import cancel_deadline, watch_deadline
 
@@ -58,35 +58,39 @@ def admit(s: State, rank: Index) -> None:
 
 
 @inlined
-def pass_deadline(s: State) -> None:
-    """Act on the earliest deadline, unless something of no length is still to end first.
-
-    A job that waits gives up, or goes to its orbit. One in an orbit tries again: it joins the line,
-    with the end of this instant as its deadline.
-    """
+def try_again(s: State) -> None:
+    """If the earliest deadline is a retrial, its job joins the line until the instant ends."""
     station, index = s.station[0], as_index(s.heap[0])
-    if (
-        min(next_end(s), station.absence_end, station.breakdown_timer, station.share_due)
-        <= station.limit
-    ):
-        return
     rank = s.jobs[index].rank
-    line, orbit = s.classes[rank], outside_ring(s, rank)
+    orbit = outside_ring(s, rank)
     if index == orbit:  # the timer of an orbit that tries as a whole
         cancel_deadline(s, orbit)
         index = as_index(s.jobs[orbit].after)
-    tries = line.retrial and s.jobs[index].outside
-    leave(s, index)
-    station.reminder = station.now
-    if not line.retrial:
-        depart(s, index, ABANDONED)
+    elif not (s.classes[rank].retrial and s.jobs[index].outside):
         return
-    if tries:
-        set_key(s, index)
-        join(s, index, False)
-        watch_deadline(s, index, station.now)
-    else:
-        wait_outside(s, index)
-    timed = index if line.retrial == EACH_RETRIES else orbit
-    if s.jobs[orbit].after != orbit and s.jobs[timed].deadline == np.inf:
+    leave(s, index)
+    set_key(s, index)
+    join(s, index, False)
+    watch_deadline(s, index, station.now)
+    if s.classes[rank].retrial == OLDEST_RETRIES and s.jobs[orbit].after != orbit:
+        watch_deadline(s, orbit, station.now + draw_time(s, RETRIAL_TIME, rank))
+
+
+@inlined
+def give_up(s: State) -> None:
+    """The most impatient job leaves, or goes to its orbit, unless something else must end first."""
+    station, index = s.station[0], as_index(s.heap[0])
+    rank = s.jobs[index].rank
+    retrial, orbit = s.classes[rank].retrial, outside_ring(s, rank)
+    ends = min(next_end(s), station.absence_end, station.breakdown_timer, station.share_due)
+    if ends <= station.limit or (retrial and (index == orbit or s.jobs[index].outside)):
+        return
+    leave(s, index)
+    if not retrial:
+        depart(s, index, ABANDONED)
+        station.reminder = station.now
+        return
+    wait_outside(s, index)
+    timed = orbit if retrial == OLDEST_RETRIES else index
+    if s.jobs[timed].deadline == np.inf:
         watch_deadline(s, timed, station.now + draw_time(s, RETRIAL_TIME, rank))

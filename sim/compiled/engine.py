@@ -132,7 +132,7 @@ class CompiledEngine:
     def _restock(self) -> None:
         for (purpose, rank), sampler in self._streams.draws.items():
             used, draws = self._cursors[purpose, rank], self._draws[purpose, rank]
-            if used > draws.shape[1] / 2 or used + len(self._servers) > draws.shape[1]:
+            if used > draws.shape[1] / 2 or used + 1 + len(self._servers) > draws.shape[1]:
                 fresh, kept = sampler(used), draws.shape[1] - used
                 draws[:, :kept] = draws[:, used:]
                 draws[: len(fresh), kept:], draws[len(fresh) :, kept:] = fresh, UNUSED

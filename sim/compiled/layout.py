@@ -29,6 +29,8 @@ def station_record(streams: Streams, detail: log.Detail) -> Records:
         },
         "one_line": scenario.one_line,
         "shares": scenario.shares_servers,
+        "has_levels": "fb" in scenario.orders,
+        "has_retrials": any(c.retrial for c in scenario.classes),
         "size_unit": streams.size_unit,
         "servers": min(server.number, log.NEVER),
         "gated": visit == "gated",

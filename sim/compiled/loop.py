@@ -6,14 +6,14 @@ import numpy as np
 
 from ..jit import inlined, kernel
 from ..measurement.log import TOLERANCE
-from .admission import admit, pass_deadline
+from .admission import admit, give_up, try_again
 from .arrivals import next_to_arrive
 from .availability import time_next_failure, update_absence, update_breakdown
 from .custom import assign_by_policy
 from .order import assign, poll
 from .recorder import end_batches, record_boundary, record_more_state, record_state
 from .service import finish, next_end
-from .sharing import advance_shares, finish_shares, set_speeds, share_server
+from .sharing import age_shares, finish_shares, set_speeds, share_server
 from .state import (
     CUSTOM,
     DONE,
@@ -80,6 +80,8 @@ def _round(s: State) -> int:
         if station.exits + 2 > s.exits.shape[1] or station.innovations == s.arrivals.shape[1]:
             return PAUSED
         admit(s, rank)
+    if station.has_retrials and next_deadline(s) <= station.limit:
+        try_again(s)
     station.reminder = np.inf
     if station.switches_off:
         update_absence(s)
@@ -99,7 +101,7 @@ def _round(s: State) -> int:
     if station.has_breakdown:
         time_next_failure(s, shared or s.servers[0].rank != NONE)
     if next_deadline(s) <= station.limit:
-        pass_deadline(s)
+        give_up(s)
     return _GO_ON
 
 
@@ -121,6 +123,6 @@ def _move_clock(s: State, time: float) -> None:
         record_state(s, time)
         record_more_state(s, time)
     if station.shares:
-        advance_shares(s, time - station.now)
+        age_shares(s, time - station.now)
     station.instants += 1
     station.now, station.limit = time, time * (1 + TOLERANCE)

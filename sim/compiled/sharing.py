@@ -17,7 +17,7 @@ from .state import FB, NONE, ON, PS, State, as_index
 
 
 @inlined
-def advance_shares(s: State, elapsed: float) -> None:
+def age_shares(s: State, elapsed: float) -> None:
     for rank in range(len(s.classes)):
         line = s.classes[rank]
         line.virtual += line.speed * elapsed
@@ -36,7 +36,7 @@ def finish_shares(s: State) -> bool:
             if station.exits + len(s.servers) + 2 > s.exits.shape[1]:
                 return False
             _end_first(s, rank)
-        if line.speed and _reaches(s, rank, level):
+        if line.speed and level < np.inf and _reaches(s, rank, level):
             line.virtual = level
             below = s.jobs[line.below]
             if line.below and below.attained == level:
@@ -72,7 +72,7 @@ def share_server(s: State) -> bool:
 def set_speeds(s: State) -> bool:
     """Divide the service among the groups, and time their next event. Tell if any is served."""
     station, least, weight = s.station[0], np.inf, 0.0
-    for rank in range(len(s.classes)):
+    for rank in range(len(s.classes) if station.has_levels else 0):
         line = s.classes[rank]
         if line.holding and line.sharing:
             least = min(least, line.virtual)
@@ -98,7 +98,7 @@ def set_speeds(s: State) -> bool:
 def _next_level(s: State) -> float:
     """The least attained service among the groups that hold the server and are not served."""
     level = np.inf
-    for rank in range(len(s.classes)):
+    for rank in range(len(s.classes) if s.station[0].has_levels else 0):
         line = s.classes[rank]
         if line.order == FB and line.holding and line.sharing:
             if not line.speed:

@@ -7,10 +7,10 @@ from .state import State
 
 @inlined
 def _next_draw(s: State, purpose: int, rank: int) -> int:
-    """Use up one draw. The loop asks for more while each server could still have one."""
+    """Use up one draw. The loop asks for more while each server could still have one, and one more."""
     draw: int = s.cursors[purpose, rank]
     s.cursors[purpose, rank] += 1
-    s.station[0].low_stock |= draw + 1 + len(s.servers) > s.draws.shape[3]
+    s.station[0].low_stock |= draw + 2 + len(s.servers) > s.draws.shape[3]
     return draw
 
 

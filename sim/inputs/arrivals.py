@@ -10,7 +10,7 @@ from ...model.description import Array
 from ...model.matrices import stationary
 from ...model.scenario import Scenario
 from . import variates
-from .innovations import INNOVATIONS, Innovations
+from .innovations import INNOVATIONS, RELATIVE_VALUE, Innovations
 from .variates import Events, Sampler, Source
 
 EventSampler = Callable[[int], Events]
@@ -83,7 +83,7 @@ class Gaps:
     ) -> None:
         self._events, self._batch, self._innovations = events, batch, innovations
         self._mean_size = mean_size  # 0 without batches
-        self._stock = np.empty((1 + INNOVATIONS, 0))  # the gaps, and below them the innovations
+        self._stock = np.empty((1 + INNOVATIONS if innovations else 1, 0))  # the gaps come first
 
     def take(self, count: int, rows: Array) -> Array:
         """The next gaps. Their innovations, if wanted, go into `rows`."""
@@ -104,12 +104,13 @@ class Gaps:
         if self._batch:
             events = events._replace(sizes=self._batch(len(events.gaps)))
         assert events.sizes is not None
-        firsts = np.zeros((1 + INNOVATIONS, len(events.gaps)))
+        firsts = np.zeros((len(self._stock), len(events.gaps)))
         firsts[0] = events.gaps
         if self._innovations:
             self._innovations.of_events(events, firsts[1:])
         sizes = events.sizes.astype(int)
         customers = np.zeros((len(firsts), sizes.sum()))
         customers[:, sizes.cumsum() - sizes] = firsts
-        customers[-1] = firsts[-1].repeat(sizes)  # the relative value holds until the next event
+        if self._innovations:  # the relative value holds until the next event
+            customers[1 + RELATIVE_VALUE] = firsts[1 + RELATIVE_VALUE].repeat(sizes)
         self._stock = np.hstack([self._stock, customers])
