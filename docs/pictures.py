@@ -28,6 +28,9 @@ PICTURES = {
     "time-discretionary": {"threshold": 2},
     "phase-level": {},
     "threshold": {"upper": 3, "lower": 1},
+    "srpt": {},
+    "ps": {},
+    "polling": {"visit": "gated"},
 }
 
 scenarios = {
@@ -38,6 +41,12 @@ scenarios["vacation"] = {
     "classes": [HIGH, {**LOW, "vacation_service": fixed(8)}],
     "server": {"vacation": fixed(3)},
     "discipline": {"kind": "preemptive"},
+}
+scenarios["polling"]["server"] = {"switchover": fixed(0.75)}
+scenarios["setup"] = {
+    "classes": [HIGH, LOW],
+    "server": {"vacation": fixed(1.25), "vacation_policy": "single", "n_policy": 3, "setup": fixed(1)},
+    "discipline": {"kind": "non-preemptive"},
 }
 for name, scenario in scenarios.items():
     timeline({"name": name, **scenario}, plot=Path(__file__).parent / "images" / f"{name}.png")
