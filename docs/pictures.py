@@ -45,7 +45,12 @@ scenarios["vacation"] = {
 scenarios["polling"]["server"] = {"switchover": fixed(0.75)}
 scenarios["setup"] = {
     "classes": [HIGH, LOW],
-    "server": {"vacation": fixed(1.25), "vacation_policy": "single", "n_policy": 3, "setup": fixed(1)},
+    "server": {
+        "vacation": fixed(1.25),
+        "vacation_policy": "single",
+        "n_policy": 3,
+        "setup": fixed(1),
+    },
     "discipline": {"kind": "non-preemptive"},
 }
 for name, scenario in scenarios.items():

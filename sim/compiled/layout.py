@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...model.description import Array
+from ...model.disciplines import PREEMPTIVE_ORDERS
 from ...model.distributions import Stages
 from ...model.scenario import Scenario
 from ..inputs.streams import Streams
@@ -20,6 +21,7 @@ def station_record(streams: Streams, detail: log.Detail) -> Records:
     discipline, server, breakdown = scenario.discipline, scenario.server, scenario.server.breakdown
     rule = state.CUSTOM if scenario.policy else state.RULES.get(discipline.kind, state.BY_KEY)
     visit = getattr(discipline, "visit", None) if rule == state.POLLING else None
+    preempting = range(state.PREEMPTIVE, state.CUSTOM)
     fields = {
         "rule": rule,
         "mode": state.MODES[scenario.interrupted],
@@ -31,6 +33,7 @@ def station_record(streams: Streams, detail: log.Detail) -> Records:
         "shares": scenario.shares_servers,
         "has_levels": "fb" in scenario.orders,
         "has_retrials": any(c.retrial for c in scenario.classes),
+        "may_preempt": rule in preempting or not PREEMPTIVE_ORDERS.isdisjoint(scenario.orders),
         "size_unit": streams.size_unit,
         "servers": min(server.number, log.NEVER),
         "gated": visit == "gated",

@@ -87,7 +87,9 @@ def assign(s: State) -> None:
         if ready == 0:
             return
         rank = _next_class(s, ready)
-        place = _server_for(s, rank)
+        place = _idle_server(s, rank)
+        if place == NONE and s.station[0].may_preempt:
+            place = _yielding_server(s, rank)
         if place == NONE:
             return
         turn_to(s, s.servers[place], rank)
@@ -106,31 +108,37 @@ def turn_to(s: State, server: Records, rank: Index) -> None:
 
 
 @inlined
-def _server_for(s: State, rank: int) -> int:
-    """An idle server, if possible one that needs no switchover. Else the one whose job yields and
-    is of the lowest class, has the worst key in an order that preempts, and came last.
-    """
-    station, head = s.station[0], s.jobs[s.jobs[rank].after]
-    idle, readiness, victim, worst = NONE, -1, NONE, (-1, 0.0, 0)
+def _idle_server(s: State, rank: int) -> int:
+    """If possible, one that needs no switchover."""
+    idle, readiness = NONE, -1
     for place in range(len(s.servers)):
         server = s.servers[place]
-        if server.rank == NONE:
-            merit = 2 * (server.set_up == rank) + (server.set_up == NONE)
-            if merit > readiness and not server.switching:
-                idle, readiness = place, merit
+        merit = 2 * (server.set_up == rank) + (server.set_up == NONE)
+        if (server.rank == NONE) & (not server.switching) & (merit > readiness):
+            idle, readiness = place, merit
+    return idle
+
+
+@inlined
+def _yielding_server(s: State, rank: int) -> int:
+    """Of the jobs that yield, the last goes: by class, by a key that preempts, by arrival."""
+    station, head = s.station[0], s.jobs[s.jobs[rank].after]
+    victim, worst = NONE, (-1, 0.0, 0)
+    for place in range(len(s.servers)):
+        server = s.servers[place]
+        if server.rank < (0 if station.one_line else rank):
             continue
         job, order = s.jobs[server.job], s.classes[server.rank].order
         key, level = 0.0, 0 if station.one_line else server.rank
+        yields = server.rank > rank and _yields(s, server)
         if order >= LCFS_PREEMPTIVE:
             left = server.due - station.now + later_work(s, server.job)
             key = size_key(s, left) if order == SRPT else job.key
-        if order >= LCFS_PREEMPTIVE and (station.one_line or server.rank == rank):
-            yields = (head.key, head.serial) < (key, job.serial)
-        else:
-            yields = server.rank > rank and _yields(s, server)
+            if station.one_line or server.rank == rank:
+                yields = (head.key, head.serial) < (key, job.serial)
         if yields and (level, key, job.serial) > worst:
             victim, worst = place, (level, key, job.serial)
-    return victim if idle == NONE else idle
+    return victim
 
 
 @inlined

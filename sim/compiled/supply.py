@@ -7,7 +7,7 @@ from .state import State
 
 @inlined
 def _next_draw(s: State, purpose: int, rank: int) -> int:
-    """Use up one draw. The loop asks for more while each server could still have one, and one more."""
+    """Use up one draw. The loop asks for more while a whole round could still be served."""
     draw: int = s.cursors[purpose, rank]
     s.cursors[purpose, rank] += 1
     s.station[0].low_stock |= draw + 2 + len(s.servers) > s.draws.shape[3]

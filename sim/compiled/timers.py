@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import called, inlined
+from ..jit import inlined
 from .state import Records, State, as_index
 
 
@@ -39,7 +39,7 @@ def _sooner(one: Records, other: Records) -> bool:
     return bool((one.deadline, one.serial) < (other.deadline, other.serial))
 
 
-@called
+@inlined
 def _sift(heap: Records, jobs: Records, size: int, index: int, hole: int) -> None:
     """Move the `hole` in the heap to where job `index` belongs, and put the job there."""
     while True:
