@@ -104,15 +104,15 @@ def _admission_faults(scenario: ScenarioFields) -> Iterator[str]:
         if batch.moment(2) > MAX_BATCH * batch.moment(1):
             yield f"{place}.batch: a customer's batch must hold at most {MAX_BATCH:,} on average"
     needed = scenario.server.n_policy or 0
-    if needed > (most := _most_present(scenario)):
+    if needed > (most := most_present(scenario)):
         yield (
             f"server: 'n_policy' waits for {needed} customers, but 'capacity', 'balking' or"
             f" 'sources' let in at most {most}"
         )
 
 
-def _most_present(scenario: ScenarioFields) -> float:
-    """While nobody is served. Classes that balk for certain at a short queue come first."""
+def most_present(scenario: ScenarioFields) -> float:
+    """The most that get in while nobody is served. Classes that balk soonest come first."""
     present = 0.0
     certain = [
         (c.balking.index(1) if c.balking and 1 in c.balking else math.inf, c)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .arrivals import Renewal
+from .combinations import most_present
 from .disciplines import PREEMPTIVE_ORDERS, SHARING_ORDERS
 from .metrics import COUNTS, Metric
 from .scenario import Scenario
 from .stability import can_be_preempted, effective_service_index, is_shielded, split_service
 
 WAITS = ("wait", "time_in_queue", "positive_wait")
+SPANNING_WAITS = (*WAITS, "total_wait", "sojourn", "slowdown", "busy_period")
 
 
 @dataclass(frozen=True)
@@ -64,9 +66,23 @@ def _tails(scenario: Scenario, metric: Metric) -> list[Tail]:
             tails.append(Tail(index, cause, sharp=False))
     if _has_power_tails(scenario):
         tails += [tail for rank in ranks for tail in _delay_tails(scenario, metric, rank)]
+    if metric.quantity in SPANNING_WAITS and metric.order:
+        tails += _n_policy_tails(scenario, metric)
     if metric.quantity == "slowdown" and metric.order:
         tails += [tail for rank in ranks for tail in _short_job_tails(scenario, metric, rank)]
     return sorted(tail for tail in tails if tail.exponent < math.inf)
+
+
+def _n_policy_tails(scenario: Scenario, metric: Metric) -> list[Tail]:
+    """While the server waits for more customers, those present sit through the gaps."""
+    classes = [customers for customers in scenario.classes if customers.rate]
+    gaps = [c.arrivals.interarrival for c in classes if isinstance(c.arrivals, Renewal)]
+    if (scenario.server.n_policy or 1) == 1 or len(gaps) < len(classes):
+        return []
+    index = max(law.tail_index for law in gaps)  # all classes must stay away
+    sharp = len(classes) == 1 and not (classes[0].batch or classes[0].patience)
+    cause = f"a power tail of index {index:.3g} in the gaps between arrivals"
+    return [Tail(index / metric.order, cause, sharp)]
 
 
 def _has_power_tails(scenario: Scenario) -> bool:
@@ -94,13 +110,20 @@ def _delay_tails(scenario: Scenario, metric: Metric, rank: int) -> list[Tail]:
             index, f"a power tail of index {source:.3g} in the time that a job takes", sharp
         )
 
+    bounded, size = scenario.is_bounded(rank), customers.service.tail_index
+    if quantity == "work" and bounded:  # no work piles up, so only a job's own size counts twice
+        kept = max(size, effective_service_index(scenario, rank))
+        longest = min(own, blocking, size)
+        return [tail(kept / 2, kept), tail(longest, longest, sharp=False)]
     if quantity == "work":
-        size = customers.service.tail_index
         return [tail(min(own, pile_up) / 2, min(own, blocking)), tail(size, size, sharp=False)]
     if quantity == "busy_period":
-        return [tail(min(own, blocking) / max(order, 1), min(own, blocking))]
+        waits_it_out = not customers.patience
+        return [
+            tail(own / max(order, 1), own),
+            tail(blocking / max(order, 1), blocking, sharp=waits_it_out),
+        ]
     tails = [tail(passed, passed, sharp=False)]
-    bounded = customers.bounded or bool(scenario.capacity)
     if not order or quantity in ("preemptions", "in_service"):
         return [*tails, tail(pile_up, blocking)]
     if quantity in (*COUNTS, "phases", "flow", "little", "work_found"):
@@ -108,7 +131,8 @@ def _delay_tails(scenario: Scenario, metric: Metric, rank: int) -> list[Tail]:
     wait = pile_up / (order + 1)
     if bounded:
         wait = max(blocking, customers.patience.tail_index if customers.patience else 0) / order
-    if quantity != "completion":
+    shares_with_the_pile = scenario.orders[rank] in SHARING_ORDERS and not bounded
+    if quantity != "completion" or shares_with_the_pile:
         tails.append(tail(wait, blocking))
     sized = quantity == "slowdown" or (
         metric.statistic == "by_size" and metric.arguments[1] < math.inf
@@ -127,10 +151,24 @@ def _short_job_tails(scenario: Scenario, metric: Metric, rank: int) -> list[Tail
     customers, server, order = scenario.classes[rank], scenario.server, scenario.orders[rank]
     index = customers.service.index_at_zero
     higher = not scenario.one_line and any(c.rate for c in scenario.classes[:rank])
-    always_there = not (server.switches_off or server.switchover or server.breakdown or higher)
+    switches = server.switchover and (
+        len(scenario.classes) > 1 or scenario.discipline.kind == "polling"
+    )
+    absent = server.switches_off or switches or server.breakdown
+    always_there = not (absent or higher)
+    no_patience = customers.patience and not customers.patience.moment(1)
+    undisturbed = not (_can_be_passed(scenario, rank) or can_be_preempted(scenario, rank))
+    if not (absent or scenario.policy) and (
+        most_present(scenario) <= server.number or (no_patience and undisturbed)
+    ):
+        return []
     cause = f"the very short jobs of class {customers.name!r}"
     if not (_can_be_passed(scenario, rank) and always_there):
-        return [Tail(index / metric.order, cause, sharp=customers.arrivals.markovian() is not None)]
+        has_room = (customers.capacity or math.inf) > server.number and 1 not in (
+            customers.balking or ()
+        )
+        sharp = bool(customers.arrivals.markovian() and not no_patience and (has_room or absent))
+        return [Tail(index / metric.order, cause, sharp)]
     if order == "lcfs-preemptive":  # a job of size x is interrupted with a chance of about x
         single = customers.arrivals.markovian() and not customers.batch
         return [Tail((index + bool(single)) / metric.order, cause, sharp=False)]

@@ -40,6 +40,7 @@ def require_steady_state(scenario: Scenario) -> bool:
     if not (features := scenario.features) <= OVERLOAD_PROOF:
         return False
     server, classes = scenario.server, scenario.classes
+    _require_return(scenario)
     slowing = server.breakdown.slowing if server.breakdown else 1.0
     total, bounded_load, certain = 0.0, 0.0, True
     for rank, customers in enumerate(classes):
@@ -55,7 +56,7 @@ def require_steady_state(scenario: Scenario) -> bool:
             )
         mean, exact = _effective_service(scenario, rank)
         certain &= exact
-        if scenario.is_bounded(rank):
+        if scenario.is_bounded(rank) or _may_shed_work(scenario, rank):
             bounded_load += customers.load * slowing / server.number
             continue
         load = customers.rate * customers.joining * mean * slowing / server.number
@@ -73,7 +74,7 @@ def require_steady_state(scenario: Scenario) -> bool:
     unbounded = [c for rank, c in enumerate(classes) if not scenario.is_bounded(rank)]
     losses = [_time_lost(scenario, customers) for customers in unbounded]
     for customers, lost in zip(unbounded, losses, strict=True):
-        if lost and total + lost >= 1 - ROUNDING:
+        if lost and not customers.bounded and total + lost >= 1 - ROUNDING:
             waits = "its retrials" if customers.retrial else "the switchovers between its visits"
             raise overload(customers, f"the load with {waits} is {total + lost:.4g}")
     if not unbounded:
@@ -81,6 +82,34 @@ def require_steady_state(scenario: Scenario) -> bool:
     known = [lost for lost in losses if lost is not None]
     proven = features <= STABILITY_PROOF or len(known) == len(losses)
     return certain and proven and total + bounded_load + max(known, default=0) < 1
+
+
+def _require_return(scenario: Scenario) -> None:
+    """Refuse a server that is, in the long run, always away."""
+    server = scenario.server
+    absences = {"setup": server.setup, "repair": server.breakdown and server.breakdown.repair}
+    if not any(customers.vacation_service for customers in scenario.classes):
+        absences["vacation"] = server.vacation
+    if isinstance(scenario.discipline, Polling) and not scenario.policy:
+        absences["switchover"] = server.switchover
+    for name, law in absences.items():
+        if law and law.tail_index <= 1:
+            raise NoSteadyStateError(
+                f"there is no steady state at any load: the {name} has an infinite mean"
+            )
+
+
+def _may_shed_work(scenario: Scenario, rank: int) -> bool:
+    """Whether patience or balking that is no sure bound may still spare the server some work."""
+    customers, server = scenario.classes[rank], scenario.server
+    if 1 in (customers.balking or ()):
+        return True
+    starts_at_once = (
+        (scenario.one_line or not any(c.rate for c in scenario.classes[:rank]))
+        and all(c.arrivals.markovian() and not c.batch for c in scenario.classes)
+        and not (server.breakdown or server.switchover)
+    )
+    return bool(customers.patience) and not starts_at_once
 
 
 def _time_lost(scenario: Scenario, customers: CustomerClass) -> float | None:

@@ -17,13 +17,22 @@ MAX_CLASSES = 60
 MAX_SERVERS = 10_000
 MAX_NAME = 200
 
+
+def _count_or_infinite(count: Any, check: Callable[[Any], int]) -> int | str:
+    if count == "infinite":
+        return "infinite"
+    if isinstance(count, str) or count == math.inf:
+        raise ValueError(f"must be a number or 'infinite', not {count!r:.40}")
+    return check(count)
+
+
 if TYPE_CHECKING:
     ServerCount = int | Literal["infinite"]
 else:
     ServerCount = Annotated[
         Count,
         Field(le=MAX_SERVERS),
-        WrapValidator(lambda count, check: count if count == "infinite" else check(count)),
+        WrapValidator(_count_or_infinite),
         PlainSerializer(lambda count: count),
     ]
 
@@ -122,9 +131,13 @@ class CustomerClass(Description):
         """The share of arrivals that do not balk when the queue is long."""
         return 1 - self.balking[-1] if self.balking else 1.0
 
+    def balks_at(self, number: int) -> float:
+        """The chance that an arrival leaves on finding so many customers."""
+        return self.balking[min(number, len(self.balking) - 1)] if self.balking else 0.0
+
     @property
     def bounded(self) -> bool:
-        """Whether losses, impatience or a lack of sources keep the class's queue from growing."""
+        """Whether losses, impatience or a lack of sources may keep its queue from growing."""
         limited = self.capacity or self.patience or isinstance(self.arrivals, Finite)
         return bool(limited) or 1 in (self.balking or ())
 
@@ -238,7 +251,20 @@ class ScenarioFields(Description):
 
     def is_bounded(self, rank: int) -> bool:
         """Whether something keeps the queue of this class from growing, at any load."""
-        return self.classes[rank].bounded or bool(self.capacity) or self.server.count == "infinite"
+        customers = self.classes[rank]
+        if self.capacity or self.server.count == "infinite":
+            return True
+        if customers.capacity or isinstance(customers.arrivals, Finite) or not customers.joining:
+            return True
+        # A job that has begun never abandons, and under this order each may begin as it comes.
+        if customers.patience and self.orders[rank] != "lcfs-preemptive":
+            return True
+        # Balking that is certain at one number only stops the queue if no class goes past it.
+        return any(
+            all(c.balks_at(number) == 1 for c in self.classes if c.rate)
+            for number, chance in enumerate(customers.balking or ())
+            if chance == 1
+        )
 
     @property
     def interrupted(self) -> str:

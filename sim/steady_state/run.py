@@ -25,6 +25,7 @@ from ..statistics.intervals import Estimator, IntervalEstimate, value_of
 from ..statistics.quantiles import COARSE, Pooled
 from ..workers import available_cores
 from .batch_sums import NUMBER_AT_EXITS, BatchSums
+from .overtaking import Overtaking
 from .parallel import ParallelReplications
 from .replication import Replication
 from .run_length import Need, RunLength
@@ -67,6 +68,8 @@ class Run:
             for cubic in {metric.order > 1 for metric in metrics}
         }
         measured = [term for each in self._measures.values() for term in each.sums]
+        self._overtaking = Overtaking(scenario)
+        measured += self._overtaking.sums
         self._tally = tally = Tally([*measured, *chain(*self._controls.values()), *NUMBER_AT_EXITS])
         quantiles = [
             self._histogram(metric) for metric in metrics if metric.statistic == "quantile"
@@ -174,6 +177,8 @@ class Run:
         need = self.need(metric)
         if self.length < need.customers and need.budget >= estimated.least_length:
             return need.withhold_trust(estimated)
+        if fault := self._overtaking.fault(metric, estimated, self._tally, self._batches.kept):
+            return replace(estimated, failed_diagnostic=fault)
         if not self._batches.settled and not estimated.least_length:
             return replace(
                 estimated, failed_diagnostic="the queue remembers its state for longer than a batch"

@@ -274,16 +274,24 @@ def _relaxation(
     scenario: Scenario, classes: list[CustomerClass], count: int
 ) -> Iterator[tuple[float, str]]:
     """In heavy traffic their work is a reflected Brownian motion, which forgets in σ²/μ²."""
-    classes = [c for c in classes if not (c.bounded or c.balking or scenario.capacity)]
-    servers, load = scenario.server.number, sum(c.load for c in classes)
+    classes = [c for c in classes if not scenario.is_bounded(scenario.classes.index(c))]
+    servers, load = scenario.server.number, sum(c.load * c.joining for c in classes)
     variance = sum(
-        c.rate * (c.service.moment(2) + c.service.moment(1) ** 2 * (_gap_variability(c) - 1))
+        c.rate * c.joining * (c.service.moment(2) + c.service.moment(1) ** 2 * _excess_variance(c))
         for c in classes
     )
     if scenario.server.breakdown:
         load *= scenario.server.breakdown.slowing
     if variance < math.inf and load < servers:
         yield count * variance / (servers - load) ** 2, f"the load of {load / servers:.6g}"
+
+
+def _excess_variance(customers: CustomerClass) -> float:
+    """The variance of the number who join in a long time, over its mean, less Poisson's 1."""
+    dispersion = _gap_variability(customers)
+    if batch := customers.batch:
+        dispersion = batch.moment(2) / batch.moment(1) + batch.moment(1) * (dispersion - 1)
+    return (dispersion - 1) * customers.joining
 
 
 def _gap_variability(customers: CustomerClass) -> float:
