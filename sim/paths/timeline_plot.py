@@ -15,6 +15,7 @@ from ...model.display.results import printable
 from ...model.scenario import Scenario
 from ..measurement import log
 from ..measurement.spells import BEGIN, END, SERIAL
+from .shares import Steps, service_rates
 from .visits import Visit
 
 MOST_ROWS = 60
@@ -27,12 +28,16 @@ def draw(
 ) -> Figure:
     """A thick bar is service, a thin line waiting, and a cross a customer who left unserved.
 
-    Under sharing, the bar is as thick as the mean rate of the jobs of its class.
+    Under sharing, the bar is as thick as the rate at which the job is served.
     """
     shown = visits[:MOST_ROWS]
     end = max(visit.departure or visit.arrival for visit in shown)
     states = states[:, states[log.UNTIL] <= end]
     names = [customers.name for customers in scenario.classes]
+    shares: dict[int, Steps] = {}
+    for rank, order in enumerate(scenario.orders):
+        if order in SHARING_ORDERS:
+            shares |= service_rates(scenario, shown, states, rank)
     with house_style():
         figure = Figure(figsize=(8, 1.5 + 0.2 * len(shown)))
         top, rows = figure.subplots(2, sharex=True, height_ratios=[2, len(shown) + 1])
@@ -42,8 +47,8 @@ def draw(
             own = spells[:, spells[SERIAL] == serials[row]]
             rank = names.index(visit.class_name)
             _draw_customer(rows, row + 1, visit, own, colour(rank))
-            if scenario.orders[rank] in SHARING_ORDERS and visit.start is not None:
-                _draw_share(rows, row + 1, visit, states, rank)
+            if steps := shares.get(row):
+                _draw_share(rows, row + 1, visit.arrival, steps, colour(rank))
         rows.set(xlabel="time", ylabel="customer", ylim=(len(shown) + 0.7, 0.3))
         rows.set_yticks(range(1, len(shown) + 1, math.ceil(len(shown) / 20)))
         rows.set_xlim(shown[0].arrival - (end - shown[0].arrival or 1) / 50, None)
@@ -89,17 +94,7 @@ def _draw_customer(axes: Axes, row: int, visit: Visit, spells: Array, shade: str
     axes.broken_barh(bars, (row - 0.3, 0.6), color=shade, lw=0.3)
 
 
-def _draw_share(axes: Axes, row: int, visit: Visit, states: Array, rank: int) -> None:
-    until = states[log.UNTIL]
-    own = states[:, (visit.start < until) & (until <= visit.departure)]
-    rates = own[log.class_row(log.IN_SERVICE, rank)] / own[log.class_row(log.NUMBER, rank)]
-    if rates.size:
-        edges = np.append(visit.start or 0.0, own[log.UNTIL])
-        axes.stairs(
-            row + 0.3 * rates,
-            edges,
-            baseline=row - 0.3 * rates,
-            fill=True,
-            color=colour(rank),
-            lw=0,
-        )
+def _draw_share(axes: Axes, row: int, arrival: float, steps: Steps, shade: str) -> None:
+    ends, rates = np.transpose(steps)
+    edges = np.append(arrival, ends)
+    axes.stairs(row + 0.3 * rates, edges, baseline=row - 0.3 * rates, fill=True, color=shade, lw=0)
