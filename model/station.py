@@ -21,7 +21,7 @@ MAX_NAME = 200
 def _count_or_infinite(count: Any, check: Callable[[Any], int]) -> int | str:
     if count == "infinite":
         return "infinite"
-    if isinstance(count, str) or count == math.inf:
+    if count == math.inf or (isinstance(count, str) and not count.isdigit()):
         raise ValueError(f"must be a number or 'infinite', not {count!r:.40}")
     return check(count)
 

@@ -1,10 +1,12 @@
 """Notices customers who are passed over for about as long as a run lasts.
 
 A buffer, balking or finite sources make any load stable. If the queue then hardly ever empties, the
-oldest jobs stay behind under LCFS, and the longest under an order by size. The batches look settled
-all the same, since they see only those who leave. Little's law tells: the sojourns of those who
-have left fall short of the time that customers have spent in the system.
+oldest jobs stay behind under LCFS, the longest under an order by size, and a low class under
+priorities. The batches look settled all the same, since they see only those who leave. Little's law
+tells: their sojourns fall short of the time that customers have spent in the system.
 """
+
+from collections.abc import Sequence
 
 from ...model.description import Array
 from ...model.metrics import QUANTITIES, Metric
@@ -19,16 +21,34 @@ LEAST_GAP, MOST_GAP = 1e-4, 0.01  # in Little's law; between them a gap is judge
 
 
 class Overtaking:
-    """Little's law for each class whose customers may be left behind in a stable queue."""
+    """Little's law, wherever customers left behind in a stable queue could falsify the metrics."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, metrics: Sequence[Metric]) -> None:
         self._scenario = scenario
         self._ratios = {
             rank: measure(Metric("", rank, "little", "mean"), scenario)
-            for rank, customers in enumerate(scenario.classes)
-            if scenario.orders[rank] in BY_AGE | BY_SIZE
-            and (scenario.is_bounded(rank) or customers.bounded or customers.balking)
+            for metric in metrics
+            for rank in self._at_risk(metric)
         }
+
+    def _at_risk(self, metric: Metric) -> list[int | None]:
+        """The classes to watch for a metric. None stands for all of them together."""
+        scenario, is_delay = self._scenario, _is_mean_delay(metric)
+        shedding = [
+            rank
+            for rank, customers in enumerate(scenario.classes)
+            if scenario.capacity or customers.bounded or customers.balking
+        ]
+        # A few old jobs change only the moments of their delays; long ones take work away too.
+        ranks: list[int | None] = [
+            rank
+            for rank in shedding
+            if scenario.orders[rank] in BY_SIZE
+            or (scenario.orders[rank] in BY_AGE and is_delay and metric.rank in (rank, None))
+        ]
+        if shedding and is_delay and metric.rank is None and not scenario.one_line:
+            ranks.append(None)
+        return ranks
 
     @property
     def sums(self) -> list[Sum]:
@@ -38,19 +58,15 @@ class Overtaking:
         self, metric: Metric, estimated: IntervalEstimate, tally: Tally, batches: Array
     ) -> str | None:
         """Why the estimate is not to be trusted, if too many have stayed behind."""
-        for rank, ratio in self._ratios.items():
-            # A few old jobs change only the moments of delays; long ones take work away too.
-            is_delay = _is_mean_delay(metric) and metric.rank in (rank, None)
-            if not is_delay and self._scenario.orders[rank] in BY_AGE:
-                continue
-            gap = abs(1 - value_of(ratio.gather(tally, batches).sum(axis=(0, 1))))
+        for rank in self._at_risk(metric):
+            gap = abs(1 - value_of(self._ratios[rank].gather(tally, batches).sum(axis=(0, 1))))
             allowed = MOST_GAP
-            if is_delay and estimated.interval and estimated.estimate:
+            if _is_mean_delay(metric) and estimated.interval and estimated.estimate:
                 low, high = estimated.interval(0.05)
                 allowed = min(max((high - low) / 4 / estimated.estimate, LEAST_GAP), MOST_GAP)
             if gap > allowed:
-                name = self._scenario.classes[rank].name
-                return f"some customers of class {name!r} are passed over for much of the run"
+                whose = "" if rank is None else f" of class {self._scenario.classes[rank].name!r}"
+                return f"some customers{whose} are passed over for much of the run"
         return None
 
 

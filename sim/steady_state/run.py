@@ -68,7 +68,7 @@ class Run:
             for cubic in {metric.order > 1 for metric in metrics}
         }
         measured = [term for each in self._measures.values() for term in each.sums]
-        self._overtaking = Overtaking(scenario)
+        self._overtaking = Overtaking(scenario, metrics)
         measured += self._overtaking.sums
         self._tally = tally = Tally([*measured, *chain(*self._controls.values()), *NUMBER_AT_EXITS])
         quantiles = [

@@ -94,6 +94,14 @@ def test_customers_left_behind_in_a_full_buffer_are_noticed(order):
     assert (result["a.throughput"].note is None) == (order == "lcfs")
 
 
+def test_a_class_that_is_starved_is_missed_from_the_mean_over_all_customers():
+    """By Little's law that mean is 69. Only high customers ever leave, after 39."""
+    classes = customers("H", 2, 1.0, capacity=40), customers("L", 0.1, 1.0, capacity=30)
+    result = run(queue("non-preemptive", *classes), ["system.sojourn.mean", "H.sojourn.mean"])
+    assert "passed over" in result["system.sojourn.mean"].note
+    assert result["H.sojourn.mean"].note is None
+
+
 def test_a_buffer_that_empties_leaves_nobody_behind():
     row = run(one("lcfs", 1, capacity=4), ["a.sojourn.mean"], confidence=0.9999)["a.sojourn.mean"]
     assert row.note is None
