@@ -27,6 +27,7 @@ from .binding import as_call
 from .order import turn_to
 from .service import preempt
 from .state import NONE, State
+from .uniforms import uniform
 
 # The view is one array: these numbers, four rows with one entry per class, memory, parameters.
 TIME, SERVING, SET_UP, ON_VACATION, UNIFORM, CHOICE, DELAY, HEADER = range(8)
@@ -141,18 +142,6 @@ def _call(context, address, view, classes):  # type: ignore[no-untyped-def]
     return numba.void(address, view, classes), generate
 
 
-@intrinsic
-def _draw(context, address, state):  # type: ignore[no-untyped-def]
-    """Call the `next_double` of one of NumPy's bit generators."""
-
-    def generate(_target: Any, builder: Any, _: Any, values: Any) -> Any:
-        pointer = builder.inttoptr(values[1], ir.IntType(8).as_pointer())
-        signature = ir.FunctionType(ir.DoubleType(), [pointer.type])
-        return builder.call(builder.inttoptr(values[0], signature.as_pointer()), [pointer])
-
-    return numba.float64(address, state), generate
-
-
 @inlined
 def assign_by_policy(s: State) -> bool:
     """Ask the policy and do as it says. Tell whether its answer was possible."""
@@ -162,7 +151,7 @@ def assign_by_policy(s: State) -> bool:
     now = station.now
     view[TIME], view[SERVING], view[SET_UP] = now, server.rank, server.set_up
     view[ON_VACATION] = station.on_vacation
-    view[UNIFORM] = _draw(station.next_uniform, station.uniform_state)
+    view[UNIFORM] = uniform(s)
     for rank in range(classes):
         # The job that closes an empty line stands in for its head, with nothing attained.
         serving, number = server.rank == rank, s.classes[rank].number

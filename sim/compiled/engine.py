@@ -40,6 +40,7 @@ class CompiledEngine:
         if scenario.policy:
             self._policy = custom.compile_policy(scenario.policy)  # kept alive while it is called
             self._station["policy"] = self._policy.address
+        if scenario.policy or scenario.server.switchover:
             uniforms = streams.uniforms.bit_generator.ctypes
             self._station["next_uniform"] = ctypes.cast(uniforms.next_double, ctypes.c_void_p).value
             self._station["uniform_state"] = uniforms.state_address

@@ -23,6 +23,7 @@ from .state import (
     as_index,
 )
 from .timers import cancel_deadline
+from .uniforms import uniform
 
 
 @inlined
@@ -85,6 +86,19 @@ def join(s: State, index: int, interrupted: bool) -> None:
     s.station[0].waiting |= 1 << rank
     line.waiting += 1
     line.segments += job.segments - job.segment
+
+
+@inlined
+def renew_lots(s: State, drawn: float) -> None:
+    """A draw that leads to a switchover leaves jobs with spent lots in line. Give them new ones."""
+    last = lottery_of(s, 0)
+    last.lottery = max(last.lottery, drawn)
+    for rank in range(len(s.classes)):
+        while s.classes[rank].waiting and -NEVER < s.jobs[s.jobs[rank].after].key <= last.lottery:
+            index = as_index(s.jobs[rank].after)
+            take_out(s, index)
+            s.jobs[index].key = last.lottery - np.log1p(-uniform(s))
+            join(s, index, False)
 
 
 @inlined

@@ -7,7 +7,7 @@ from ..jit import inlined
 from ..measurement.log import NEVER, TOLERANCE
 from .availability import switch_over
 from .heap import precedes
-from .lines import join, later_work, outside_ring, set_key, size_key, take_out
+from .lines import join, later_work, outside_ring, renew_lots, set_key, size_key, take_out
 from .service import preempt, repeats_by_stage, start
 from .state import (
     ACCUMULATING,
@@ -92,7 +92,11 @@ def assign(s: State) -> None:
             place = _yielding_server(s, rank)
         if place == NONE:
             return
+        drawn = s.jobs[s.jobs[rank].after].key
         turn_to(s, s.servers[place], rank)
+        station = s.station[0]
+        if station.has_switchover and station.one_line and s.classes[rank].order == RANDOM:
+            renew_lots(s, drawn)
 
 
 @inlined

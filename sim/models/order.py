@@ -1,5 +1,6 @@
 """Order: the place of each job in its line, and who gets which server."""
 
+import math
 from collections.abc import Callable
 
 from ...model.disciplines import PREEMPTIVE_ORDERS
@@ -45,6 +46,17 @@ class Order:
             lottery = 0 if self._one_line else rank
             self._last_drawn[lottery] = max(self._last_drawn[lottery], job.key)
         return job
+
+    def renew_lots(self, drawn: float, uniform: Callable[[], float]) -> None:
+        """A draw that leads to a switchover leaves jobs with spent lots in line. Renew them."""
+        if not (self._one_line and self._orders[0] == "random"):
+            return
+        last = self._last_drawn[0] = max(self._last_drawn[0], drawn)
+        for line in self._station.lines:
+            while line and -NEVER < line[0].key <= last:
+                job = line.leave(line[0])
+                job.key = last - math.log1p(-uniform())
+                line.join(job)
 
     def take_back(self, job: Job) -> None:
         """An interrupted job goes first in its class, unless the order itself preempts."""

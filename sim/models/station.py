@@ -101,7 +101,10 @@ class Station(Service):
                 self.preempt(server)
                 if job.rank == rank and (line := self.lines[rank])[0] is job:
                     line[0], line[1] = line[1], line[0]
+            drawn = self.lines[rank][0].key
             self.turn_to(server, rank)
+            if self._availability.switches:
+                self._order.renew_lots(drawn, self.uniform)
 
     def may_serve(self, rank: int) -> bool:
         return not self.on_vacation or self.scenario.classes[rank].vacation_service is not None

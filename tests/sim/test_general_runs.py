@@ -4,6 +4,7 @@ Intervals are at 99.99%: each raises a false alarm for at most one seed in 10,00
 """
 
 import tracemalloc
+from itertools import product
 
 import numpy as np
 import pytest
@@ -174,3 +175,39 @@ def test_memory_does_not_grow_with_the_run():
 
     peak(1000)
     assert peak(1_200_000) < 1.2 * peak(300_000)
+
+
+def switching_share_under_random_order(rate, mean, room):
+    """From a chain on the numbers of the server's class and of the other, and on its activity."""
+
+    def choices(own, other):
+        if not own + other:
+            return {(0, 0, "idle"): 1}
+        share = own / (own + other)
+        return {(own, other, "serving"): share, (other, own, "switching"): 1 - share}
+
+    states = list(product(range(room + 1), range(room + 1), ["idle", "serving", "switching"]))
+    rates = np.zeros((len(states), len(states)))
+    for row, (own, other, activity) in zip(rates, states, strict=True):
+        arrived = [(min(own + 1, room), other), (own, min(other + 1, room))]
+        if activity == "idle":
+            moves = [(rate, choices(*counts)) for counts in arrived]
+        else:
+            moves = [(rate, {(*counts, activity): 1}) for counts in arrived]
+            moves.append((1 / mean, choices(max(own - (activity == "serving"), 0), other)))
+        for speed, targets in moves:
+            for target, chance in targets.items():
+                row[states.index(target)] += speed * chance
+    balance = (rates - np.diag(rates.sum(axis=1))).T
+    balance[0] = 1
+    law = np.linalg.solve(balance, np.eye(len(states))[0])
+    return law[[activity == "switching" for *_, activity in states]].sum()
+
+
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+def test_a_random_order_draws_again_after_a_switchover(engine):
+    classes = [customers(name, 0.4, exponential(0.8), capacity=3) for name in "ab"]
+    scenario = queue("random", *classes, server={"switchover": exponential(0.8)})
+    result = run(scenario, ["system.switching"], 30_000, engine=engine, confidence=0.9999)
+    row = result["system.switching"]
+    assert row.low <= switching_share_under_random_order(0.4, 0.8, 3) <= row.high

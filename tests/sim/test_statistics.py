@@ -79,7 +79,7 @@ def test_autocorrelation_skewness_and_error_are_those_of_the_libraries(phi):
     ours, lag_1 = BatchStatistics.of(series[None]), acf(series, nlags=1)[1]
     assert ours.dependence == pytest.approx(lag_1, rel=1e-10)
     assert ours.skew == pytest.approx(stats.skew(series) / np.sqrt(300), rel=1e-10)
-    inflation = np.sqrt(1 + 2 * max(lag_1 - 1 / np.sqrt(300), 0))
+    inflation = np.sqrt(1 + 2 * np.sign(lag_1) * max(abs(lag_1) - 1 / np.sqrt(300), 0))
     assert ours.error == pytest.approx(stats.sem(series) * inflation, rel=1e-10)
 
 
