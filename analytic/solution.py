@@ -10,7 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from ..model.display.results import MetricTable, format_cell
 from ..model.errors import InputError, suggest
-from ..model.features import PRIORITY_QUEUE, SLOTTED_TIME, VACATIONS, in_words
+from ..model.features import (
+    PRINTED_CHAIN,
+    PRIORITY_QUEUE,
+    REPEATS,
+    SLOTTED_TIME,
+    VACATIONS,
+    in_words,
+)
 from ..model.files.scenarios import ScenarioLike, load
 from ..model.metrics import COUNTS, QUANTITIES, Metric, select_metrics
 from ..model.moments import limitation
@@ -43,6 +50,7 @@ _COUNTS = frozenset({"number", "number_at_departure", "empty"})
 _USUAL = _COUNTS | {"wait", "completion", "sojourn", "preemptions", "utilization", "throughput"}
 _USUAL |= {"loss", "abandonment", "vacation"}
 _MA = PRIORITY_QUEUE | SLOTTED_TIME | VACATIONS | {"capacity"}
+_WORKLOAD = (PRIORITY_QUEUE - REPEATS - PRINTED_CHAIN - {"threshold"}) | {"marked"}
 
 # In order of preference. Modules are imported on demand, so a closed form does not wait for SciPy.
 SOLVERS = {
@@ -54,6 +62,7 @@ SOLVERS = {
     "ma": Method("ma.solver:Ma", _MA, _USUAL | {"joint", "p1", "p2"}),
     "machihara": Method("machihara.solver:Machihara", PRIORITY_QUEUE, _USUAL),
     "zhao": Method("zhao.solver:Zhao", PRIORITY_QUEUE, _USUAL | {"joint"}),
+    "workload": Method("workload.solver:Workload", _WORKLOAD, _USUAL - {"preemptions"}),
 }
 
 

@@ -77,20 +77,23 @@ class Rule:
 
     def moves(self, level: int, phase: Phase, cap: int) -> Iterator[tuple[float, int, Phase, bool]]:
         """The rate, the next level and phase, and whether a low job is preempted."""
-        for rate, ended, arrived, returned in self._events(phase):
-            if rate <= 0:
-                continue
-            high = min(phase.high - (ended is Mode.HIGH) + (arrived is Mode.HIGH), cap)
-            low = level - (ended is Mode.LOW) + (arrived is Mode.LOW)
-            if not high and not low:
-                yield rate, 0, self.empty, False
-                continue
-            vacation, kept = phase.vacation and not returned, phase.mode & ~ended
-            mode = self._assign(kept, high, low, vacation)
-            preempted = kept is Mode.LOW and Mode.INTERRUPTED in mode
-            yield rate, low, Phase(high, vacation, mode), preempted
+        for rate, ended, arrived, returned in self.events(phase):
+            if rate > 0:
+                yield rate, *self.step(level, phase, cap, ended, arrived, returned)
 
-    def _events(self, phase: Phase) -> Iterator[tuple[float, Mode, Mode, bool]]:
+    def step(
+        self, level: int, phase: Phase, cap: int, ended: Mode, arrived: Mode, returned: bool
+    ) -> tuple[int, Phase, bool]:
+        """The level and phase after one of the `events`, and whether a low job is preempted."""
+        high = min(phase.high - (ended is Mode.HIGH) + (arrived is Mode.HIGH), cap)
+        low = level - (ended is Mode.LOW) + (arrived is Mode.LOW)
+        if not high and not low:
+            return 0, self.empty, False
+        vacation, kept = phase.vacation and not returned, phase.mode & ~ended
+        mode = self._assign(kept, high, low, vacation)
+        return low, Phase(high, vacation, mode), kept is Mode.LOW and Mode.INTERRUPTED in mode
+
+    def events(self, phase: Phase) -> Iterator[tuple[float, Mode, Mode, bool]]:
         """The rate, whose job ends, whose job arrives, and whether the vacation ends."""
         nobody, classes = Mode.IDLE, (Mode.HIGH, Mode.LOW)
         ends = dict(zip(classes, self.completions(phase), strict=True))

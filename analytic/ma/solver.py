@@ -1,7 +1,7 @@
 """The solver: stability, the choice of the cap, and the error of each value."""
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 
 from ...model.matrices import ROUNDING
 from ...model.metrics import TIMES, Metric
@@ -10,9 +10,11 @@ from ...model.stability import overload, require_steady_state
 from ..laws import with_error
 from ..solver import Solver, SolverError, Value
 from ..toolbox.floats import ACCEPTED_ERROR
+from ..toolbox.quantiles import quantile_from_tail
 from .chain import Chain
 from .measures import Measures
 from .rule import Rule, misfit
+from .tagged import Tagged
 
 EPSILON = 1e-12  # the probability of the high class's cap, unless that is its capacity
 _PER_CUSTOMER = (*TIMES, "number_at_departure", "preemptions")
@@ -42,6 +44,7 @@ class Ma(Solver):
         needed += rule.upper + 1 if rule.printed else min(rule.upper + 1, 8)
         self._room = rule.high.capacity if load else 0
         self._first = Chain(rule, math.ceil(min(needed, self._room)))
+        self._tagged = cache(self._tag)
         if rule.low.arrival and rule.low.capacity == math.inf:
             self._require_low_drift()
 
@@ -54,8 +57,9 @@ class Ma(Solver):
         rates = self._rule.low if low else self._rule.high
         if self._rule.printed and quantity in ("wait", "completion", "preemptions"):
             return Value(None, note="undefined in the printed chain, where no job holds the server")
-        if quantity in TIMES and metric.statistic != "mean":
-            return None
+        beyond_mean = quantity in TIMES and metric.statistic != "mean"
+        if beyond_mean and self._rule.printed:
+            return Value(None, note="undefined in the printed chain, which has no order of service")
         if quantity in _PER_CUSTOMER and not rates.arrival:
             return None
         lossless = rates.capacity == math.inf or not rates.arrival
@@ -67,10 +71,11 @@ class Ma(Solver):
             or (quantity == "preemptions" and not low)
         ):
             return with_error(0.0)
-        return self._measure(metric, Measures(self._chain, low))
+        measures = Measures(self._chain, low)
+        return self._of_time(metric, measures) if beyond_mean else self._measure(metric, measures)
 
-    def _measure(self, metric: Metric, measures: Measures) -> Value:
-        """The error is that of the law, and a tenth of what a smaller cap would change."""
+    def _law_error(self, metric: Metric, measures: Measures) -> tuple[float, float]:
+        """The relative error that the stationary law leaves in the metric, and the latter's unit."""
         error, unit = self._chain.law.error, 1.0
         if metric.quantity in _PER_CUSTOMER or metric.quantity == "throughput":
             throughput = measures.throughput()
@@ -79,6 +84,44 @@ class Ma(Solver):
             unit = max(measures.rates.service) ** -metric.time_power
         if not error <= ACCEPTED_ERROR:
             raise SolverError(f"{metric.name} would have a relative error of {error:.0e}")
+        return error, unit
+
+    def _of_time(self, metric: Metric, measures: Measures) -> Value:
+        """From a tagged customer's chain, with a tenth of what coarser cuts would change."""
+        error, unit = self._law_error(metric, measures)
+        fine, coarse = (tagged.time(metric.quantity) for tagged in self._tagged(measures.low))
+
+        def tail(x: float) -> tuple[float, float]:
+            value, rounding = fine.tail(x)
+            cut = abs(value - coarse.tail(x)[0]) / 10 + 10 * EPSILON
+            return value, rounding + cut + 2 * error
+
+        def moment(order: int) -> tuple[float, float]:
+            value, rounding = fine.moment(order)
+            cut = abs(value - coarse.moment(order)[0]) / 10
+            scale = value + unit ** (order / metric.order)
+            total = rounding + cut + order * (error + 10 * EPSILON) * scale
+            if not total <= ACCEPTED_ERROR * scale < math.inf:
+                raise SolverError(f"{metric.name} would have an error of {total:.0e}")
+            return value, total
+
+        if metric.statistic == "variance":
+            (mean, mean_error), (square, square_error) = moment(1), moment(2)
+            return Value(max(0.0, square - mean**2), square_error + 2 * mean * mean_error)
+        if metric.order:
+            return Value(*moment(metric.order))
+        if metric.statistic == "tail":
+            return Value(*tail(metric.argument))
+        p = metric.argument
+        return Value(*quantile_from_tail(tail, p, fine.moment(1)[0] or unit, fine.atoms(p)))
+
+    def _tag(self, low: bool) -> tuple[Tagged, Tagged]:
+        coarse = self._coarse or self._chain
+        return Tagged(self._chain, low, EPSILON / 1000), Tagged(coarse, low, EPSILON)
+
+    def _measure(self, metric: Metric, measures: Measures) -> Value:
+        """The error is that of the law, and a tenth of what a smaller cap would change."""
+        error, unit = self._law_error(metric, measures)
         value = measures.value(metric)
         size = measures.moment(2) if metric.statistic == "variance" else 0.0
         error *= abs(value) + size + unit

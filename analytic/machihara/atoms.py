@@ -27,7 +27,7 @@ def completion_atoms(completion: Completion, start: Array) -> tuple[Atoms, float
     others = point_masses(high.service) if high.rate and completion.mode == "resume" else None
     if others is None:  # any interruption adds a time that has a density
         return Atoms(lengths, shares * (exponentials(high.d0, lengths).sum(2) @ start)), math.inf
-    span, count = _span(others[0]), 32
+    span, count = common_step(others[0]), 32
     most = min(MAX_STEPS, MAX_ENTRIES // (len(lengths) * high.d0.size))
     if not span or most < count:
         raise SolverError("both services are discrete, and their sums have too many atoms to list")
@@ -61,7 +61,7 @@ def _added_steps(
     return np.array([coefficients_from_pgf(partial(pgf, i), count)[0] for i in range(len(lengths))])
 
 
-def _span(values: Array) -> float:
+def common_step(values: Array) -> float:
     """The greatest step of which all the values are multiples, or 0 if it is too fine."""
     ratios, steps = values / values[-1], 1
     while (misses := np.abs(ratios * steps - np.round(ratios * steps)) > 1e-14 * steps).any():

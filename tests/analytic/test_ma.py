@@ -1,5 +1,7 @@
 """The solver of Ma et al. against reference cases, closed forms and chains built from the rules."""
 
+from collections import Counter
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -152,6 +154,42 @@ class Rules(NamedTuple):
             found |= {f"{count}.pmf(0)": p[0], f"{count}.tail(1)": p[2:].sum()}
         return found
 
+    def times(self, k):
+        """Of class k, by following a customer through the whole state: (its place, the state)."""
+        empty = State((0, 0), bool(self.vacation))
+        law = Chain(lambda state: (event[:2] for event in self.events(state)), empty).stationary()
+
+        def left(log):
+            return sum(event[:2] == ("left", k) for event in log)
+
+        def moves(tagged, wait):
+            for rate, after, log in self.events(tagged[1]):
+                place = tagged[0] - left(log)
+                yield rate, None if not place or (wait and begun(place, after)) else (place, after)
+
+        def begun(place, state):
+            return place == 1 and state.holder == k
+
+        entering = Counter()
+        for state, p in law.items():
+            for rate, after, log in self.events(state):
+                if after.numbers[k] + left(log) > state.numbers[k]:
+                    entering[after.numbers[k], after] += p * rate
+        found = {}
+        for time, wait in (("wait", True), ("sojourn", False)):
+            start = {s: p / entering.total() for s, p in entering.items() if not (wait and begun(*s))}
+            square = tail = 0.0
+            if start:
+                chain = Chain(partial(moves, wait=wait), *start)
+                square, tail = chain.absorption_moment(start, 2), chain.absorption_tail(start, 3)
+            if start and self.slotted:  # a slot takes the place of a time of mean 1 and variance 1
+                square -= chain.absorption_moment(start, 1)
+                step = np.eye(len(chain.states)) + chain.generator.toarray()
+                alive = step @ (step @ step.sum(axis=1))
+                tail = sum(p * alive[chain.index[s]] for s, p in start.items())
+            found |= {f"{time}.moment(2)": square, f"{time}.tail(3)": tail}
+        return found
+
 
 @st.composite
 def small_rules(draw):
@@ -177,6 +215,35 @@ def test_random_queues_match_a_chain_built_from_the_rules(rules):
     expected = rules.metrics()
     found = dict(zip(expected, values(rules.scenario(), *expected), strict=True))
     assert found == pytest.approx(expected, rel=1e-7, abs=1e-8)
+
+
+@settings(max_examples=12)
+@given(small_rules(), st.sampled_from([0, 1]))
+def test_random_times_match_a_customer_followed_through_the_whole_state(rules, k):
+    rules = rules._replace(room=tuple(room or 5 for room in rules.room))
+    name = ("high", "low")[k]
+    expected = {f"{name}.{metric}": value for metric, value in rules.times(k).items()}
+    (mean,) = values(rules.scenario(), f"{name}.completion.mean")  # by Little's law
+    expected[f"{name}.completion.moment(1)"] = mean
+    found = dict(zip(expected, values(rules.scenario(), *expected), strict=True))
+    assert found == pytest.approx(expected, rel=1e-9, abs=1e-11)
+
+
+def test_the_sojourn_in_slots_is_geometric():
+    """Geo/Geo/1: P(T > t) = ((1 - μ)/(1 - λ))^t."""
+    scenario = queue("fcfs", customers("a", bernoulli(0.2), geometric(0.4)), time="slotted")
+    names = "a.sojourn.tail(5.5)", "a.sojourn.quantile(0.9)", "a.sojourn.variance"
+    assert values(scenario, *names) == pytest.approx([0.75**5, 9, 12], rel=1e-10)
+
+
+@pytest.mark.parametrize("kind", ["preemptive", "non-preemptive"])
+def test_the_laws_of_the_times_agree_with_mg1_within_the_stated_errors(kind):
+    scenario = queue(kind, customers("high", 0.3, 0.5), customers("low", 0.25, 2.0))
+    parts = "wait.tail(0)", "wait.quantile(0.9)", "completion.variance", "sojourn.moment(4)"
+    names = [f"{name}.{part}" for name in ("high", "low") for part in (*parts, "sojourn.tail(60)")]
+    ours, theirs = (solve(scenario, names, solver=s) for s in ("ma", "mg1"))
+    for name in names:
+        assert abs(ours[name].value - theirs[name].value) <= ours[name].error + theirs[name].error
 
 
 @settings(max_examples=8)
@@ -278,4 +345,5 @@ def test_what_is_out_of_reach_is_refused_by_name():
     ]:
         with pytest.raises(NoSolverError, match=reason):
             solve(scenario, solver="ma")
-    assert values(W1, "low.sojourn.tail(1)") == [None]
+    printed = papers_queue(0.3, 0.6, "as-printed")
+    assert values(printed, "low.sojourn.tail(1)") == [None]
