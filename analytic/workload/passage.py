@@ -41,7 +41,10 @@ class Passage:
         if not self.inputs or self.size == 1:
             return balanced(self.quiet)
         rough = balanced(idle_generator(self.quiet, self.inputs))
-        residual = balanced(self.noisy(self.quiet + self._served(rough)) - rough)
+        served = self._served(rough)
+        # A transform's error is absolute, so the small rates of slow phases lose digits.
+        sizes = served.sum(axis=1, keepdims=True) * (served != 0)
+        residual = balanced(self.quiet + served - rough + (self.noisy(sizes) - sizes))
         better = rough + np.linalg.solve(self._slope(rough), residual.ravel()).reshape(rough.shape)
         return balanced(better.clip(0))
 

@@ -11,7 +11,7 @@ The wait has the transform ∫ dV(x)·D_k·exp(G·x)/λ_k, for the G of the clas
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -30,6 +30,7 @@ from .passage import Noise, Passage, ladder, unit_of
 from .phases import joint_phases
 
 MAX_ORDER = 1400  # of the matrix that is inverted for a moment: phases² × terms
+PROBES = np.array([1, 1 + 0.25j, 1 + 0.75j])  # times u; for u ≤ 1/2 they keep |1 - u| below 1
 
 
 class Queue:
@@ -171,3 +172,9 @@ class Queue:
             moved = sum(rates - self._through([segment], q, rates) for rates, segment in segments)
             no_work += np.linalg.solve((q - np.abs(q).max() * resting).T, moved)
         return np.asarray(no_work)
+
+
+def spread(queue: Queue, twins: Sequence[Queue], rank: int, quantity: str, u: float) -> float:
+    """The most by which a twin's transform differs near `u`."""
+    plain, *others = (each.transform(rank, quantity, PROBES * u) for each in (queue, *twins))
+    return float(np.abs(plain - np.array(others)).max())

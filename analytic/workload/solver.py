@@ -1,26 +1,29 @@
 """Which scenarios the method covers, and each metric with its error."""
 
 import math
-from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
 
 from ...model import Scenario
 from ...model.arrivals import Marked
+from ...model.description import Array
 from ...model.metrics import Metric
 from ...model.stability import require_steady_state
 from ..laws import ALWAYS_ZERO, ROUNDING_ERROR, CountLaw, with_error
 from ..solver import Solver, SolverError, Value
 from ..toolbox.floats import ACCEPTED_ERROR, Numbers
+from ..toolbox.inversion import coefficients_from_pgf
+from ..toolbox.series import Series
 from .jobs import job_of
 from .passage import Noise
-from .queue import Queue
+from .queue import Queue, spread
 from .times import Time
 
 NOISE = 4e-15  # relative; some twenty roundings
 STRETCHES = (0.7, 1.3, 1.9)  # of the unit of a series, one for each twin
 SAFETY = 10
+MAGNIFICATION = 60  # of an error in a pgf, by the radius of the circle on which it is inverted
 MAX_NUMBER, MAX_ENTRIES = 4096, 2**23  # of customers, and of them times phases⁴
 
 
@@ -83,7 +86,7 @@ class Workload(Solver):
             case "wait" | "completion" | "sojourn" if not metric.order:
                 return self._time(rank, quantity).evaluate(metric, self._accuracy(metric))
             case "wait" | "completion" | "sojourn" | "number" | "number_at_departure":
-                return self._with_spread(metric, self._moment if metric.order else self._chance)
+                return self._moment(metric) if metric.order else self._chance(metric)
         return None
 
     def _accuracy(self, metric: Metric) -> float:
@@ -93,40 +96,38 @@ class Workload(Solver):
         load = sum(customers.load for customers in self.scenario.classes[: felt(rank)])
         return (ROUNDING_ERROR + self._noise) / (1 - load)
 
-    def _with_spread(self, metric: Metric, compute: Callable[[Queue, Metric], Value]) -> Value:
-        plain = compute(self._queue, metric)
-        value = plain.value or 0.0
-        spread = max(abs((compute(twin, metric).value or 0.0) - value) for twin in self._twins)
-        error = (plain.error or 0.0) + SAFETY * spread
-        size = abs(value) if metric.order else 1.0
-        if metric.statistic == "variance":  # it may be 0
-            size += self._raw_moment(self._queue, metric, 1) ** 2
-        if not error <= ACCEPTED_ERROR * size:
+    def _moment(self, metric: Metric) -> Value:
+        (value, raw), *others = (_statistic(queue, metric) for queue in (self._queue, *self._twins))
+        error = SAFETY * max(abs(other - value) for other, _ in others)
+        error += 2 * metric.order * self._accuracy(metric) * abs(raw)
+        if not error <= ACCEPTED_ERROR * abs(raw):
             raise SolverError(f"rounding leaves this value uncertain by {error:.0e}")
-        return Value(value, error)
+        return Value(max(0.0, value), error)
 
-    def _moment(self, queue: Queue, metric: Metric) -> Value:
-        raw = self._raw_moment(queue, metric, metric.order)
-        error = abs(raw) * self._accuracy(metric) * metric.order
-        if metric.statistic == "variance":
-            return Value(max(0.0, raw - self._raw_moment(queue, metric, 1) ** 2), 2 * error)
-        return Value(raw, error)
-
-    def _raw_moment(self, queue: Queue, metric: Metric, order: int) -> float:
-        """The series of a number, in u = 1 - z, gives its factorial moments."""
-        series = queue.series(metric.rank or 0, metric.quantity, metric.order)
-        moment = float((-1) ** order * math.factorial(order) * series[order])
-        return moment - float(series[1]) if order == 2 and not metric.time_power else moment
-
-    def _chance(self, queue: Queue, metric: Metric) -> Value:
-        if metric.argument >= (limit := min(MAX_NUMBER, MAX_ENTRIES // queue.size**4)):
+    def _chance(self, metric: Metric) -> Value:
+        rank, quantity = metric.rank or 0, metric.quantity
+        if metric.argument >= (limit := min(MAX_NUMBER, MAX_ENTRIES // self._queue.size**4)):
             raise SolverError(f"probabilities go up to {limit - 1} customers only")
 
-        def pgf(z: Numbers) -> Numbers:
-            return queue.transform(metric.rank or 0, metric.quantity, 1 - z)
+        def probabilities(count: int) -> tuple[Array, float]:
+            pmf, error = coefficients_from_pgf(
+                lambda z: self._queue.transform(rank, quantity, 1 - z), count
+            )
+            error += MAGNIFICATION * spread(self._queue, self._twins, rank, quantity, 0.5 / count)
+            if not error <= ACCEPTED_ERROR:
+                raise SolverError(f"rounding leaves the probabilities uncertain by {error:.0e}")
+            return pmf, error
 
-        moment = partial(self._raw_moment, queue, metric)
-        return CountLaw.from_pgf(moment, pgf, self._accuracy(metric)).evaluate(metric)
+        return CountLaw(lambda _: math.nan, probabilities, self._accuracy(metric)).evaluate(metric)
+
+
+def _statistic(queue: Queue, metric: Metric) -> tuple[float, float]:
+    """A moment or the variance, and the raw moment of that order."""
+    series = Series(queue.series(metric.rank or 0, metric.quantity, metric.order))
+    mean, raw = series.moment(1), series.moment(metric.order)
+    if metric.order == 2 and not metric.time_power:
+        raw += mean  # the series of a number, in u = 1 - z, gives its factorial moments
+    return raw - mean**2 if metric.statistic == "variance" else raw, raw
 
 
 def _perturbation(size: float, seed: int) -> Noise:

@@ -8,19 +8,18 @@ import numpy as np
 
 from ...model.distributions import Distribution
 from ...model.metrics import Metric
-from ..laws import TimeLaw
+from ..laws import ROUNDING_ERROR, TimeLaw
 from ..roughness import Roughness, time_support
 from ..solver import SolverError, Value
 from ..toolbox.floats import ACCEPTED_ERROR, Numbers
-from ..toolbox.inversion import NO_ATOMS, Atoms, tail_from_transform
+from ..toolbox.inversion import NO_ATOMS, SAME_TIME, Atoms, tail_from_transform
 from .atoms import time_atoms
-from .queue import Queue
+from .queue import Queue, spread
 
 TARGET = 1e-8
 EULER_ROUNDING = 2e-8  # beyond this, the longer sum with less damping is worth its cost
 TERMS, MANY_TERMS = 6400, 51_200
 SMALL_MODEL = 16  # breakpoints times phases², up to which many terms are affordable
-PROBES = np.array([1, 1 + 0.25j, 1 + 1j])  # times the line of a sum: where the twins are compared
 
 
 class Time:
@@ -60,18 +59,18 @@ class Time:
 
     def _find_tail(self, x: float) -> tuple[float, float]:
         if not x:
-            value, *others = (
-                1 - atoms.masses[atoms.positions == 0].sum()
-                for queue in (self.queue, *self.twins)
-                for atoms in [time_atoms(queue, self.rank, self.quantity, 1e-300)]
-            )
-            return max(0.0, value), 10 * float(np.abs(value - np.array(others)).max()) + 1e-14
+            plain, *others = map(self._above_zero, (self.queue, *self.twins))
+            return plain, 10 * max(abs(other - plain) for other in others) + ROUNDING_ERROR
         value, error, rounding = self._invert(x, self._roughness.smooth)
         if self._roughness.smooth and rounding > EULER_ROUNDING:
             value, error, rounding = self._invert(x, False)
         if not rounding <= ACCEPTED_ERROR:
             raise SolverError(f"rounding leaves the tail at {x:g} uncertain by {rounding:.0e}")
         return value, error + rounding
+
+    def _above_zero(self, queue: Queue) -> float:
+        atoms = time_atoms(queue, self.rank, self.quantity, SAME_TIME)
+        return max(0.0, 1 - float(atoms.masses[atoms.positions == 0].sum()))
 
     def _invert(self, x: float, smooth: bool) -> tuple[float, float, float]:
         """The tail, the error of the inversion, and what the errors in the LST add to it."""
@@ -93,8 +92,5 @@ class Time:
             periods=self._roughness.periods,
         )
         line = lines[-1]  # of the sum that was used, which magnifies an error by exp(line)/line
-        plain, *others = (
-            queue.transform(self.rank, self.quantity, PROBES * line / x)
-            for queue in (self.queue, *self.twins)
-        )
-        return value, error, math.exp(line) / line * float(np.abs(plain - np.array(others)).max())
+        noise = spread(self.queue, self.twins, self.rank, self.quantity, line / x)
+        return value, error, noise * math.exp(line) / line

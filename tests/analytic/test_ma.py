@@ -177,7 +177,9 @@ class Rules(NamedTuple):
                     entering[after.numbers[k], after] += p * rate
         found = {}
         for time, wait in (("wait", True), ("sojourn", False)):
-            start = {s: p / entering.total() for s, p in entering.items() if not (wait and begun(*s))}
+            start = {
+                s: p / entering.total() for s, p in entering.items() if not (wait and begun(*s))
+            }
             square = tail = 0.0
             if start:
                 chain = Chain(partial(moves, wait=wait), *start)

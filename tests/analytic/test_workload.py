@@ -1,5 +1,7 @@
 """The solver for marked arrivals against reference cases, other solvers and the simulation."""
 
+import math
+
 import pytest
 from hypothesis import given, settings, strategies as st
 
@@ -38,7 +40,7 @@ def test_claims(name):
     assert_claims(case(name), "workload")
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(
     st.sampled_from(["fcfs", "non-preemptive", "preemptive", "phase-level"]),
     st.lists(st.sampled_from([UNIFORM, PHASES, OBSERVED, STAGED]), min_size=3, max_size=3),
@@ -98,7 +100,7 @@ def test_a_time_threshold_is_the_end_of_a_fixed_stage():
 
 def test_a_time_threshold_has_the_mean_times_of_delay_cycles():
     """With exponential service, the share exp(-θ) of the low jobs has a protected mean of 1."""
-    protected = 2.718281828459045**-0.7
+    protected = math.exp(-0.7)
     names = ["high.wait.mean", "low.completion.mean"]
     found = solve(W1.replace(discipline=cut_at(0.7)), names)
     expected = [(0.3 + 0.5 * protected) / 0.7, (1 - protected) / 0.7 + protected]

@@ -109,7 +109,7 @@ def test_an_unstable_scenario_is_refused_with_the_class_and_its_load(file, comma
     ("words", "message"),
     [
         (["solve", "missing.toml"], "missing.toml"),
-        (["solve", CASES / "peer-fcfs-2.toml"], "no solver covers"),
+        (["solve", CASES / "peer-fcfs-2.toml", "--solver", "zhao"], "no solver covers"),
         (["simulate", CASES / "peer-fcfs-2.toml", "--metric", "a.sojorn.mean"], "did you mean"),
         (["simulate", CASES / "peer-fcfs-2.toml", "--policy", "nowhere:rule"], "no module"),
         (["timeline", CASES / "peer-fcfs-2.toml", "--plot", "no/such/folder.png"], "no/such"),

@@ -52,7 +52,8 @@ def test_a_cell_does_not_depend_on_the_others(tmp_path):
 
 
 def test_cells_that_cannot_be_judged_are_recorded_and_the_rest_go_on(tmp_path):
-    disciplines = [{"kind": "time-discretionary", "threshold": 1}, {"kind": "fcfs"}]
+    repeating = {"kind": "time-discretionary", "threshold": 1, "interrupted": "repeat-different"}
+    disciplines = [repeating, {"kind": "fcfs"}]
     table = campaign(small(grid={"load": [0.3, 1], "discipline": disciplines}), tmp_path)
     assert list(table.verdict) == ["no solver", "agree", "unstable", "unstable"]
     assert table.low[0] < table.estimate[0] < table.high[0]

@@ -57,6 +57,7 @@ def test_a_formula_survives_where_it_is_right(function, service):
 
 def test_simulation_judges_where_no_solver_fits():
     family = {"disciplines": "time-discretionary", "classes": 2, "scenarios": 4, "tolerance": 0.03}
+    family["service"] = "gamma"  # which no solver can cut at a threshold
     right = hunt(utilizations, **family, **RUN)
     assert [(t.verdict, t.judge) for t in right.trials] == [("agree", "simulation")] * 4
     wrong = hunt(utilizations, interrupted="repeat-identical", **family, **RUN)
@@ -119,7 +120,8 @@ def test_each_run_has_its_own_seed_and_a_share_of_the_risk(monkeypatch):
     monkeypatch.setattr(
         oracle, "validate", lambda *a, **k: runs.append(validate(*a, **k)) or runs[-1]
     )
-    hunt(utilizations, disciplines="time-discretionary", classes=2, scenarios=3, **RUN)
+    unsolved = {"disciplines": "time-discretionary", "service": "gamma", "classes": 2}
+    hunt(utilizations, **unsolved, scenarios=3, **RUN)
     assert sum(1 - run.confidence for run in runs) == pytest.approx(0.05)
     screens = len(runs)
     hunt(scaled(1.5), scenarios=3, max_customers=2000, seed=2)

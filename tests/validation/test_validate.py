@@ -140,7 +140,8 @@ def test_verdicts_do_not_depend_on_the_unit_of_time(unit):
 
 
 def test_with_nothing_to_judge_the_general_laws_are_checked():
-    scenario = W1.replace(discipline={"kind": "time-discretionary", "threshold": 1.0})
+    low = customers("low", 0.5, {"kind": "gamma", "mean": 1, "cv": 1})  # which no solver can cut
+    scenario = queue({"kind": "time-discretionary", "threshold": 1.0}, W1.classes[0], low)
     result = run(scenario, tolerance=0.03)
     assert result.verdict == "agree"
     assert {row.verdict for row in result.values()} == {None}
