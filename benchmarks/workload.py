@@ -1,6 +1,6 @@
 """Holds the solver `workload` against the other solvers, or the simulation, on random scenarios.
 
-Against the solvers the loads reach 0.9999 and the phases may be 10⁵ times slower than a service.
+Against the solvers the loads reach 0.9999, and the time scales differ by up to 10⁸.
 Where the reference needs Poisson arrivals, `workload` gets them disguised as an MMPP.
 """
 
@@ -21,11 +21,12 @@ RULES = ["fcfs", "non-preemptive", "preemptive", "phase-level", "stage-discretio
 RULES += ["time-discretionary"]
 
 
-def service(rng, kinds):
-    kind, mean = str(rng.choice(kinds)), float(rng.choice([0.5, 1, 1.5]))
+def service(rng, kinds, unit):
+    kind, mean = str(rng.choice(kinds)), unit * float(rng.choice([0.5, 1, 1.5]))
     if kind == "stages":
         parts = [k for k in kinds if k not in ("stages", "pareto")]
-        return {"kind": kind, "stages": [service(rng, parts) for _ in range(rng.integers(2, 4))]}
+        stages = [service(rng, parts, unit) for _ in range(rng.integers(2, 4))]
+        return {"kind": kind, "stages": stages}
     keys = {
         "exponential": {"mean": mean},
         "erlang": {"mean": mean, "phases": 3},
@@ -33,7 +34,7 @@ def service(rng, kinds):
         "phases": {"probs": [0.3, 0.2, 0.5], "rate": 2 / mean},
         "deterministic": {"value": mean},
         "uniform": {"low": mean / 2, "high": 1.5 * mean},
-        "empirical": {"values": [0.25, 0.5, mean, 2.0]},
+        "empirical": {"values": [unit / 4, unit / 2, mean, 2 * unit]},
         "pareto": {"shape": 6.5, "minimum": mean},
     }
     return {"kind": kind, **keys.get(kind, {"mean": mean, "cv": float(rng.uniform(0.4, 1.3))})}
@@ -55,8 +56,8 @@ def scenario(discipline, arrivals, services, **extra):
     return load({"classes": classes, "discipline": discipline, **extra})
 
 
-def draw(rng, count, kinds, total):
-    services = [service(rng, kinds) for _ in range(count)]
+def draw(rng, count, kinds, total, units=(1,)):
+    services = [service(rng, kinds, float(rng.choice(units))) for _ in range(count)]
     loads = total * rng.dirichlet(np.full(count, 3))
     return services, [float(share / mean_of(s)) for share, s in zip(loads, services, strict=True)]
 
@@ -66,7 +67,8 @@ def against_solvers(rng, tally):
     poisson, is_zhao = reference in ("mg1", "jaiswal-jain"), reference == "zhao"
     total = float(rng.choice([0.01, 0.5] if is_zhao else [0.01, 0.5, 0.9, 0.99, 0.9999]))
     count = int(rng.integers(2, 5)) if poisson else 2
-    services, rates = draw(rng, count, PHASE_TYPE if is_zhao else KINDS, total)
+    units = (1, 1, 1, 1e-3, 1e3) if poisson else (1,)
+    services, rates = draw(rng, count, PHASE_TYPE if is_zhao else KINDS, total, units)
     rules = {"mg1": RULES[:3], "jaiswal-jain": RULES[3:4], "machihara": RULES[2:3]}
     discipline = {"kind": str(rng.choice(rules.get(reference, [RULES[1], RULES[4]])))}
     arrivals = [{"kind": "poisson", "rate": rate} for rate in rates]

@@ -7,6 +7,7 @@ the arrivals of class k in that time. Q = G(0) is a generator (Takine and Hasega
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -28,10 +29,15 @@ APART = 0.1  # a difference quotient keeps its digits over this many reciprocal 
 
 
 class Passage:
-    """For the moves `quiet` and the classes `inputs`. `noisy` perturbs what rounding would."""
+    """For the moves `quiet` and the classes `inputs`. `noisy` perturbs what rounding would.
 
-    def __init__(self, quiet: Array, inputs: Inputs, noisy: Noise) -> None:
-        self.quiet, self.noisy = quiet, noisy
+    The search for Q is spared if the same passage with other noise is given as `plain`.
+    """
+
+    def __init__(
+        self, quiet: Array, inputs: Inputs, noisy: Noise, plain: Self | None = None
+    ) -> None:
+        self.quiet, self.noisy, self._plain = quiet, noisy, plain
         self.inputs = [(arrivals, service) for arrivals, service in inputs if arrivals.any()]
         self.size = len(quiet)
 
@@ -40,8 +46,9 @@ class Passage:
         """Q, after a step of Newton's method, through which the noise in its equation acts."""
         if not self.inputs or self.size == 1:
             return balanced(self.quiet)
-        rough = balanced(idle_generator(self.quiet, self.inputs))
-        served = self._served(rough)
+        rough = self._plain.generator if self._plain else idle_generator(self.quiet, self.inputs)
+        rough = balanced(rough)
+        served = self._served(self.noisy(rough))
         # A transform's error is absolute, so the small rates of slow phases lose digits.
         sizes = served.sum(axis=1, keepdims=True) * (served != 0)
         residual = balanced(self.quiet + served - rough + (self.noisy(sizes) - sizes))
@@ -60,7 +67,7 @@ class Passage:
             return np.asarray(served / np.where(rates > 0, rates, 1))
 
         returns = fixed_points(step, np.zeros_like(free), "the busy period")
-        return np.asarray(free + rates * self.noisy(returns))
+        return self.noisy(free + rates * self.noisy(returns))
 
     def series(self, slope: Array, order: int, time: float) -> list[Array]:
         """G₀ to G_order for W = u·`slope`. Each solves a linear equation, given those before it."""
@@ -69,7 +76,7 @@ class Passage:
             known = -slope if k == 1 else np.zeros_like(slope)
             if k > 1:
                 unit = unit_of(terms, time)
-                served = self._served(as_matrix(terms, k + 1, unit))
+                served = self._served(self.noisy(as_matrix(terms, k + 1, unit)))
                 known = known + self.noisy(last_term(served, k + 1)) / unit**k
             term = np.linalg.solve(self._final_slope, known.ravel())
             terms.append(np.asarray(term.reshape(slope.shape), float))
@@ -83,15 +90,15 @@ class Passage:
         """The derivative of Q - Σ D_j·E exp(Q·S_j), with matrices as vectors by rows."""
         slope = np.eye(self.size**2)
         for arrivals, service in self.inputs:
-            blocks = self.noisy(ladder(service, q, q[None], near=True)[0].real)
+            blocks = self.noisy(ladder(service, q, self.noisy(q[None]), near=True)[0].real)
             slope -= np.einsum("ik,akbj->ibja", arrivals, blocks).reshape(slope.shape)
         return slope
 
     def _served(self, g: Numbers) -> Numbers:
         """Σ D_j·E exp(G·S_j), for a stack of G or for the block matrix of a series."""
-        terms = np.eye(g.shape[-1] // self.size)
-        parts = (np.kron(terms, d) @ matrix_transform(law, g) for d, law in self.inputs)
-        return sum(parts, np.zeros_like(g))
+        block_rows = -1, self.size, g.shape[-1]
+        parts = [d @ matrix_transform(law, g).reshape(block_rows) for d, law in self.inputs]
+        return np.asarray(sum(parts)).reshape(g.shape) if parts else np.zeros_like(g)
 
 
 def unit_of(terms: Sequence[Array], time: float) -> float:

@@ -13,6 +13,7 @@ The wait has the transform ∫ dV(x)·D_k·exp(G·x)/λ_k, for the G of the clas
 import math
 from collections.abc import Iterable, Sequence
 from functools import cache, partial
+from typing import Self
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from ...model import FCFS, Scenario
 from ...model.description import Array
 from ...model.distributions import Distribution
 from ...model.matrices import stationary
-from ..machihara.expansion import as_matrix
+from ..machihara.expansion import as_matrix, exact
 from ..solver import SolverError
 from ..toolbox.floats import Numbers
 from ..toolbox.quadrature import CHUNK
@@ -34,10 +35,22 @@ PROBES = np.array([1, 1 + 0.25j, 1 + 0.75j])  # times u; for u ≤ 1/2 they keep
 
 
 class Queue:
-    """All classes of `scenario`. `noisy` and `stretch` change only how the results are rounded."""
+    """All classes of `scenario`.
 
-    def __init__(self, scenario: Scenario, jobs: list[Job], noisy: Noise, stretch: float) -> None:
-        self.classes, self.jobs, self.noisy, self._stretch = scenario.classes, jobs, noisy, stretch
+    A twin of a `plain` queue is rounded differently: it is `noisy`, and the unit of its series has
+    a `stretch`.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        jobs: list[Job],
+        plain: Self | None = None,
+        noisy: Noise = exact,
+        stretch: float = 1.0,
+    ) -> None:
+        self.classes, self.jobs = scenario.classes, jobs
+        self._plain, self.noisy, self._stretch = plain, noisy, stretch
         self.quiet, self.arrivals = joint_phases(scenario)
         self.size = len(self.quiet)
         self.rates = [customers.rate for customers in self.classes]
@@ -64,7 +77,7 @@ class Queue:
         for piece in np.array_split(u, 1 + 4 * u.size * self.size**4 // CHUNK):
             if piece.size:
                 argument = piece[:, None, None]
-                g = self.passage(self.overtaking(rank)).at(argument * self._slope(rank, quantity))
+                g = self._extending(rank, quantity).at(argument * self._slope(rank, quantity))
                 values.append(self._transform(rank, quantity, argument, g)[:, 0])
         return np.concatenate(values)
 
@@ -74,11 +87,16 @@ class Queue:
             raise SolverError(f"a moment of order {order} is too high for {self.size} phases")
         felt = self.classes[: self.ahead(rank)]
         time = max(customers.service.moment(1) for customers in felt if customers.rate) or 1.0
-        terms = self.passage(self.overtaking(rank)).series(self._slope(rank, quantity), order, time)
+        terms = self._extending(rank, quantity).series(self._slope(rank, quantity), order, time)
         unit = self._stretch * unit_of(terms, time)
         argument, g = unit * np.eye(order + 1, k=1), as_matrix(terms, order + 1, unit)
         scaled = self._transform(rank, quantity, argument[None], g[None])[0].real
         return np.asarray(scaled / unit ** np.arange(order + 1))
+
+    def _extending(self, rank: int, quantity: str) -> Passage:
+        """That of the classes whose later arrivals can lengthen the time."""
+        safe = quantity == "completion" and not any(r.before for r in self.jobs[rank].routes)
+        return self.passage(0 if safe else self.overtaking(rank))
 
     def _slope(self, rank: int, quantity: str) -> Array:
         return self.arrivals[rank] if quantity.startswith("number") else np.eye(self.size)
@@ -119,14 +137,14 @@ class Queue:
     def _through(self, laws: Iterable[Distribution | None], g: Numbers, vector: Numbers) -> Numbers:
         """`vector`·E exp(G·S), for the sum S of these times."""
         for law in filter(None, laws):
-            vector = vector @ self.noisy(matrix_transform(law, g))
+            vector = vector @ self.noisy(matrix_transform(law, self.noisy(g)))
         return vector
 
     def _wait(self, rank: int, g: Numbers, *, near: bool) -> Numbers:
         """The transform by the phase at the first start of service, for a stack of G."""
         count, n, m = self.ahead(rank), g.shape[-1], self.size
         passage = self.passage(count)
-        rungs = cache(partial(ladder, q=passage.generator, g=g, near=near))
+        rungs = cache(partial(ladder, q=passage.generator, g=self.noisy(g), near=near))
         found = np.einsum("ab,j->abj", np.eye(n), self._no_work(count))[None]
         for rates, segment in self._segments(count):
             found = found + self.noisy(np.einsum("i,saibj->sabj", rates, rungs(segment)))
@@ -140,7 +158,8 @@ class Queue:
     def _passage(self, count: int) -> Passage:
         """While the `count` highest classes bring work."""
         inputs = [(self.arrivals[j], self.classes[j].service) for j in range(count)]
-        return Passage(sum(self.arrivals[count:], self.quiet), inputs, self.noisy)
+        plain = self._plain.passage(count) if self._plain else None
+        return Passage(sum(self.arrivals[count:], self.quiet), inputs, self.noisy, plain)
 
     def _start(self, rank: int) -> Array:
         """The law of the phase when a job is first served."""

@@ -31,8 +31,8 @@ class Workload(Solver):
     """Marked or independent MAP classes with general service, under rules that lose no work.
 
     The method is that of Takine and Hasegawa; its equations stand in `passage.py` and `queue.py`.
-    Each value is also computed by twins, whose intermediate results are perturbed by more than
-    rounding does. Its error is a multiple of their largest deviation.
+    Each value is also computed by twins, which perturb the argument and the result of each
+    transform by more than rounding does. Its error is a multiple of their largest deviation.
     """
 
     name = "workload"
@@ -42,9 +42,9 @@ class Workload(Solver):
         require_steady_state(scenario)
         jobs = [job for rank in range(len(scenario.classes)) if (job := job_of(scenario, rank))]
         self._noise = NOISE + max(job.error for job in jobs)
-        self._queue = Queue(scenario, jobs, lambda terms: terms, 1.0)
+        self._queue = Queue(scenario, jobs)
         self._twins = [
-            Queue(scenario, jobs, _perturbation(self._noise, seed), stretch)
+            Queue(scenario, jobs, self._queue, _perturbation(self._noise, seed), stretch)
             for seed, stretch in enumerate(STRETCHES)
         ]
         self._time = cache(partial(Time, self._queue, self._twins))

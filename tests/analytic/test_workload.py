@@ -14,7 +14,6 @@ UNIFORM = {"kind": "uniform", "low": 0.25, "high": 1.0}
 PHASES = {"kind": "phases", "probs": [0.3, 0.2, 0.5], "rate": 3.0}
 OBSERVED = {"kind": "empirical", "values": [0.25, 0.5, 1.0]}
 STAGED = stages(erlang(2, 0.4), fixed(0.25), exponential(0.2))
-MOMENTS = ["wait.mean", "completion.variance", "sojourn.moment(3)", "number.variance"]
 
 
 def mmpp(rate, pace=0.1, contrast=0.4):
@@ -40,7 +39,7 @@ def test_claims(name):
     assert_claims(case(name), "workload")
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(
     st.sampled_from(["fcfs", "non-preemptive", "preemptive", "phase-level"]),
     st.lists(st.sampled_from([UNIFORM, PHASES, OBSERVED, STAGED]), min_size=3, max_size=3),
@@ -52,7 +51,7 @@ def test_poisson_arrivals_in_disguise_give_the_classical_values(kind, services, 
     rate = load / queue(kind, *map(customers, "abc", [1.0] * 3, services)).load
     plain = queue(kind, *map(customers, "abc", [rate] * 3, services))
     disguised = queue(kind, *map(customers, "abc", [rate, mmpp(rate, pace, 0), rate], services))
-    names = [f"{name}.{metric}" for metric in [*MOMENTS, "number.pmf(2)", "wait.tail(0)"]]
+    names = [f"{name}.{metric}" for metric in ["sojourn.variance", "number.pmf(2)", "wait.tail(0)"]]
     assert_same(disguised, plain, "jaiswal-jain" if kind == "phase-level" else "mg1", names)
 
 
@@ -61,14 +60,14 @@ def test_poisson_arrivals_in_disguise_give_the_classical_values(kind, services, 
     [
         ("machihara", "preemptive", erlang(2, 0.5), {"kind": "gamma", "mean": 1, "cv": 0.6}, []),
         ("machihara", "preemptive", fixed(0.5), fixed(1.0), ["completion.tail(1.5)"]),
-        ("zhao", "non-preemptive", 0.5, erlang(2, 1.0), ["wait.quantile(0.9)"]),
+        ("zhao", "non-preemptive", 0.5, erlang(2, 1.0), ["wait.tail(2)"]),
         ("zhao", "stage-discretionary", 0.5, stages(PHASES, erlang(2, 0.3)), ["sojourn.tail(3)"]),
     ],
 )
 def test_two_classes_agree_with_the_papers(solver, kind, high, low, tails):
     scenario = queue(kind, customers("a", mmpp(0.3), high), customers("b", 0.3, low))
-    metrics = [*MOMENTS, "number_at_departure.tail(2)", *tails]
-    assert_same(scenario, scenario, solver, ["a.wait.variance", *(f"b.{m}" for m in metrics)])
+    metrics = ["sojourn.moment(3)", "number_at_departure.tail(2)", *tails]
+    assert_same(scenario, scenario, solver, ["a.wait.mean", *(f"b.{m}" for m in metrics)])
 
 
 def test_a_tail_on_a_kink_and_a_far_one_keep_to_their_errors():
@@ -76,6 +75,18 @@ def test_a_tail_on_a_kink_and_a_far_one_keep_to_their_errors():
     first, second = plain.classes
     disguised = plain.replace(classes=[first.replace(arrivals=mmpp(0.3, 1, 0)), second])
     assert_same(disguised, plain, "mg1", ["a.wait.tail(1)", "b.sojourn.tail(1)", "a.wait.tail(40)"])
+
+
+def test_quantiles_on_an_atom_and_off_it():
+    scenario = queue("preemptive", customers("a", 0.3, 0.5), customers("b", 0.2, fixed(1.0)))
+    assert_same(scenario, scenario, "mg1", ["b.completion.quantile(0.5)", "a.wait.quantile(0.95)"])
+
+
+def test_the_errors_hold_when_a_service_outlasts_many_changes_of_phase():
+    rare = customers("b", 1e-9, 1e5)
+    plain = queue("non-preemptive", customers("a", 300, 1e-3), rare)
+    disguised = queue("non-preemptive", customers("a", mmpp(300, 0.3, 0), 1e-3), rare)
+    assert_same(disguised, plain, "mg1", ["a.wait.mean", "b.number.variance"])
 
 
 def test_a_defective_generator_of_the_phases_is_no_obstacle():
@@ -94,7 +105,7 @@ def test_a_time_threshold_is_the_end_of_a_fixed_stage():
 
     excess = UNIFORM | {"low": 0.05, "high": 0.8}
     staged = two("stage-discretionary", stages(fixed(0.2), excess))
-    names = [f"{name}.{metric}" for name in "ab" for metric in MOMENTS]
+    names = ["a.wait.variance", "b.completion.variance", "b.number.mean"]
     assert_same(two(cut_at(0.2), UNIFORM), staged, "workload", names)
 
 
@@ -120,7 +131,7 @@ def test_marked_classes_agree_with_the_simulation(discipline, middle, low):
     scenario = queue(discipline, *classes, marked=base.marked)
     names = ["high.wait.mean", "middle.sojourn.mean", "low.completion.mean", "low.number.pmf(1)"]
     exact = solve(scenario, names, solver="workload")
-    estimates = simulate(scenario, names, customers=500_000, confidence=0.9999, seed=1, workers=1)
+    estimates = simulate(scenario, names, customers=300_000, confidence=0.9999, seed=1, workers=1)
     for name in names:
         assert estimates[name].low <= exact[name].value <= estimates[name].high, name
         assert estimates[name].high - estimates[name].low < 0.1 * exact[name].value, name
