@@ -7,7 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.description import Array
-from ..model.distributions import Deterministic, Distribution, Empirical, Pareto, Uniform, parts_of
+from ..model.distributions import (
+    Deterministic,
+    Discrete,
+    Distribution,
+    Empirical,
+    Pareto,
+    Triangular,
+    Uniform,
+    parts_of,
+    size_range,
+)
 from .toolbox.inversion import SAME_TIME
 
 NEARLY_CONSTANT = 0.1  # a squared coefficient of variation
@@ -48,7 +58,10 @@ class Roughness:
             if law.moment(2) < (1 + NEARLY_CONSTANT) * law.moment(1) ** 2
         }
         for part in self._parts:
-            if isinstance(part, Empirical) and (values := _distinct(part.data)).size:
+            if (
+                isinstance(part, Empirical | Discrete)
+                and (values := _distinct(_breakpoints(part))).size
+            ):
                 periods.add(float(np.diff(values, prepend=0.0).min()))
         return sorted(periods)
 
@@ -59,7 +72,7 @@ def support(law: Distribution) -> tuple[float, float]:
     for part in parts_of(law):
         points = _breakpoints(part)
         least += float(points.min()) if points.size else 0.0
-        bounded = isinstance(part, Deterministic | Uniform | Empirical)
+        bounded = size_range(part)[1] < np.inf
         greatest += float(points.max()) if bounded else np.inf
     return least, greatest
 
@@ -73,14 +86,18 @@ def time_support(time: str, service: Distribution, interrupted: bool) -> tuple[f
 
 
 def _breakpoints(law: Distribution) -> Array:
-    """Where the distribution function or the density jumps."""
+    """Where the distribution function, the density or its slope jumps."""
     match law:
         case Deterministic():
             return np.array([law.value])
         case Uniform():
             return np.array([law.low, law.high])
+        case Triangular():
+            return np.array([law.low, law.mode, law.high])
         case Pareto():
-            return np.array([law.minimum])
+            return np.array([law.minimum, law.maximum] if law.maximum else [law.minimum])
+        case Discrete():
+            return np.array(law.values)[np.array(law.probs) > 0]
         case Empirical():
             return law.data
     return np.zeros(0)

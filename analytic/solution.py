@@ -11,10 +11,18 @@ from threadpoolctl import threadpool_limits
 from ..model.display.results import MetricTable, format_cell
 from ..model.errors import InputError, suggest
 from ..model.features import (
+    ADMISSION,
+    BREAKDOWNS,
+    CLASSICAL_RULES,
+    DYNAMIC_RULES,
+    GENERAL_TIMES,
+    MORE_TIMES,
+    ORDERS,
     PRINTED_CHAIN,
     PRIORITY_QUEUE,
     REPEATS,
     SLOTTED_TIME,
+    SWITCHING_OFF,
     VACATIONS,
     in_words,
 )
@@ -51,18 +59,33 @@ _USUAL = _COUNTS | {"wait", "completion", "sojourn", "preemptions", "utilization
 _USUAL |= {"loss", "abandonment", "vacation"}
 _MA = PRIORITY_QUEUE | SLOTTED_TIME | VACATIONS | {"capacity"}
 _WORKLOAD = (PRIORITY_QUEUE - REPEATS - PRINTED_CHAIN - {"threshold"}) | {"marked"}
+# Each of its formulas names its own features, and takes only some of these together.
+_TEXTBOOK = GENERAL_TIMES | MORE_TIMES | CLASSICAL_RULES | DYNAMIC_RULES | ORDERS - {"weights"}
+_TEXTBOOK |= ADMISSION | SWITCHING_OFF | BREAKDOWNS | {"phase-level", "switchover", "vacation"}
+_TEXTBOOK |= {"poisson", "renewal", "finite", "batch", "geometric"}
+_TEXTBOOK |= {"count", "infinite", "capacity", "patience"}
+_TEXTBOOK_QUANTITIES = _USUAL | {"queue", "number_at_arrival", "in_service", "balking", "work"}
+_TEXTBOOK_QUANTITIES |= {"time_in_queue", "total_wait", "positive_wait", "service_level"}
+_TEXTBOOK_QUANTITIES |= {"slowdown", "busy_period", "setup", "broken", "switching"}
 
 # In order of preference. Modules are imported on demand, so a closed form does not wait for SciPy.
 SOLVERS = {
-    "mg1": Method("mg1.solver:MG1", PRIORITY_QUEUE, _USUAL | {"joint", "phases"}),
+    "mg1": Method("mg1.solver:MG1", PRIORITY_QUEUE | MORE_TIMES, _USUAL | {"joint", "phases"}),
     "sleptchenko": Method("sleptchenko.solver:Sleptchenko", PRIORITY_QUEUE, _COUNTS | {"joint"}),
     "jaiswal-jain": Method(
-        "jaiswal_jain:JaiswalJain", PRIORITY_QUEUE, _USUAL | {"joint", "phases"}
+        "jaiswal_jain:JaiswalJain", PRIORITY_QUEUE | MORE_TIMES, _USUAL | {"joint", "phases"}
     ),
     "ma": Method("ma.solver:Ma", _MA, _USUAL | {"joint", "p1", "p2"}),
     "machihara": Method("machihara.solver:Machihara", PRIORITY_QUEUE, _USUAL),
     "zhao": Method("zhao.solver:Zhao", PRIORITY_QUEUE, _USUAL | {"joint"}),
     "workload": Method("workload.solver:Workload", _WORKLOAD, _USUAL - {"preemptions"}),
+    "textbook": Method(
+        "textbook.solver:Textbook",
+        _TEXTBOOK,
+        _TEXTBOOK_QUANTITIES,
+        totals=True,
+        more_statistics=True,
+    ),
 }
 
 

@@ -1,4 +1,4 @@
-"""The atoms that deterministic and empirical services put into completion times."""
+"""The atoms that deterministic, discrete and empirical services put into completion times."""
 
 import itertools
 import math
@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from ...model.distributions import Deterministic, Distribution, Empirical, Stages
+from ...model.distributions import Deterministic, Discrete, Distribution, Empirical, Stages
 from ..solver import SolverError
 from ..toolbox.inversion import NO_ATOMS, SAME_TIME, Atoms
 from ..toolbox.series import product
@@ -26,6 +26,10 @@ def atoms_of(law: Distribution) -> Atoms:
         case Empirical():
             values, counts = np.unique(law.data, return_counts=True)
             return Atoms(values, counts / counts.sum())
+        case Discrete():
+            values, places = np.unique(law.values, return_inverse=True)
+            masses = np.bincount(places, law.probs).astype(float)
+            return Atoms(values[masses > 0], masses[masses > 0])
         case Stages():
             return reduce(atoms_of_sum, map(atoms_of, law.stages))
     return NO_ATOMS

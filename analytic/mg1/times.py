@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...model.distributions import Empirical, Lognormal, Pareto, Weibull, parts_of
+from ...model.distributions import Discrete, Empirical, Lognormal, Pareto, Weibull, parts_of
 from ...model.metrics import Metric
 from ...model.scenario import Scenario
 from ..laws import ROUNDING_ERROR, TimeLaw
@@ -30,6 +30,7 @@ def time_law(scenario: Scenario, delays: Delays, metric: Metric, accuracy: float
     parts = [part for customers in scenario.classes for part in parts_of(customers.service)]
     roughness = Roughness(c.service for c in scenario.classes)
     samples = sum(len(part.data) for part in parts if isinstance(part, Empirical))
+    samples += sum(len(part.values) for part in parts if isinstance(part, Discrete))
     nodes = QUADRATURE_NODES * any(isinstance(p, Lognormal | Weibull | Pareto) for p in parts)
     total_rate = sum(customers.arrivals.mean_rate for customers in scenario.classes)
     decay_rate = 0.0 if metric.order else delays.decay_rates[time]
@@ -41,7 +42,8 @@ def time_law(scenario: Scenario, delays: Delays, metric: Metric, accuracy: float
     @cache
     def tail(x: float) -> tuple[float, float]:
         # With no series to help, 1 - LST cancels at s near 1/x, too smoothly for the sum to tell.
-        bias = MACHINE_EPSILON * x * total_rate / delays.no_wait if nodes else 0.0
+        spare = min(delays.no_wait, 1 - delays.overtaking.load)
+        bias = MACHINE_EPSILON * x * total_rate / spare if nodes else 0.0
         if bias > ACCEPTED_ERROR:
             raise SolverError(f"{x:.3g} is too far out in a heavy tail: rounding would swamp it")
         atoms = atoms_around(x)

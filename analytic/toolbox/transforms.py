@@ -1,6 +1,7 @@
 """Laplace-Stieltjes transforms of the distributions, at numbers and at matrices."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache, reduce
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from ...model.description import Array
 from ...model.distributions import (
     Deterministic,
+    Discrete,
     Distribution,
     Empirical,
     Erlang,
@@ -16,15 +18,20 @@ from ...model.distributions import (
     Lognormal,
     Pareto,
     Stages,
+    Triangular,
     Uniform,
     Weibull,
 )
 from ...model.errors import InputError
+from ..solver import SolverError
 from .floats import Numbers
 from .quadrature import CHUNK, integrate_matrices, integrate_numbers
 
 MAX_CONDITION = 300  # of the eigenvectors, if a matrix is to be diagonalised
 BIN_TERMS = 16  # of the Taylor series of exp(x) for |x| <= 1/2
+RAMP_TERMS = 20  # of the Taylor series of a triangular side, for |s|·width <= 1
+# A bounded Pareto law is the difference of two whole ones, which must leave enough digits.
+MAX_CUT_OFF, MIN_BOUNDED_SHAPE = 0.9, 0.25
 
 
 def lst(distribution: Distribution, s: ArrayLike) -> Numbers:
@@ -49,6 +56,8 @@ def lst(distribution: Distribution, s: ArrayLike) -> Numbers:
     ------
     InputError
         For a kind that has no transform in continuous time.
+    SolverError
+        For a bounded Pareto law that cuts off over 90% of the whole one, or has a shape below 1/4.
     """
     points = np.asarray(s) * 1.0
     values = _at_numbers(distribution, points.ravel()).reshape(points.shape)
@@ -104,6 +113,16 @@ def _at_numbers(law: Distribution, s: Numbers) -> Numbers:
             spread = s * (law.high - law.low)
             spread = np.where(np.abs(spread) < 1e-100, 1e-100, spread)
             return np.asarray(np.exp(-s * law.low) * -np.expm1(-spread) / spread)
+        case Triangular():
+            rise, fall = law.mode - law.low, law.high - law.mode
+            rising = rise * np.exp(-s * law.low) * _ramps(s * rise)[0]
+            falling = fall * np.exp(-s * law.mode) * _ramps(s * fall)[1]
+            return np.asarray((rising + falling) / (rise + fall))
+        case Discrete():
+            atoms = zip(law.values, law.probs, strict=True)
+            return np.asarray(sum(p * np.exp(-s * value) for value, p in atoms if p))
+        case Pareto() if law.maximum:
+            return _bounded_pareto(law, lambda whole: integrate_numbers(whole, s))
         case Gamma() | Erlang():
             return np.asarray(np.exp(-law.shape * _log1p(s * (law.mean / law.shape))))
         case Lognormal() | Weibull() | Pareto():
@@ -123,6 +142,13 @@ def _at_matrices(law: Distribution, stack: Numbers) -> Numbers:
         return np.linalg.matrix_power(phase, law.phases)
     if isinstance(law, Deterministic):
         return _expm(stack * law.value)
+    if isinstance(law, Discrete):
+        atoms = zip(law.values, law.probs, strict=True)
+        return np.asarray(sum(p * _expm(stack * value) for value, p in atoms if p))
+    if isinstance(law, Triangular):
+        return _triangular_at_matrices(law, stack)
+    if isinstance(law, Pareto) and law.maximum:
+        return _bounded_pareto(law, lambda whole: _at_matrices(whole, stack))
     if not isinstance(law, Uniform | Gamma | Lognormal | Weibull | Pareto | Empirical):
         return _phase_type(law, stack)
     roots, vectors = np.linalg.eig(stack)
@@ -178,6 +204,44 @@ def _uniform_at_matrices(law: Uniform, stack: Numbers) -> Numbers:
     padded = np.pad(stack * (law.high - law.low), [(0, 0), (0, size), (0, size)])
     corner = _expm(padded + np.eye(2 * size, k=size))[:, :size, size:]
     return np.asarray(_expm(stack * law.low) @ corner)
+
+
+def _ramps(z: Numbers) -> tuple[Numbers, Numbers]:
+    """E exp(-zU) for the densities 2u and 2(1 - u) on (0, 1). Their closed forms cancel near 0."""
+    small = np.abs(z) <= 1
+    near, far = np.where(small, -z, 0), np.where(small, 1, z)
+    k = np.arange(RAMP_TERMS)[::-1]
+    terms = np.array([2 / math.factorial(j + 2) for j in k])
+    rising = 2 * (1 - np.exp(-far) * (1 + far)) / far**2
+    falling = 2 * (np.exp(-far) - 1 + far) / far**2
+    return (
+        np.where(small, np.polyval(terms * (k + 1), near), rising),
+        np.where(small, np.polyval(terms, near), falling),
+    )
+
+
+def _triangular_at_matrices(law: Triangular, stack: Numbers) -> Numbers:
+    """The integrals of exp(Mx) and (1 - x)·exp(Mx) over (0, 1) are blocks of one exponential."""
+    size, total = stack.shape[-1], np.zeros_like(stack)
+    for start, end in ((law.low, law.mode), (law.mode, law.high)):
+        padded = np.pad(stack * (end - start), [(0, 0), (0, 2 * size), (0, 2 * size)])
+        top = _expm(padded + np.eye(3 * size, k=size))[:, :size]
+        flat, falling = top[:, :, size : 2 * size], top[:, :, 2 * size :]
+        side = flat - falling if start < law.mode else falling
+        total = total + 2 * (end - start) / (law.high - law.low) * _expm(stack * start) @ side
+    return total
+
+
+def _bounded_pareto(law: Pareto, transform: Callable[[Pareto], Numbers]) -> Numbers:
+    """Above the maximum, the whole law is a Pareto law again, which is taken off."""
+    assert law.maximum
+    cut_off = (law.minimum / law.maximum) ** law.shape
+    if cut_off > MAX_CUT_OFF or law.shape < MIN_BOUNDED_SHAPE:
+        raise SolverError(
+            "the transform of so narrow or flat a bounded Pareto law loses its digits"
+        )
+    whole, above = (Pareto(shape=law.shape, minimum=x) for x in (law.minimum, law.maximum))
+    return np.asarray((transform(whole) - cut_off * transform(above)) / (1 - cut_off))
 
 
 def _empirical_at_numbers(law: Empirical, s: Numbers) -> Numbers:

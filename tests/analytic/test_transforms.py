@@ -26,6 +26,10 @@ LAWS = [
     d.Pareto(shape=40, minimum=0.5),
     d.Empirical(values=[0, 1, 1, 2.5], scale=0.5),
     d.Empirical(values=SAMPLE),
+    d.Discrete(values=[0.5, 2, 7], probs=[0.75, 0.25, 0]),
+    d.Triangular(low=0.2, mode=0.5, high=2),
+    d.Triangular(low=0, mode=0, high=1),
+    d.Pareto(shape=2.5, minimum=0.5, maximum=4),
     d.Stages(stages=[d.Deterministic(value=0.3), d.Lognormal(mean=1, cv=1)]),
 ]
 every_law = pytest.mark.parametrize("law", LAWS, ids=lambda law: law.kind)
@@ -36,6 +40,8 @@ def reference(law, s):
         return math.prod(reference(stage, s) for stage in law.stages)
     if law.kind in ("deterministic", "empirical"):
         return np.exp(-s * (law.data if law.kind == "empirical" else np.array(law.value))).mean()
+    if law.kind == "discrete":
+        return np.exp(-s * np.array(law.values)) @ law.probs
     if form := law.phase_type():
         alpha, matrix = form
         return alpha @ np.linalg.solve(s * np.eye(len(alpha)) - matrix, -matrix.sum(axis=1))
@@ -44,10 +50,17 @@ def reference(law, s):
         "gamma": lambda: stats.gamma(law.shape, scale=law.mean / law.shape),
         "lognormal": lambda: stats.lognorm(law.sigma, scale=math.exp(law.mu)),
         "weibull": lambda: stats.weibull_min(law.shape, scale=law.scale),
-        "pareto": lambda: stats.pareto(law.shape, scale=law.minimum),
+        "pareto": lambda: (
+            stats.truncpareto(law.shape, law.maximum / law.minimum, scale=law.minimum)
+            if law.maximum
+            else stats.pareto(law.shape, scale=law.minimum)
+        ),
+        "triangular": lambda: stats.triang(
+            (law.mode - law.low) / (law.high - law.low), law.low, law.high - law.low
+        ),
     }[law.kind]()
     cuts = [*np.linspace(0, 40 / s.real, 400), *frozen.ppf([0, *np.linspace(0.01, 0.99, 20)])]
-    cuts = np.unique([*cuts, *frozen.isf(0.1 ** np.arange(2, 16))])
+    cuts = np.unique([*cuts, getattr(law, "mode", 0), *frozen.isf(0.1 ** np.arange(2, 16))])
     by_parts = integrate.tanhsinh(
         lambda x: np.exp(-s * x) * frozen.cdf(x.real), cuts[:-1], cuts[1:], atol=1e-16, minlevel=3
     )

@@ -1,0 +1,1 @@
+"""The classical formulas, one to a file, and the identities that give further metrics."""
