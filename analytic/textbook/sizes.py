@@ -47,7 +47,8 @@ class Size:
         if not sizes.size:
             return integral(lambda x: function(x) * self.density(x), self.cuts, low, high)
         inside = (sizes > low * (1 + SAME_TIME)) & (sizes <= high * (1 + SAME_TIME))
-        return Inexact.near(float(masses[inside] @ function(sizes[inside])), TARGET)
+        with np.errstate(over="ignore"):  # on the way to a tail of 0
+            return Inexact.near(float(masses[inside] @ function(sizes[inside])), TARGET)
 
 
 def size_of(law: Distribution) -> Size | None:
