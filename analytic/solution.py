@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
+from itertools import combinations
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -12,15 +13,19 @@ from ..model.display.results import MetricTable, format_cell
 from ..model.errors import InputError, suggest
 from ..model.features import (
     ADMISSION,
+    BATCHES,
     BREAKDOWNS,
     CLASSICAL_RULES,
     DYNAMIC_RULES,
     GENERAL_TIMES,
     MORE_TIMES,
     ORDERS,
+    OWN_RULE,
+    PHASE_TYPE,
     PRINTED_CHAIN,
     PRIORITY_QUEUE,
     REPEATS,
+    SINGLE_ARRIVALS,
     SLOTTED_TIME,
     SWITCHING_OFF,
     VACATIONS,
@@ -31,6 +36,7 @@ from ..model.metrics import COUNTS, QUANTITIES, Metric, select_metrics
 from ..model.moments import limitation
 from ..model.scenario import Scenario
 from ..model.stability import require_steady_state, without_unstable_classes
+from ..model.user_code.functions import PolicyLike, function_from
 from .solver import NoSolverError, Solver, SolverError, Value
 
 
@@ -67,6 +73,15 @@ _TEXTBOOK |= {"count", "infinite", "capacity", "patience"}
 _TEXTBOOK_QUANTITIES = _USUAL | {"queue", "number_at_arrival", "in_service", "balking", "work"}
 _TEXTBOOK_QUANTITIES |= {"time_in_queue", "total_wait", "positive_wait", "service_level"}
 _TEXTBOOK_QUANTITIES |= {"slowdown", "busy_period", "setup", "broken", "switching"}
+_CHAIN = PHASE_TYPE | SINGLE_ARRIVALS | SLOTTED_TIME | CLASSICAL_RULES | REPEATS | OWN_RULE
+_CHAIN |= VACATIONS | BATCHES | ADMISSION | SWITCHING_OFF | BREAKDOWNS
+_CHAIN |= {"deterministic", "discrete", "empirical"}  # as batches, or in slots
+_CHAIN |= {"stage-discretionary", "phase-level", "threshold", "polling"}
+_CHAIN |= {"order", "lcfs", "random", "ps", "weights"}
+_CHAIN |= {"count", "infinite", "capacity", "patience", "switchover", "marked", "finite"}
+_CHAIN_QUANTITIES = _USUAL | {"joint", "queue", "number_at_arrival", "in_service", "balking"}
+_CHAIN_QUANTITIES |= {"time_in_queue", "total_wait", "positive_wait", "service_level"}
+_CHAIN_QUANTITIES |= {"phases", "work", "busy_period", "setup", "broken", "switching"}
 
 # In order of preference. Modules are imported on demand, so a closed form does not wait for SciPy.
 SOLVERS = {
@@ -85,6 +100,9 @@ SOLVERS = {
         _TEXTBOOK_QUANTITIES,
         totals=True,
         more_statistics=True,
+    ),
+    "chain": Method(
+        "chain.solver:Chain", _CHAIN, _CHAIN_QUANTITIES, totals=True, more_statistics=True
     ),
 }
 
@@ -115,7 +133,11 @@ class Solution(MetricTable[Value]):
 
 
 def solve(
-    scenario: ScenarioLike, metrics: Iterable[str] | None = None, *, solver: str | None = None
+    scenario: ScenarioLike,
+    metrics: Iterable[str] | None = None,
+    *,
+    solver: str | None = None,
+    policy: PolicyLike | None = None,
 ) -> Solution:
     """The exact steady-state values of `metrics`.
 
@@ -128,6 +150,9 @@ def solve(
     solver
         The name of the only solver to use. Without it, each value comes from the first solver that
         covers the scenario and has the metric.
+    policy
+        Your own rule, as a function or as "module:function". It may read the numbers present and
+        who is in service.
 
     Returns
     -------
@@ -144,29 +169,48 @@ def solve(
         If those that do cannot give any of the values.
     """
     scenario = load(scenario)
+    if policy:
+        scenario = scenario.replace(policy=function_from(policy))
+    return _solve_stable_part(scenario, metrics, solver, brief=False)
+
+
+def solve_briefly(
+    scenario: Scenario, metrics: Iterable[str] | None = None, *, solver: str | None = None
+) -> Solution:
+    """`solve`, for a caller that can simulate instead.
+
+    Unless it is named, `chain` gets a second or two, and counts as no solver if it gives up.
+    """
+    return _solve_stable_part(scenario, metrics, solver, brief=solver is None)
+
+
+def _solve_stable_part(
+    scenario: Scenario, metrics: Iterable[str] | None, solver: str | None, *, brief: bool
+) -> Solution:
     wanted = select_metrics(scenario, metrics)
     part = without_unstable_classes(scenario, (metric.rank for metric in wanted))
     if part is not scenario:
         with suppress(NoSolverError):  # the solver that was named may need all the classes
-            return _solve(part, wanted, solver)
-    return _solve(scenario, wanted, solver)
+            return _solve(part, wanted, solver, brief)
+    return _solve(scenario, wanted, solver, brief)
 
 
-def _solve(scenario: Scenario, wanted: list[Metric], solver: str | None) -> Solution:
+def _solve(scenario: Scenario, wanted: list[Metric], solver: str | None, brief: bool) -> Solution:
     values: dict[Metric, Value] = {}
     for metric in wanted:
         if not scenario.is_replay and (limit := limitation(scenario, metric)) and limit.infinite:
             values[metric] = Value(None, note=limit.note)
     fitting, used = [], []
-    refusals: list[SolverError] = []
+    refusals: list[tuple[str, str]] = []  # a solver's name, and its message
     reasons: dict[Metric, str] = {}
     with threadpool_limits(1):  # threads slow the small matrices down, and change the last digits
         for method in _fitting_solvers(scenario, solver):
             fitting.append(method.name)
             try:
                 instance = method(scenario)
+                instance.brief = brief
             except SolverError as refusal:
-                refusals.append(SolverError(f"the solver {method.name} gave up: {refusal}"))
+                refusals.append((method.name, f"the solver {method.name} gave up: {refusal}"))
                 continue
             for metric in [metric for metric in wanted if metric not in values]:
                 try:
@@ -174,12 +218,16 @@ def _solve(scenario: Scenario, wanted: list[Metric], solver: str | None) -> Solu
                         values[metric] = value
                         used.append(method.name)
                 except SolverError as refusal:
-                    refusals.append(SolverError(f"the solver {method.name} gave up: {refusal}"))
-                    reasons[metric] = str(refusals[-1])
+                    refusals.append((method.name, f"the solver {method.name} gave up: {refusal}"))
+                    reasons.setdefault(metric, refusals[-1][1])
             if all(metric in values for metric in wanted):
                 break
     if refusals and not values:
-        raise refusals[0]
+        name, message = refusals[0]
+        if not (brief and name == "chain"):
+            raise SolverError(message)
+        if fitting == ["chain"]:
+            raise NoSolverError(message, summary="the solver chain gave up")
     lacking = f"not available from {' or '.join(fitting)}"
     rows = {m.name: values.get(m) or Value(None, note=reasons.get(m, lacking)) for m in wanted}
     return Solution(metrics=rows, solver=" + ".join(dict.fromkeys(used)) or fitting[0])
@@ -237,4 +285,19 @@ def _fitting_solvers(scenario: Scenario, choice: str | None) -> Iterator[type[So
     if len(misfits) == len(names):
         summary = "no solver covers this scenario"
         unknown = features.difference(*(SOLVERS[name].features for name in names))
-        raise NoSolverError(f"{summary}: {'; '.join(misfits)}", summary=summary, features=unknown)
+        cause = (
+            "; ".join(misfits)
+            if choice
+            else _obstacle(features, dict(zip(names, misfits, strict=True)))
+        )
+        raise NoSolverError(f"{summary}: {cause}", summary=summary, features=unknown)
+
+
+def _obstacle(features: frozenset[str], misfits: dict[str, str]) -> str:
+    """The objections of the solvers that know all the features; else the fewest that none joins."""
+    if nearest := [misfits[name] for name in SOLVERS if features <= SOLVERS[name].features]:
+        return "; ".join(nearest)
+    sizes = range(2, len(features) + 1)
+    groups = (group for size in sizes for group in combinations(sorted(features), size))
+    clash = next(g for g in groups if not any(m.features >= {*g} for m in SOLVERS.values()))
+    return "none takes " + " together with ".join(dict.fromkeys(in_words([f]) for f in clash))

@@ -60,6 +60,7 @@ class Solver(ABC):
     """
 
     name: ClassVar[str]
+    brief = False  # whether to give up what would take more than a second or two
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario

@@ -42,13 +42,14 @@ def solve(
     file: o.File,
     metric: o.Metrics = None,
     solver: Annotated[str | None, o.flag("NAME", "Use this solver only.")] = None,
+    policy: o.Policy = None,
     as_json: o.Json = False,
 ) -> None:
     """Compute exact values."""
     with running():
         from .. import analytic
 
-        result = analytic.solve(file, metric, solver=solver)
+        result = analytic.solve(file, metric, solver=solver, policy=policy)
     show(result, as_json)
 
 

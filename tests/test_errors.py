@@ -43,7 +43,9 @@ def test_an_unstable_class_is_named():
 
 
 def test_the_features_that_no_solver_has_are_named():
-    scenario = load(mm1(server={"count": 2}))
+    scenario = load(mm1())
+    recorded = scenario.classes[0].replace(arrivals={"kind": "trace", "times": [1, 2]})
+    scenario = scenario.replace(classes=[recorded])
     error = unpickled(NoSolverError, solve, scenario)
     assert error.features == scenario.features - load(mm1()).features != set()
     assert str(error) == f"{error.reason}; simulate the scenario instead"

@@ -6,8 +6,8 @@ from numbers import Real
 from os import PathLike
 from typing import Any
 
-from ..analytic import NoSolverError, SolverError, Value, solve
-from ..analytic.solution import require_stable
+from ..analytic import NoSolverError, SolverError, Value
+from ..analytic.solution import require_stable, solve_briefly
 from ..model import InputError, Scenario, UserCodeError
 from ..model.data.text import FilePath
 from ..model.files.claims import read_claims
@@ -130,7 +130,7 @@ def exact_values(
 ) -> tuple[str | None, dict[Metric, Value], str | None]:
     """Our solver's name and its values; or, unless one was asked for, why there is none."""
     try:
-        solution = solve(scenario, [metric.name for metric in metrics], solver=solver)
+        solution = solve_briefly(scenario, [metric.name for metric in metrics], solver=solver)
     except (NoSolverError, SolverError) as refusal:
         if solver is not None:
             raise

@@ -7,7 +7,8 @@ from typing import Any, Literal
 
 from threadpoolctl import threadpool_limits
 
-from ...analytic import NoSolverError, solve
+from ...analytic import NoSolverError
+from ...analytic.solution import solve_briefly
 from ...model import NoSteadyStateError, QueuecheckError, Scenario
 from ...model.user_code.functions import describe_failure
 from ...sim.engines import EngineName
@@ -116,6 +117,6 @@ def _why_unsolved(task: Task) -> tuple[str, str | None]:
     """Raises SolverError if a solver covers the cell but gives up, for that is a failure."""
     name = task.solver if isinstance(task.solver, str) else None
     try:
-        return "; ".join(solve(task.scenario, task.metrics, solver=name).notes()), None
+        return "; ".join(solve_briefly(task.scenario, task.metrics, solver=name).notes()), None
     except NoSolverError as refusal:
         return refusal.reason, refusal.summary

@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...analytic import NoSolverError, SolverError, solve
-from ...analytic.solution import require_stable
+from ...analytic import NoSolverError, SolverError
+from ...analytic.solution import require_stable, solve_briefly
 from ...model import InputError, NoSteadyStateError, Scenario
 from ...model.metrics import Metric
 from ...model.user_code.functions import PolicyLike
@@ -161,7 +161,7 @@ def _solve(
             require_stable(scenario)
             with suppress(NoSolverError, SolverError):
                 if exact and metrics:
-                    solution = solve(scenario, [metric.name for metric in metrics])
+                    solution = solve_briefly(scenario, [metric.name for metric in metrics])
                     for metric in metrics:
                         row = solution[metric.name]
                         if row.value is not None or is_infinite(scenario, metric):

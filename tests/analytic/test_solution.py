@@ -7,7 +7,7 @@ import pytest
 
 from queuecheck.analytic import NoSolverError, SolverError, solve
 from queuecheck.model import InputError, NoSteadyStateError
-from support import CASES, W1, customers, erlang, exponential, fixed, queue
+from support import CASES, W1, customers, erlang, exponential, fixed, queue, without_solver
 
 COUNTS = ["number.mean", "number.variance", "number.pmf(2)", "number.tail(3)"]
 TIMES = ["wait.mean", "sojourn.moment(2)", "sojourn.tail(4.3)", "wait.quantile(0.95)"]
@@ -68,10 +68,12 @@ def test_refusals_name_their_cause():
         solve(W1, solver="jaiswal-jain")
     with pytest.raises(NoSolverError, match="exponential service only"):
         solve(two_classes(DIFFERENT, 1.0, erlang(2, 1.0)), solver="mg1")
-    with pytest.raises(NoSolverError, match="patience"):
-        solve(two_classes("fcfs", 1.0, 1.0, patience=exponential(1.0)))
+    with pytest.raises(NoSolverError, match="chain needs exponential patience"):
+        solve(two_classes("preemptive", 1.0, 1.0, patience=fixed(1.0)))
+    with pytest.raises(NoSolverError, match="none takes several servers together with 'lognormal'"):
+        solve(without_solver(W1))
     with pytest.raises(NoSolverError, match="mg1 does not cover finite buffers"):
-        solve(two_classes("fcfs", 1.0, fixed(1.0), capacity=3))
+        solve(two_classes("fcfs", 1.0, fixed(1.0), capacity=3), solver="mg1")
     with pytest.raises(NoSteadyStateError, match="'low'"):
         solve(two_classes("preemptive", 1.0, 2.0))
 

@@ -14,7 +14,7 @@ from queuecheck.experiments.campaigns.report import write_report
 from queuecheck.experiments.grid import expand
 from queuecheck.model import InputError
 from queuecheck.validation import Finding
-from support import W1
+from support import W1, without_solver
 from support.pages import ODD_NAMES, Page
 
 MEAN = "low.sojourn.mean"
@@ -170,7 +170,7 @@ def test_all_cells_failed(tmp_path):
 
 
 def test_without_a_solver_the_simulation_is_still_drawn(tmp_path):
-    keys = {"scenario": W1.replace(server={"count": 2}), "metrics": [MEAN], "tolerance": 0.1}
+    keys = {"scenario": without_solver(W1), "metrics": [MEAN], "tolerance": 0.1}
     grid = {"load": [0.3, 0.5, 1.2]}
     result = campaign(keys | {"grid": grid, "seed": 1}, tmp_path, workers=1).summary
     page = Page(tmp_path / "report.html")

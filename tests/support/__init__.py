@@ -32,6 +32,10 @@ def erlang(phases, mean):
     return {"kind": "erlang", "phases": phases, "mean": mean}
 
 
+def lognormal(mean):
+    return {"kind": "lognormal", "mean": mean, "cv": 1.0}
+
+
 def fixed(value):
     return {"kind": "deterministic", "value": value}
 
@@ -55,3 +59,9 @@ def queue(discipline, *classes, **extra):
 
 W1 = queue("preemptive", customers("high", 0.3, 1.0), customers("low", 0.5, 1.0))
 W2 = queue("preemptive", customers("high", 0.3, 1.0), customers("low", 0.65, 1.0))
+
+
+def without_solver(scenario):
+    """With two servers and lognormal service of the same means, which no solver covers."""
+    classes = [c.replace(service=lognormal(c.service.moment(1))) for c in scenario.classes]
+    return scenario.replace(classes=classes, server={"count": 2})

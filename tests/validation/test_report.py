@@ -14,7 +14,7 @@ from queuecheck.validation import validate
 from queuecheck.validation.report import plot_gaps, plot_tails, tails
 from queuecheck.validation.report.page import require_writable
 from queuecheck.validation.report.single import write_report
-from support import W1, case, customers, fixed, queue
+from support import W1, case, customers, fixed, queue, without_solver
 from support.pages import ODD_NAMES, Page
 
 QUICK = {"tolerance": 0.05, "seed": 1, "workers": 1}
@@ -122,7 +122,7 @@ def test_names_stay_text_when_the_user_saves_a_figure():
 
 
 def test_without_a_solver_it_shows_the_general_laws(tmp_path):
-    page = report(tmp_path, W1.replace(server={"count": 2}), ["low.wait.mean"])
+    page = report(tmp_path, without_solver(W1), ["low.wait.mean"])
     assert page.says("general laws judged")
     assert page.says("No solver gives these tails")
     assert page.says("Little's λW / L", "text")

@@ -8,10 +8,9 @@ import pytest
 from queuecheck.model import InputError, NoSteadyStateError
 from queuecheck.sim.models import PreemptiveModel
 from queuecheck.validation import validate
-from support import W1, W2, customers, erlang, exponential, fixed, queue
+from support import W1, W2, customers, erlang, exponential, fixed, queue, without_solver
 
 MM1 = queue("fcfs", customers("jobs", 0.5, 1.0))
-MM2 = queue("fcfs", customers("jobs", 1.0, 1.0), server={"count": 2})  # which no solver covers
 LOW = "low.sojourn.mean"
 
 
@@ -48,11 +47,11 @@ def test_a_row_says_whether_the_claim_or_the_solver_failed():
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["verdict"] == "disagree"
 
 
-@pytest.mark.parametrize(("claim", "verdict"), [(4 / 3, "agree"), (1.4, "disagree")])
+@pytest.mark.parametrize(("claim", "verdict"), [(0.25, "agree"), (0.2625, "disagree")])
 def test_claims_are_judged_without_a_solver(claim, verdict):
-    result = run(MM2, {"jobs.sojourn.mean": claim})
+    result = run(without_solver(MM1), {"jobs.utilization": claim})
     assert (result.verdict, result.solver, result.checks) == (verdict, None, {})
-    assert result["jobs.sojourn.mean"].analytic is None
+    assert result["jobs.utilization"].analytic is None
 
 
 def test_a_small_bias_agrees_and_is_marked():

@@ -6,7 +6,8 @@ import time
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...analytic import NoSolverError, SolverError, solve
+from ...analytic import NoSolverError, SolverError
+from ...analytic.solution import solve_briefly
 from ...model import Scenario
 from ...model.metrics import parse_metric
 from ...sim import Simulation, simulate
@@ -118,7 +119,7 @@ def _exact(scenario: Scenario, points: Points) -> dict[str, float]:
         if not names or time.process_time() > deadline:
             break
         try:
-            solution = solve(scenario, names)
+            solution = solve_briefly(scenario, names)
         except (NoSolverError, SolverError):
             break
         # Below its error a tail is noise, which a logarithmic axis would blow up.

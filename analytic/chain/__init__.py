@@ -1,0 +1,1 @@
+"""The Markov chain that a scenario's rules generate."""
