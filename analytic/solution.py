@@ -294,9 +294,13 @@ def _fitting_solvers(scenario: Scenario, choice: str | None) -> Iterator[type[So
 
 
 def _obstacle(features: frozenset[str], misfits: dict[str, str]) -> str:
-    """The objections of the solvers that know all the features; else the fewest that none joins."""
+    """Why none fits.
+
+    These are the objections of the solvers that know all the features, and of the last, which is
+    the most general. If there are none, it is the fewest features that no solver takes together.
+    """
     if nearest := [misfits[name] for name in SOLVERS if features <= SOLVERS[name].features]:
-        return "; ".join(nearest)
+        return "; ".join(dict.fromkeys([*nearest, list(misfits.values())[-1]]))
     sizes = range(2, len(features) + 1)
     groups = (group for size in sizes for group in combinations(sorted(features), size))
     clash = next(g for g in groups if not any(m.features >= {*g} for m in SOLVERS.values()))

@@ -16,10 +16,10 @@ from queuecheck.model import NoSteadyStateError
 from queuecheck.sim import IDLE
 from support import case, case_names, customers, erlang, exponential, fixed, queue, stages
 
-LIGHT = customers("high", 0.1, 0.5), customers("low", 0.1, erlang(2, 1.0))
+LIGHT = customers("high", 0.02, 0.5), customers("low", 0.02, erlang(2, 1.0))
 BUFFERED = [each | {"capacity": 3} for each in LIGHT]
 METRICS = "number.variance number_at_departure.pmf(1) preemptions.mean wait.mean"
-TIMES = "wait.quantile(0.99) completion.variance sojourn.tail(2.5)"
+TIMES = "wait.quantile(0.999) completion.variance sojourn.tail(2.5)"
 
 
 def assert_exact(scenario, truths, **options):
@@ -56,7 +56,7 @@ def test_reference_cases(name):
     ],
 )
 def test_other_solvers_agree_on_counts_and_times(solver, discipline):
-    low = customers("low", 0.05, stages(erlang(2, 0.5), exponential(0.3)))
+    low = customers("low", 0.02, stages(erlang(2, 0.5), exponential(0.3)))
     scenario, names = queue(discipline, LIGHT[0], low), of_both(f"{METRICS} {TIMES}")
     assert_same(solve(scenario, names, solver="chain"), solve(scenario, names, solver=solver))
 

@@ -7,7 +7,17 @@ import pytest
 
 from queuecheck.analytic import NoSolverError, SolverError, solve
 from queuecheck.model import InputError, NoSteadyStateError
-from support import CASES, W1, customers, erlang, exponential, fixed, queue, without_solver
+from support import (
+    CASES,
+    W1,
+    customers,
+    erlang,
+    exponential,
+    fixed,
+    lognormal,
+    queue,
+    without_solver,
+)
 
 COUNTS = ["number.mean", "number.variance", "number.pmf(2)", "number.tail(3)"]
 TIMES = ["wait.mean", "sojourn.moment(2)", "sojourn.tail(4.3)", "wait.quantile(0.95)"]
@@ -70,8 +80,10 @@ def test_refusals_name_their_cause():
         solve(two_classes(DIFFERENT, 1.0, erlang(2, 1.0)), solver="mg1")
     with pytest.raises(NoSolverError, match="chain needs exponential patience"):
         solve(two_classes("preemptive", 1.0, 1.0, patience=fixed(1.0)))
-    with pytest.raises(NoSolverError, match="none takes several servers together with 'lognormal'"):
+    with pytest.raises(NoSolverError, match=r"several servers.*chain does not cover 'lognormal'"):
         solve(without_solver(W1))
+    with pytest.raises(NoSolverError, match="none takes 'lognormal' together with a rule of"):
+        solve(two_classes("preemptive", 1.0, lognormal(1.0)), policy=lambda _: 0)
     with pytest.raises(NoSolverError, match="mg1 does not cover finite buffers"):
         solve(two_classes("fcfs", 1.0, fixed(1.0), capacity=3), solver="mg1")
     with pytest.raises(NoSteadyStateError, match="'low'"):

@@ -79,8 +79,9 @@ def test_the_end_of_the_budget_is_reported():
 
 def test_solved_and_simulated_points_compete():
     """Erlang C: at an offered load of 0.8 the mean waits are 4, 0.19 and 0.024."""
+    disguised = {"kind": "weibull", "mean": 1.0, "cv": 1.0}  # exponential, but no solver sees that
     study = {
-        "scenario": queue("fcfs", customers("a", 0.8, 1.0)),
+        "scenario": queue("fcfs", customers("a", 0.8, disguised)),
         "grid": {"server.count": [1, 2, 3]},
         "cost": "server.count",
         "constraints": ["a.wait.mean < 0.25"],
