@@ -303,6 +303,23 @@ def test_dynamic_priorities_have_the_static_ones_as_limits(rule, limit):
     assert_agreement(queue(rule, *classes), names, "mg1", queue(limit, *classes))
 
 
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        one_class(2.0, 1.0, server={"count": 2}, patience=exponential(2.0)),
+        one_class(0.4, erlang(2, 1.0), retrial={"rate": 2.0}),
+        one_class(
+            0.4,
+            1.0,
+            server={"breakdown": {"rate": 0.2, "repair": erlang(2, 1.0), "when": "always"}},
+        ),
+    ],
+    ids=["patience", "retrials", "breakdowns"],
+)
+def test_it_agrees_with_the_generated_chain(scenario):
+    assert_agreement(scenario, ["a.number.mean", "a.wait.mean", "system.empty"], "chain")
+
+
 def test_it_agrees_with_the_other_solvers():
     names = [f"a.number.{statistic}" for statistic in COUNTS]
     names += ["a.wait.mean", "a.sojourn.mean", "system.empty"]
