@@ -65,6 +65,7 @@ _USUAL = _COUNTS | {"wait", "completion", "sojourn", "preemptions", "utilization
 _USUAL |= {"loss", "abandonment", "vacation"}
 _MA = PRIORITY_QUEUE | SLOTTED_TIME | VACATIONS | {"capacity"}
 _WORKLOAD = (PRIORITY_QUEUE - REPEATS - PRINTED_CHAIN - {"threshold"}) | {"marked"}
+_WORKLOAD |= {"discrete", "triangular"}
 # Each of its formulas names its own features, and takes only some of these together.
 _TEXTBOOK = GENERAL_TIMES | MORE_TIMES | CLASSICAL_RULES | DYNAMIC_RULES | ORDERS - {"weights"}
 _TEXTBOOK |= ADMISSION | SWITCHING_OFF | BREAKDOWNS | {"phase-level", "switchover", "vacation"}

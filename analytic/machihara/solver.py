@@ -3,8 +3,6 @@
 import math
 from functools import partial
 
-import numpy as np
-
 from ...model import Preemptive, Scenario
 from ...model.features import in_words
 from ...model.files.scenarios import ScenarioLike, load
@@ -14,6 +12,7 @@ from ...model.stability import effective_service_index, overload, require_steady
 from ..laws import ALWAYS_ZERO, ROUNDING_ERROR, CountLaw
 from ..solution import SOLVERS
 from ..solver import NoSolverError, Solver, SolverError, Value
+from ..toolbox.floats import within_range
 from .accuracy import Moments, estimate
 from .completion import NOBODY, MapClass
 from .queue import LowQueue
@@ -51,11 +50,8 @@ class Machihara(Solver):
         return None if all(c.arrivals.markovian() for c in classes) else "needs Markovian arrivals"
 
     def evaluate(self, metric: Metric) -> Value | None:
-        try:
-            with np.errstate(over="raise", invalid="raise", divide="raise"):
-                return self._evaluate(metric)
-        except (ArithmeticError, np.linalg.LinAlgError):
-            raise SolverError("the value is beyond the range of floating-point numbers") from None
+        with within_range():
+            return self._evaluate(metric)
 
     def _evaluate(self, metric: Metric) -> Value | None:
         rank = len(self._queues) - 1 if metric.rank is None else metric.rank

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.description import Array
 from ..machihara.atoms import MAX_ENTRIES, MAX_STEPS, common_step
-from ..machihara.rules import exponentials, point_masses
+from ..machihara.rules import exponentials
 from ..mg1.atoms import atoms_of, atoms_of_sum, mixture
 from ..solver import SolverError
 from ..toolbox.floats import Numbers
@@ -20,7 +20,7 @@ def time_atoms(queue: Queue, rank: int, quantity: str, horizon: float) -> Atoms:
     """At least up to `horizon`. A wait has one, at 0, since arrival times have a density."""
     if quantity == "wait":
         return Atoms.at(0.0, queue.at_once(rank).sum())
-    if point_masses(queue.classes[rank].service) is None:
+    if not atoms_of(queue.classes[rank].service).masses.size:
         return NO_ATOMS
     start = queue.start(rank) if quantity == "completion" else queue.at_once(rank)
     passage, parts = queue.passage(queue.overtaking(rank)), []
@@ -41,7 +41,7 @@ def _lengthened(exposed: Atoms, passage: Passage, start: Array, horizon: float) 
     With G for those classes alone, start·exp((G + sI)·x)·e is the LST of what they add to a time x.
     """
     lengths, shares = exposed
-    discrete = [(d, law) for d, law in passage.inputs if point_masses(law) is not None]
+    discrete = [(d, law) for d, law in passage.inputs if atoms_of(law).masses.size]
     if not discrete:
         return Atoms(lengths, shares * (exponentials(passage.quiet, lengths).sum(axis=2) @ start))
     values = np.unique(np.concatenate([atoms_of(law).positions for _, law in discrete]))

@@ -12,7 +12,7 @@ from ...model.metrics import Metric
 from ...model.stability import require_steady_state
 from ..laws import ALWAYS_ZERO, ROUNDING_ERROR, CountLaw, with_error
 from ..solver import Solver, SolverError, Value
-from ..toolbox.floats import ACCEPTED_ERROR, Numbers
+from ..toolbox.floats import ACCEPTED_ERROR, Numbers, within_range
 from ..toolbox.inversion import coefficients_from_pgf
 from ..toolbox.series import Series
 from .jobs import job_of
@@ -61,11 +61,8 @@ class Workload(Solver):
         return None
 
     def evaluate(self, metric: Metric) -> Value | None:
-        try:
-            with np.errstate(over="raise", invalid="raise", divide="raise"):
-                return self._evaluate(metric)
-        except (ArithmeticError, np.linalg.LinAlgError):
-            raise SolverError("the value is beyond the range of floating-point numbers") from None
+        with within_range():
+            return self._evaluate(metric)
 
     def _evaluate(self, metric: Metric) -> Value | None:
         quantity, rank = metric.quantity, metric.rank or 0

@@ -78,7 +78,9 @@ def test_a_tail_on_a_kink_and_a_far_one_keep_to_their_errors():
 
 
 def test_quantiles_on_an_atom_and_off_it():
-    scenario = queue("preemptive", customers("a", 0.3, 0.5), customers("b", 0.2, fixed(1.0)))
+    triangular = {"kind": "triangular", "low": 0, "mode": 0.5, "high": 1}
+    discrete = {"kind": "discrete", "values": [1, 2], "probs": [0.9, 0.1]}
+    scenario = queue("preemptive", customers("a", 0.3, triangular), customers("b", 0.2, discrete))
     assert_same(scenario, scenario, "mg1", ["b.completion.quantile(0.5)", "a.wait.quantile(0.95)"])
 
 
