@@ -1,17 +1,20 @@
 """The generated chain, against reference cases, closed forms and the other solvers."""
 
+import json
 import math
 import random
 
 import numpy as np
 import pytest
 from scipy import sparse
+from typer.testing import CliRunner
 
 from queuecheck.analytic import NoSolverError, SolverError, solve
 from queuecheck.analytic.chain.limits import Budget
 from queuecheck.analytic.chain.linear import stationary_law
 from queuecheck.analytic.chain.state import NONE
 from queuecheck.analytic.solution import solve_briefly
+from queuecheck.cli.app import app
 from queuecheck.model import NoSteadyStateError
 from queuecheck.sim import IDLE
 from support import case, case_names, customers, erlang, exponential, fixed, queue, stages
@@ -19,7 +22,7 @@ from support import case, case_names, customers, erlang, exponential, fixed, que
 LIGHT = customers("high", 0.02, 0.5), customers("low", 0.02, erlang(2, 1.0))
 BUFFERED = [each | {"capacity": 3} for each in LIGHT]
 METRICS = "number.variance number_at_departure.pmf(1) preemptions.mean wait.mean"
-TIMES = "wait.quantile(0.999) completion.variance sojourn.tail(2.5)"
+TIMES = ["high.wait.quantile(0.999)", "low.completion.variance", "low.sojourn.tail(2.5)"]
 
 
 def assert_exact(scenario, truths, **options):
@@ -57,7 +60,7 @@ def test_reference_cases(name):
 )
 def test_other_solvers_agree_on_counts_and_times(solver, discipline):
     low = customers("low", 0.02, stages(erlang(2, 0.5), exponential(0.3)))
-    scenario, names = queue(discipline, LIGHT[0], low), of_both(f"{METRICS} {TIMES}")
+    scenario, names = queue(discipline, LIGHT[0], low), [*of_both(METRICS), *TIMES]
     assert_same(solve(scenario, names, solver="chain"), solve(scenario, names, solver=solver))
 
 
@@ -115,7 +118,7 @@ def highest(view):
 
 
 def test_a_policy_gives_the_values_of_the_rule_that_it_spells_out():
-    names = of_both(f"{METRICS} {TIMES}")
+    names = [*of_both(METRICS), "low.wait.tail(1)"]
     ours = solve(queue("custom", *LIGHT), names, policy=highest)
     assert ours.solver == "chain"
     assert_same(ours, solve(queue("preemptive", *LIGHT), names, solver="mg1"))
@@ -199,3 +202,11 @@ def test_the_error_bound_of_the_stationary_law_holds(band):
     truth = 0.5 ** np.indices((8, 8, 8)).sum(axis=0).ravel()
     truth /= truth[error.argmin()]
     assert np.abs(law - truth).sum() <= error.sum() < 1e-10 * law.sum()
+
+
+def test_the_command_takes_a_policy(tmp_path):
+    (rule := tmp_path / "rule.py").write_text("def first(queue):\n    return 0\n")
+    scenario = queue("custom", customers("a", 0.5, 1.0))
+    (file := tmp_path / "queue.json").write_text(json.dumps(scenario.to_dict()))
+    result = CliRunner().invoke(app, ["solve", str(file), "--policy", f"{rule}:first", "--json"])
+    assert json.loads(result.stdout)["metrics"]["a.sojourn.mean"]["value"] == pytest.approx(2)

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from queuecheck.analytic import SolverError
 from queuecheck.analytic.mg1.solver import MG1
+from queuecheck.analytic.solution import SOLVERS
 from queuecheck.cli.app import app
 from queuecheck.experiments import campaign
 from queuecheck.model import InputError, InputWarning
@@ -70,6 +71,7 @@ def test_a_solver_that_gives_up_is_a_failure_and_is_tried_again(tmp_path, monkey
     keys = small(grid={"load": 0.3, "discipline.kind": "fcfs"})
     with monkeypatch.context() as patch:
         patch.setattr(MG1, "evaluate", give_up)
+        patch.setattr("queuecheck.analytic.solution.SOLVERS", {"mg1": SOLVERS["mg1"]})
         table = campaign(keys, tmp_path)
     assert (table.verdict[0], table.summary.verdict) == ("failed", "inconclusive")
     assert "no convergence" in table.note[0]
