@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from functools import cache, cached_property
 
+import numpy as np
+
 from ...model.description import Array
 from ...model.metrics import Metric, natural_size
 from ...model.scenario import Scenario
@@ -20,6 +22,16 @@ from .truncation import Truncation
 
 AIMED_ERROR = 1e-8
 REFINEMENTS = 4
+# Quantities that are exactly 0 without any of these features.
+CAUSES = {
+    "loss": {"capacity", "shared_capacity"},
+    "balking": {"balking"},
+    "abandonment": {"patience"},
+    "vacation": {"vacation"},
+    "setup": {"setup"},
+    "broken": {"breakdown"},
+    "switching": {"switchover"},
+}
 
 
 class Chain(Solver):
@@ -44,6 +56,8 @@ class Chain(Solver):
         if not has_metric(self.scenario, metric):
             return None
         truncation = self._truncation(by_levels=True)
+        if metric.quantity in CAUSES and self.scenario.features.isdisjoint(CAUSES[metric.quantity]):
+            return Value(0.0, 0.0)
         if value := self._refined(truncation, metric, measure):
             return value
         if truncation.levels:  # a tagged customer needs every state listed
@@ -66,6 +80,7 @@ class Chain(Solver):
             raise kept
         return kept
 
+    @np.errstate(over="ignore", invalid="ignore")  # an overflow is refused at the end
     def _refined(
         self,
         truncation: Truncation,
@@ -90,6 +105,8 @@ class Chain(Solver):
                 if error > ACCEPTED_ERROR * size:
                     raise
                 break
-        if not error <= ACCEPTED_ERROR * size:
+        if not math.isfinite(value + error):
+            raise SolverError("the value is beyond the range of floating-point numbers")
+        if error > ACCEPTED_ERROR * size:
             raise SolverError(f"the error of {metric.name} stays at about {error:.0e}")
         return Value(min(value, 1.0) if metric.is_probability else value, error)
