@@ -227,7 +227,8 @@ def test_an_impossible_family_is_refused(options, message):
         ("--service exponential --classes 2-4 --load 0.5 --scenarios 5", 0, "agree"),
         ("--service exponential,erlang --disciplines fcfs --disciplines preemptive", 1, "disagree"),
         (
-            "--arrivals renewal --classes 3 --scenarios 1 --max-customers 1e3 --engine simpy",
+            "--arrivals renewal --classes 3 --scenarios 1 --max-customers 1e3 --engine simpy"
+            " --service deterministic --interrupted repeat-different --load 0.3",  # so, no solver
             3,
             "inconclusive",
         ),
