@@ -83,6 +83,8 @@ _CHAIN |= {"count", "infinite", "capacity", "patience", "switchover", "marked", 
 _CHAIN_QUANTITIES = _USUAL | {"joint", "queue", "number_at_arrival", "in_service", "balking"}
 _CHAIN_QUANTITIES |= {"time_in_queue", "total_wait", "positive_wait", "service_level"}
 _CHAIN_QUANTITIES |= {"phases", "work", "busy_period", "setup", "broken", "switching"}
+_POOLED = GENERAL_TIMES | MORE_TIMES | SWITCHING_OFF | {"poisson", "fcfs", "lcfs", "random"}
+_POOLED |= {"count", "capacity", "shared_capacity", "patience", "balking", "vacation"}
 
 # In order of preference. Modules are imported on demand, so a closed form does not wait for SciPy.
 SOLVERS = {
@@ -102,10 +104,14 @@ SOLVERS = {
         totals=True,
         more_statistics=True,
     ),
+    "pooled": Method(
+        "pooled:Pooled", _POOLED, _CHAIN_QUANTITIES, totals=True, more_statistics=True
+    ),
     "chain": Method(
         "chain.solver:Chain", _CHAIN, _CHAIN_QUANTITIES, totals=True, more_statistics=True
     ),
 }
+_BUDGETED = {"pooled", "chain"}  # which give up early if they are asked briefly
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -192,11 +198,18 @@ def _solve_stable_part(
     part = without_unstable_classes(scenario, (metric.rank for metric in wanted))
     if part is not scenario:
         with suppress(NoSolverError):  # the solver that was named may need all the classes
-            return _solve(part, wanted, solver, brief)
-    return _solve(scenario, wanted, solver, brief)
+            return best_values(part, wanted, solver, brief, {})
+    return best_values(scenario, wanted, solver, brief, {})
 
 
-def _solve(scenario: Scenario, wanted: list[Metric], solver: str | None, brief: bool) -> Solution:
+def best_values(
+    scenario: Scenario,
+    wanted: list[Metric],
+    solver: str | None,
+    brief: bool,
+    built: dict[str, Solver],
+) -> Solution:
+    """Each from the first solver that has it. Those in `built` are used again, and others added."""
     values: dict[Metric, Value] = {}
     for metric in wanted:
         if not scenario.is_replay and (limit := limitation(scenario, metric)) and limit.infinite:
@@ -208,7 +221,7 @@ def _solve(scenario: Scenario, wanted: list[Metric], solver: str | None, brief: 
         for method in _fitting_solvers(scenario, solver):
             fitting.append(method.name)
             try:
-                instance = method(scenario)
+                instance = built[method.name] = built.get(method.name) or method(scenario)
                 instance.brief = brief
             except SolverError as refusal:
                 refusals.append((method.name, f"the solver {method.name} gave up: {refusal}"))
@@ -225,9 +238,9 @@ def _solve(scenario: Scenario, wanted: list[Metric], solver: str | None, brief: 
                 break
     if refusals and not values:
         name, message = refusals[0]
-        if not (brief and name == "chain"):
+        if not (brief and name in _BUDGETED):
             raise SolverError(message)
-        if fitting == ["chain"]:
+        if _BUDGETED.issuperset(fitting):
             raise NoSolverError(message, summary="the solver chain gave up")
     lacking = f"not available from {' or '.join(fitting)}"
     rows = {m.name: values.get(m) or Value(None, note=reasons.get(m, lacking)) for m in wanted}
@@ -242,6 +255,13 @@ def require_stable(scenario: Scenario) -> None:
         next(_fitting_solvers(scenario, None))(scenario)
     except (NoSolverError, SolverError):
         return
+
+
+def is_covered(scenario: Scenario) -> bool:
+    try:
+        return bool(next(_fitting_solvers(scenario, None)))
+    except NoSolverError:
+        return False
 
 
 def require_fit(scenario: Scenario, method: type[Solver]) -> None:

@@ -21,10 +21,8 @@ def main():
         | {"capacity": CAPACITY}
         for name, rate in (("high", 0.99), ("low", 0.01))
     ]
-    scenario, budget = (
-        load({"classes": classes, "discipline": {"kind": "non-preemptive"}}),
-        Budget(),
-    )
+    scenario = load({"classes": classes, "discipline": {"kind": "non-preemptive"}})
+    budget = Budget()
     law = Steady(scenario, arrival_events(scenario, budget), [CAPACITY] * 2, None, budget).law
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(f"{law.shape[1]:,} states, {time.process_time():.0f} s, {gigabytes:.1f} GB")

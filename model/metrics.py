@@ -83,6 +83,16 @@ QUANTITIES = {
 }
 TIMES = tuple(name for name, quantity in QUANTITIES.items() if quantity.time_power == 1)
 COUNTS = tuple(name for name, quantity in QUANTITIES.items() if "pmf" in quantity.statistics)
+# Shares that are 0 unless the scenario has one of these features.
+CAUSES = {
+    "loss": {"capacity", "shared_capacity"},
+    "abandonment": {"patience"},
+    "balking": {"balking"},
+    "vacation": {"vacation"},
+    "setup": {"setup"},
+    "broken": {"breakdown"},
+    "switching": {"switchover"},
+}
 
 
 @dataclass(frozen=True)
@@ -243,3 +253,8 @@ def natural_size(scenario: ScenarioFields, metric: Metric) -> float:
     """The metric's unit: 1 for a pure number, else a power of the class's mean service time."""
     mean = scenario.classes[metric.rank or 0].service.moment(1)
     return float(mean**metric.time_power) if mean < math.inf else 1.0
+
+
+def lacks_cause(scenario: ScenarioFields, metric: Metric) -> bool:
+    """Whether the metric is a share that nothing in the scenario can bring about."""
+    return metric.quantity in CAUSES and scenario.features.isdisjoint(CAUSES[metric.quantity])

@@ -63,3 +63,10 @@ def most_present(scenario: Scenario, rank: int) -> float:
     balking = list(customers.balking or ())
     bounds = [customers.capacity, scenario.capacity, getattr(customers.arrivals, "sources", None)]
     return min([*filter(None, bounds), balking.index(1) if 1 in balking else math.inf])
+
+
+def irregular_part(scenario: Scenario) -> int:
+    """The number of customers up to which the rules can depend on how many there are."""
+    server = scenario.server
+    balking = max(len(c.balking or ()) for c in scenario.classes)
+    return max(server.places, server.n_policy or 0, balking)

@@ -7,17 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..toolbox.floats import Numbers
 from .arrivals import Event
 from .limits import Budget
 from .moves import Moves
 from .state import State
+from .translation import Row, Translation
 
 
 class Graph(NamedTuple):
     """A chain whose state number i·m + j is the station's `states[i]` in arrival phase j of m.
 
     `rates` has no diagonal; in slots it holds probabilities. `notes[s, k]` is how often the event
-    `keys[k]` happens per unit of time in state s.
+    `keys[k]` happens per unit of time in state s. The numbers of customers in that key are short
+    by the `excess[i]` of each class.
     """
 
     states: list[State]
@@ -25,6 +28,7 @@ class Graph(NamedTuple):
     rates: sparse.csr_array
     keys: list[Hashable]
     notes: sparse.csr_array
+    excess: Numbers
 
 
 class _Entries:
@@ -32,6 +36,10 @@ class _Entries:
 
     def __init__(self) -> None:
         self.ends, self.columns, self.values = array("q", [0]), array("q"), array("d")
+
+    def end_row(self, values: list[float]) -> None:
+        self.values.extend(values)
+        self.ends.append(len(self.values))
 
     def matrix(self, width: int) -> sparse.csr_array:
         parts = np.array(self.values), np.array(self.columns), np.array(self.ends)
@@ -56,32 +64,48 @@ def explore(
     states = list(dict.fromkeys(starts))
     index = {state: number for number, state in enumerate(states)}
     keys: dict[Hashable, int] = {}
-    tables = [(event.batches, _Entries(), _Entries()) for event in events]
+
+    def rows_of(state: State) -> list[Row]:
+        rows = []
+        for event in events:
+            moves.notes.clear()
+            outcomes = moves.after(state, event.batches) if state.waiting else []
+            notes = [] if reduce else moves.notes
+            rows.append(
+                Row(
+                    [weight for weight, _ in outcomes],
+                    [reduce(target) if reduce else target for _, target in outcomes],
+                    [weight for _, weight in notes],
+                    [keys.setdefault(key, len(keys)) for key, _ in notes],
+                )
+            )
+        return rows
+
+    translation = Translation(moves.scenario, moves.caps, events, rows_of)
+    tables, excesses = [(_Entries(), _Entries()) for _ in events], array("q")
     for state in states:
         work = sum(map(len, state.serving)) // 8  # long rows of jobs cost time and memory too
-        for batches, targets, notes in tables:
-            moves.notes.clear()
-            for weight, target in moves.after(state, batches) if state.waiting else ():
-                target = reduce(target) if reduce else target
+        excesses.extend(excess := () if reduce else translation.excess(state))
+        rows = translation.rows(state, excess) if excess else rows_of(state)
+        for row, (targets, notes) in zip(rows, tables, strict=True):
+            for target in row.targets:
                 if (number := index.setdefault(target, len(states))) == len(states):
                     states.append(target)
                 targets.columns.append(number)
-                targets.values.append(weight)
-                work += 1
-            for key, weight in () if reduce else moves.notes:
-                notes.columns.append(keys.setdefault(key, len(keys)))
-                notes.values.append(weight)
-            targets.ends.append(len(targets.values))
-            notes.ends.append(len(notes.values))
+            notes.columns.extend(row.columns)
+            targets.end_row(row.weights)
+            notes.end_row(row.frequencies)
+            work += len(row.weights)
         budget.spend(moves=work)
         budget.require_states(len(states) * phases)
     rates = sparse.kron(sparse.eye_array(len(states)), silent, format="csr")
     noted = sparse.csr_array((len(states) * phases, len(keys)))
-    for event, (_, targets, notes) in zip(events, tables, strict=True):
+    for event, (targets, notes) in zip(events, tables, strict=True):
         budget.spend(moves=len(targets.values) * event.matrix.nnz // 200)
         rates = rates + sparse.kron(targets.matrix(len(states)), event.matrix, format="csr")
         frequency = sparse.csr_array(event.matrix.sum(axis=1)[:, None])
         noted = noted + sparse.kron(notes.matrix(len(keys)), frequency, format="csr")
     rates = sparse.csr_array(rates - sparse.diags_array(rates.diagonal()))
     rates.eliminate_zeros()
-    return Graph(states, phases, rates, list(keys), sparse.csr_array(noted))
+    by_class = np.array(excesses).reshape(len(states), -1)
+    return Graph(states, phases, rates, list(keys), sparse.csr_array(noted), by_class)

@@ -12,7 +12,7 @@ from ...model.scenario import Scenario
 from ..solver import SolverError
 from ..toolbox.floats import Numbers
 from ..toolbox.qbd import solve_qbd
-from .admission import most_present
+from .admission import irregular_part, most_present
 from .arrivals import Event
 from .exploration import Graph
 from .limits import Budget
@@ -50,13 +50,6 @@ class Tail(NamedTuple):
     states: Numbers
     rows: Array
     error: float
-
-
-def irregular_part(scenario: Scenario) -> int:
-    """The number of customers up to which the rules can depend on how many there are."""
-    server = scenario.server
-    balking = max(len(c.balking or ()) for c in scenario.classes)
-    return max(server.places, server.n_policy or 0, balking)
 
 
 def find_levels(scenario: Scenario, events: list[Event]) -> Levels | None:

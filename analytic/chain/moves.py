@@ -21,6 +21,7 @@ class Moves(Assignment):
 
     def __init__(self, scenario: Scenario, caps: Sequence[float], tagged: int = NONE) -> None:
         super().__init__(scenario, tagged)
+        self.caps = caps
         self.admit = lru_cache(1 << 14)(partial(admit, scenario, caps))
         self.weights = scenario.class_parameters
         self.shares = scenario.shares_servers and scenario.server.count != "infinite"

@@ -52,8 +52,6 @@ def obstacles(scenario: Scenario) -> Iterator[str]:
         yield "does not cover 'lcfs' for several classes in slotted time"
     if getattr(scenario.discipline, "visit", None) == "gated" and "order" in features:
         yield "needs order of arrival under gated polling"
-    if kind == "random" and server.switchover and len(classes) > 1:
-        yield "does not cover switchover times between classes that are drawn at random"
     if "ps" in features and server.breakdown:
         yield "does not cover breakdowns under 'ps'"
     if server.count == "infinite" and features & {"polling", "retrial"}:

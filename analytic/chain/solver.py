@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from ...model.description import Array
-from ...model.metrics import Metric, natural_size
+from ...model.metrics import Metric, lacks_cause, natural_size
 from ...model.scenario import Scenario
 from ..solver import Solver, SolverError, Value
 from ..toolbox.floats import ACCEPTED_ERROR, MACHINE_EPSILON
@@ -22,16 +22,6 @@ from .truncation import Truncation
 
 AIMED_ERROR = 1e-8
 REFINEMENTS = 4
-# Quantities that are exactly 0 without any of these features.
-CAUSES = {
-    "loss": {"capacity", "shared_capacity"},
-    "balking": {"balking"},
-    "abandonment": {"patience"},
-    "vacation": {"vacation"},
-    "setup": {"setup"},
-    "broken": {"breakdown"},
-    "switching": {"switchover"},
-}
 
 
 class Chain(Solver):
@@ -56,7 +46,7 @@ class Chain(Solver):
         if not has_metric(self.scenario, metric):
             return None
         truncation = self._truncation(by_levels=True)
-        if metric.quantity in CAUSES and self.scenario.features.isdisjoint(CAUSES[metric.quantity]):
+        if lacks_cause(self.scenario, metric):
             return Value(0.0, 0.0)
         if value := self._refined(truncation, metric, measure):
             return value

@@ -118,7 +118,11 @@ class Steady:
         columns, counts, weights = zip(*sightings, strict=True)
         shape = len(self.graph.keys), max(counts) + 1
         by_count = sparse.csr_array((weights, (columns, counts)), shape=shape)
-        return self._histogram(self.graph.notes @ by_count, ranks)
+        seen = (self.graph.notes @ by_count).tocoo()
+        excess = self.graph.excess[:, ranks].sum(axis=1)[seen.row // self.graph.phases]
+        shape = seen.shape[0], shape[1] + excess.max(initial=0)
+        shifted = sparse.csr_array((seen.data, (seen.row, seen.col + excess)), shape=shape)
+        return self._histogram(shifted, ranks)
 
     def _histogram(self, weights: sparse.csr_array, ranks: Ranks) -> Array:
         """The mean of `weights[state, n]` by n, where n grows with the level if `ranks` has it."""

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from ...model.errors import NoSteadyStateError
 from ...model.scenario import Scenario
 from ..solver import SolverError
-from .admission import most_present
+from .admission import irregular_part, most_present
 from .arrivals import arrival_events
-from .levels import NoLevels, find_levels, irregular_part
+from .levels import NoLevels, find_levels
 from .limits import Budget
 from .steady import Steady
 

@@ -75,7 +75,7 @@ class Ma(Solver):
         return self._of_time(metric, measures) if beyond_mean else self._measure(metric, measures)
 
     def _law_error(self, metric: Metric, measures: Measures) -> tuple[float, float]:
-        """The relative error that the stationary law leaves in the metric, and the latter's unit."""
+        """The relative error that the stationary law leaves in the metric, and its unit."""
         error, unit = self._chain.law.error, 1.0
         if metric.quantity in _PER_CUSTOMER or metric.quantity == "throughput":
             throughput = measures.throughput()

@@ -8,22 +8,12 @@ import numpy as np
 
 from ...model import Scenario
 from ...model.disciplines import PREEMPTIVE_ORDERS, SHARING_ORDERS
-from ...model.metrics import TIMES, Metric
+from ...model.metrics import CAUSES, TIMES, Metric, lacks_cause
 from ...model.stability import can_be_preempted
 from ..toolbox.quantiles import quantile_from_tail
 from .inexact import ZERO, Inexact, from_moments
 from .sizes import mean_size, service_time, size_of
 
-# Shares that are 0 unless the scenario has one of these features.
-CAUSES = {
-    "loss": {"capacity", "shared_capacity"},
-    "abandonment": {"patience"},
-    "balking": {"balking"},
-    "vacation": {"vacation"},
-    "setup": {"setup"},
-    "broken": {"breakdown"},
-    "switching": {"switchover"},
-}
 TURNED_AWAY = ("loss", "abandonment", "balking")
 
 
@@ -53,7 +43,7 @@ class Identities:
     def _by_definition(self, metric: Metric) -> Inexact | None:
         rank, features = metric.rank, self.features
         match metric.quantity:
-            case share if share in CAUSES and features.isdisjoint(CAUSES[share]):
+            case _ if lacks_cause(self.scenario, metric):
                 return ZERO
             case "time_in_queue" if "patience" not in features:
                 return self._find(replace(metric, quantity="wait"))

@@ -12,7 +12,7 @@ from ...model.description import Array
 from ...model.disciplines import PREEMPTIVE_ORDERS, SHARING_ORDERS, Threshold
 from ...model.distributions import size_range
 from ...model.errors import InputError
-from ...model.metrics import COUNTS, QUANTITIES, Metric
+from ...model.metrics import COUNTS, QUANTITIES, Metric, lacks_cause
 from ...model.scenario import Scenario
 from ...model.stability import can_be_preempted
 from . import log
@@ -195,10 +195,8 @@ def _statistic(metric: Metric, weights: list[Sum], row: int) -> Measure:
 def ruled_out(scenario: Scenario, metric: Metric) -> bool:
     """Whether the rules alone make the metric 0."""
     server = scenario.server
-    absences = {"vacation": server.vacation, "setup": server.setup, "broken": server.breakdown}
-    absences["switching"] = server.switchover
     if QUANTITIES[metric.quantity].scope != "class":
-        return metric.quantity in absences and absences[metric.quantity] is None
+        return lacks_cause(scenario, metric)
     ranks = range(len(scenario.classes)) if metric.rank is None else [metric.rank]
     classes = [scenario.classes[rank] for rank in ranks if scenario.classes[rank].load]
     rooms = [min(c.capacity or math.inf, getattr(c.arrivals, "sources", math.inf)) for c in classes]

@@ -10,6 +10,7 @@ from scipy import sparse
 from typer.testing import CliRunner
 
 from queuecheck.analytic import NoSolverError, SolverError, solve
+from queuecheck.analytic.chain import translation
 from queuecheck.analytic.chain.limits import Budget
 from queuecheck.analytic.chain.linear import stationary_law
 from queuecheck.analytic.chain.state import NONE
@@ -74,6 +75,56 @@ def test_ma_agrees_with_vacations(discipline, away):
     scenario = queue(discipline, high, low, server={"vacation": exponential(1.5)})
     names = [*of_both(METRICS), "joint.pmf(1,40)", "high.loss", "system.vacation"]
     assert_same(solve(scenario, names, solver="chain"), solve(scenario, names, solver="ma"))
+
+
+@pytest.mark.parametrize("name", ["non-preemptive", "preemptive"])
+def test_workload_agrees_with_marked_arrivals(name):
+    def marked(d1):
+        return {"kind": "marked", "d1": d1}
+
+    high = customers("high", marked([[0.02, 0.01], [0, 0.01]]), 0.5)
+    low = customers("low", marked([[0.01, 0], [0.02, 0.03]]), erlang(2, 1.0))
+    phases = {"d0": [[-0.24, 0.2], [0.3, -0.36]]}
+    scenario = queue(name, high, low, marked=phases)
+    names = [*of_both("number.variance wait.mean"), "low.sojourn.tail(2.5)"]
+    assert_same(solve(scenario, names, solver="chain"), solve(scenario, names, solver="workload"))
+
+
+@pytest.mark.parametrize(
+    ("discipline", "high", "low", "rest"),
+    [
+        ("preemptive", {"patience": exponential(9.0)}, {"balking": [0, 0.1]}, {"capacity": 16}),
+        ("non-preemptive", {"retrial": {"rate": 0.4}}, {"batch": fixed(2)}, {}),
+        ({"kind": "threshold", "upper": 3, "lower": 1}, {}, {"order": "lcfs"}, {}),
+        ("non-preemptive", {"arrivals": {"kind": "finite", "sources": 11, "rate": 0.2}}, {}, {}),
+        ({"kind": "polling", "visit": "limited", "limit": 2}, {}, {}, {}),
+        ("non-preemptive", {}, {}, {"server": {"n_policy": 4, "setup": exponential(1.0)}}),
+    ],
+)
+def test_shifted_moves_are_those_that_the_rules_give(monkeypatch, discipline, high, low, rest):
+    classes = customers("high", 0.7, 1.0, capacity=12), customers("low", 0.6, 1.0, capacity=12)
+    scenario = queue(discipline, classes[0] | high, classes[1] | low, **rest)
+    names = of_both(f"{METRICS} number_at_arrival.variance loss balking wait.tail(0)")
+    shifted = solve(scenario, names, solver="chain")
+    monkeypatch.setattr(translation, "NOT_AFFINE", scenario.features)
+    assert_same(shifted, solve(scenario, names, solver="chain"))
+
+
+@pytest.mark.parametrize("order", ["fcfs", "lcfs", "random"])
+def test_classes_in_one_line_pool_into_one(order):
+    patience = exponential(3.0)
+    first = customers("high", 0.8, 0.5, patience=patience)
+    second = customers("low", 0.6, erlang(2, 2.0), patience=patience)
+    scenario = queue(order, first, second, server={"count": 2}, capacity=5)
+    names = of_both("number.mean sojourn.mean utilization abandonment loss wait.tail(1) queue.mean")
+    names += ["system.number.variance", "system.sojourn.tail(2)", "system.empty"]
+    assert_same(solve(scenario, names, solver="pooled"), solve(scenario, names, solver="chain"))
+
+
+def test_unbounded_classes_in_one_line_have_erlangs_wait():
+    classes = customers("high", 0.3, 1.0), customers("low", 0.7, 1.0)
+    found = solve(queue("fcfs", *classes, server={"count": 2}), ["low.wait.mean"])
+    assert (found.solver, found["low.wait.mean"].value) == ("pooled", pytest.approx(1 / 3))
 
 
 def test_levels_reach_a_load_near_one():

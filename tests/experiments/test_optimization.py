@@ -14,7 +14,7 @@ from queuecheck.examples.policies import accumulating
 from queuecheck.experiments import optimize
 from queuecheck.experiments.spare_parts import availability
 from queuecheck.model import InputError, NoSteadyStateError, UserCodeError
-from support import W1, customers, fixed, queue
+from support import W1, customers, fixed, queue, without_solver
 
 SURE = {"confidence": 0.999, "seed": 4, "workers": 1}
 
@@ -24,6 +24,7 @@ SPEED = {
     "grid": {"classes.a.service.rate": [0.5, 2, 2.5, 3, 4, 5]},
     "cost": "classes.a.service.rate + 4 * a.number.mean",
 }
+UNSOLVED = {"scenario": without_solver(SPEED["scenario"]), "cost": "a.wait.mean"}
 
 
 def statuses(result):
@@ -182,7 +183,7 @@ def test_base_stocks_stay_within_the_budget():
         ({"grid": {"priorities": [["a", "a"]]}}, InputError, "list the classes once"),
         ({"grid": {"classes.a.service.rate": [0.5, 1]}}, NoSteadyStateError, "no steady state"),
         ({"variables": {"x": range(400), "y": range(200)}}, InputError, "the limit is 100,000"),
-        ({"grid": {"server.count": range(2, 400)}, "cost": "a.wait.mean"}, InputError, "coarser"),
+        (UNSOLVED | {"grid": {"server.count": range(2, 400)}}, InputError, "coarser"),
     ],
 )
 def test_bad_studies(changes, error, message):

@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from queuecheck.analytic import solve
 from queuecheck.model import NoSteadyStateError
 from queuecheck.sim import simulate
 from queuecheck.sim.compiled import engine as compiled
@@ -210,4 +211,6 @@ def test_a_random_order_draws_again_after_a_switchover(engine):
     scenario = queue("random", *classes, server={"switchover": exponential(0.8)})
     result = run(scenario, ["system.switching"], 30_000, engine=engine, confidence=0.9999)
     row = result["system.switching"]
-    assert row.low <= switching_share_under_random_order(0.4, 0.8, 3) <= row.high
+    share = switching_share_under_random_order(0.4, 0.8, 3)
+    assert row.low <= share <= row.high
+    assert solve(scenario, ["system.switching"])["system.switching"].value == pytest.approx(share)
