@@ -10,7 +10,7 @@ demo: .venv/installed
 	@echo "The report is build/demo/report.html"
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m "not slow"
 
 # mypy must see the folders under the names that they are installed by.
 lint: .venv/installed-dev
@@ -26,6 +26,7 @@ bench: .venv/installed-bench
 	$(if $(PARTS),,$(BIN)/python benchmarks/features.py)
 
 calibrate: .venv/installed-dev
+	$(if $(PARTS),,$(BIN)/pytest -q -n 2 -m slow)
 	$(BIN)/python benchmarks/calibration.py $(PARTS)
 	$(if $(PARTS),,$(BIN)/python benchmarks/solver_errors.py --seed 10000 --cases 40)
 

@@ -37,7 +37,7 @@ from ..model.moments import limitation
 from ..model.scenario import Scenario
 from ..model.stability import require_steady_state, without_unstable_classes
 from ..model.user_code.functions import PolicyLike, function_from
-from .solver import NoSolverError, Solver, SolverError, Value
+from .solver import NoSolverError, Solver, SolverError, TooSlowError, Value
 
 
 class Method(NamedTuple):
@@ -215,7 +215,7 @@ def best_values(
         if not scenario.is_replay and (limit := limitation(scenario, metric)) and limit.infinite:
             values[metric] = Value(None, note=limit.note)
     fitting, used = [], []
-    refusals: list[tuple[str, str]] = []  # a solver's name, and its message
+    refusals: list[tuple[str, SolverError]] = []  # each after its solver's name
     reasons: dict[Metric, str] = {}
     with threadpool_limits(1):  # threads slow the small matrices down, and change the last digits
         for method in _fitting_solvers(scenario, solver):
@@ -224,7 +224,7 @@ def best_values(
                 instance = built[method.name] = built.get(method.name) or method(scenario)
                 instance.brief = brief
             except SolverError as refusal:
-                refusals.append((method.name, f"the solver {method.name} gave up: {refusal}"))
+                refusals.append((method.name, refusal))
                 continue
             for metric in [metric for metric in wanted if metric not in values]:
                 try:
@@ -232,16 +232,17 @@ def best_values(
                         values[metric] = value
                         used.append(method.name)
                 except SolverError as refusal:
-                    refusals.append((method.name, f"the solver {method.name} gave up: {refusal}"))
-                    reasons.setdefault(metric, refusals[-1][1])
+                    refusals.append((method.name, refusal))
+                    reasons.setdefault(metric, f"the solver {method.name} gave up: {refusal}")
             if all(metric in values for metric in wanted):
                 break
     if refusals and not values:
-        name, message = refusals[0]
-        if not (brief and name in _BUDGETED):
+        name, first = refusals[0]
+        message = f"the solver {name} gave up: {first}"
+        if not (brief and (name in _BUDGETED or isinstance(first, TooSlowError))):
             raise SolverError(message)
-        if _BUDGETED.issuperset(fitting):
-            raise NoSolverError(message, summary="the solver chain gave up")
+        if fitting[0] == name:
+            raise NoSolverError(message, summary=f"the solver {name} gave up")
     lacking = f"not available from {' or '.join(fitting)}"
     rows = {m.name: values.get(m) or Value(None, note=reasons.get(m, lacking)) for m in wanted}
     return Solution(metrics=rows, solver=" + ".join(dict.fromkeys(used)) or fitting[0])

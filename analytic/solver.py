@@ -35,6 +35,10 @@ class SolverError(QueuecheckError):
     """A method did not reach its accuracy, or the model is past its size limit."""
 
 
+class TooSlowError(SolverError):
+    """A method that was asked briefly would take more than a second or two."""
+
+
 @dataclass(frozen=True)
 class Value:
     """An exact value.
@@ -50,6 +54,11 @@ class Value:
     value: float | None
     error: float | None = None
     note: str | None = None
+
+    def __float__(self) -> float:
+        if self.value is None:
+            raise SolverError(f"there is no value: {self.note}")
+        return self.value
 
 
 class Solver(ABC):

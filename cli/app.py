@@ -9,7 +9,8 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from .experiment_commands import campaign, compare, hunt, optimize, reproduce
+from .experiment_commands import campaign, compare, optimize, reproduce
+from .hunt_command import hunt
 from .interrupts import watch_for_interrupt
 from .output import reporting_failures, wants_traceback
 from .scenario_commands import example, simulate, solve, timeline, validate

@@ -10,51 +10,6 @@ from . import options as o
 from .output import BAD_INPUT, EXIT_STATUS, complain, running, show, wants_traceback
 
 
-def hunt(
-    solver: Annotated[
-        str, o.flag("MODULE:FUNCTION", "Your function, from a scenario to values by metric name.")
-    ],
-    disciplines: Annotated[
-        list[str], o.flag("KINDS", "Such as fcfs,non-preemptive. Kinds take commas, or repeat.")
-    ] = ["preemptive"],  # noqa: B006
-    interrupted: Annotated[
-        list[str], o.flag("MODES", "What an interrupted job needs, such as repeat-different.")
-    ] = ["resume"],  # noqa: B006
-    classes: Annotated[str, o.flag("N|N-M", "The number of classes.")] = "1-3",
-    arrivals: Annotated[
-        list[str], o.flag("KINDS", "Of poisson, renewal, mmpp and map; or bernoulli.")
-    ] = ["poisson"],  # noqa: B006
-    service: Annotated[
-        list[str] | None,
-        o.flag("KINDS", "By default exponential, deterministic, erlang and hyperexponential."),
-    ] = None,
-    load: Annotated[str, o.flag("R|R-S", "The nominal load.")] = "0.2-0.8",
-    scenarios: Annotated[int, o.flag("N", "How many to try at most.")] = 50,
-    tolerance: o.Tolerance = 0.01,
-    absolute_tolerance: o.AbsoluteTolerance = None,
-    confidence: o.Confidence = 0.95,
-    max_customers: Annotated[
-        int | None,
-        o.flag("N", "The budget of each run; 1e8 compiled and 5e5 in SimPy.", parser=o.count),
-    ] = None,
-    engine: o.Engine = "compiled",
-    seed: o.Seed = None,
-    workers: o.Workers = None,
-    out: Annotated[
-        Path, o.flag("TOML", "The file for a counterexample. Nothing is overwritten.")
-    ] = Path("counterexample.toml"),
-    as_json: o.Json = False,
-) -> None:
-    """Look for a small scenario on which your function is wrong."""
-    options = o.keywords(locals())
-    with running("scenarios") as progress:
-        from .. import validation
-
-        result = validation.hunt(**options, progress=progress)
-    show(result, as_json)
-    raise typer.Exit(EXIT_STATUS[result.verdict])
-
-
 def compare(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Scenarios in TOML or JSON.")
@@ -121,6 +76,8 @@ def campaign(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A campaign in TOML or JSON.")],
     out: Annotated[Path, o.flag("DIR", "The folder for the cells, results.csv and report.html.")],
     solver: o.Solver = None,
+    solver_command: o.SolverCommand = None,
+    solver_timeout: o.SolverTimeout = None,
     policy: o.Policy = None,
     engine: o.Engine = "compiled",
     seed: Annotated[int | None, o.flag("N", "In place of the file's.")] = None,

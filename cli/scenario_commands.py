@@ -15,7 +15,16 @@ def validate(
     claims: Annotated[
         Path | None, o.flag("CSV", "Values to judge, in place of the file's.")
     ] = None,
+    claim: Annotated[
+        list[str] | None,
+        o.flag(
+            "NAME=VALUE", "Or one, such as Wq=0.44, 'Wq<=4' or Wq=7.1+-1.2. Repeat it for more."
+        ),
+    ] = None,
+    decimals: Annotated[int | None, o.flag("N", "The claims were rounded to so many.")] = None,
     solver: o.Solver = None,
+    solver_command: o.SolverCommand = None,
+    solver_timeout: o.SolverTimeout = None,
     tolerance: o.Tolerance = 0.01,
     absolute_tolerance: o.AbsoluteTolerance = None,
     confidence: o.Confidence = 0.95,
@@ -25,15 +34,25 @@ def validate(
     seed: o.Seed = None,
     workers: o.Workers = None,
     policy: o.Policy = None,
+    hints: Annotated[bool, typer.Option(help="Say what a wrong value may be.")] = True,
     report: Annotated[Path | None, o.flag("HTML", "Write a report to this file.")] = None,
+    arrival_rate: o.ArrivalRate = None,
+    service_mean: o.ServiceMean = None,
+    service_rate: o.ServiceRate = None,
+    arrival_cv: o.ArrivalCv = None,
+    service_cv: o.ServiceCv = None,
+    patience_mean: o.PatienceMean = None,
     as_json: o.Json = False,
 ) -> None:
     """Judge exact values and claims against the simulation."""
-    options = o.keywords(locals())
+    options = o.keywords(arguments := locals())
     with running() as progress:
         from .. import validation
+        from ..model.files.claims import parse_claims, read_claims
 
-        result = validation.validate(file, metric, **options, progress=progress)
+        if claim:
+            options["claims"] = (read_claims(claims) if claims else {}) | parse_claims(claim)
+        result = validation.validate(o.scenario_in(arguments), metric, **options, progress=progress)
     show(result, as_json)
     raise typer.Exit(EXIT_STATUS[result.verdict])
 
@@ -43,13 +62,20 @@ def solve(
     metric: o.Metrics = None,
     solver: Annotated[str | None, o.flag("NAME", "Use this solver only.")] = None,
     policy: o.Policy = None,
+    arrival_rate: o.ArrivalRate = None,
+    service_mean: o.ServiceMean = None,
+    service_rate: o.ServiceRate = None,
+    arrival_cv: o.ArrivalCv = None,
+    service_cv: o.ServiceCv = None,
+    patience_mean: o.PatienceMean = None,
     as_json: o.Json = False,
 ) -> None:
     """Compute exact values."""
+    options = o.keywords(arguments := locals())
     with running():
         from .. import analytic
 
-        result = analytic.solve(file, metric, solver=solver, policy=policy)
+        result = analytic.solve(o.scenario_in(arguments), metric, **options)
     show(result, as_json)
 
 
@@ -67,16 +93,22 @@ def simulate(
     seed: o.Seed = None,
     workers: o.Workers = None,
     policy: o.Policy = None,
+    arrival_rate: o.ArrivalRate = None,
+    service_mean: o.ServiceMean = None,
+    service_rate: o.ServiceRate = None,
+    arrival_cv: o.ArrivalCv = None,
+    service_cv: o.ServiceCv = None,
+    patience_mean: o.PatienceMean = None,
     as_json: o.Json = False,
 ) -> None:
     """Estimate metrics, with confidence intervals."""
-    options = o.keywords(locals())
+    options = o.keywords(arguments := locals())
     with running() as progress:
         from .. import sim
         from ..sim.engines import with_policy
         from ..validation.values import require_stable_for
 
-        scenario = with_policy(file, options.pop("policy"))
+        scenario = with_policy(o.scenario_in(arguments), options.pop("policy"))
         require_stable_for(scenario, metric)  # a solver may know what no run could show
         result = sim.simulate(scenario, metric, **options, progress=progress)
     show(result, as_json)
@@ -92,14 +124,20 @@ def timeline(
     seed: o.Seed = None,
     workers: o.Workers = None,
     policy: o.Policy = None,
+    arrival_rate: o.ArrivalRate = None,
+    service_mean: o.ServiceMean = None,
+    service_rate: o.ServiceRate = None,
+    arrival_cv: o.ArrivalCv = None,
+    service_cv: o.ServiceCv = None,
+    patience_mean: o.PatienceMean = None,
     as_json: o.Json = False,
 ) -> None:
     """List the first customers, and draw who held the server when."""
-    options = o.keywords(locals())
+    options = o.keywords(arguments := locals())
     with running():
         from .. import sim
 
-        result = sim.timeline(file, **options)
+        result = sim.timeline(o.scenario_in(arguments), **options)
     show(result, as_json)
 
 

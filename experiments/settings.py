@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from .. import model
 from ..model import Scenario
 from ..model.data.text import FilePath, composed
@@ -14,11 +12,10 @@ from ..model.description import Description
 from ..model.distributions.general import TwoSpellings
 from ..model.errors import InputError, suggest
 from ..model.files.scenarios import from_dict
+from ..model.scaling import with_faster_arrivals
 
 Setting = dict[str, Any]  # values by dotted path
 
-_TIMES = ("mean", "value", "low", "high", "minimum", "scale", "mode", "maximum")
-_RATES = ("rate", "rates", "matrix", "d0", "d1", "generator", "p", "batches")
 _RECIPROCALS = {"mean": "rate", "rate": "mean"}
 
 
@@ -59,7 +56,7 @@ def _with(node: Any, path: str, value: Any) -> Any:
     key, _, rest = path.partition(".")
     if "classes" in table:
         if key not in (known := [*Scenario.model_fields, "load"]):
-            raise ValueError(f"unknown key {key!r:.60}; {suggest(key, known)}")
+            raise ValueError(f"unknown key {key!r:.60}; {_hint(table, path, known)}")
         if key == "claims" and rest:  # a metric's name has dots of its own
             return table | {key: table[key] | {rest: value}}
     if rest:
@@ -73,6 +70,18 @@ def _with(node: Any, path: str, value: Any) -> Any:
             return table
         del table[other]
     return table | {key: value}
+
+
+def _hint(scenario: Mapping[str, Any], path: str, known: list[str]) -> str:
+    """For a path that does not begin with one of the `known` keys of a scenario."""
+    key, names = path.partition(".")[0], [dict(c).get("name") for c in scenario["classes"]]
+    if any(path.startswith(f"{name}.") for name in names):
+        return f"did you mean 'classes.{path}'?"
+    if key in model.CustomerClass.model_fields:
+        return f"did you mean 'classes.{names[0]}.{path}'?"
+    if key in model.Server.model_fields:
+        return f"did you mean 'server.{path}'?"
+    return suggest(key, known)
 
 
 def _entry(entries: list[Any] | tuple[Any, ...], path: str) -> tuple[int, str]:
@@ -101,7 +110,6 @@ def _keys_of(kind: object) -> set[str]:
 
 
 def _at_load(scenario: Scenario, load: Any, origin: FilePath) -> Scenario:
-    """All arrivals sped up by one factor, which keeps their mix and their burstiness."""
     if isinstance(load, bool) or not isinstance(load, Real) or not 0 < float(load) < math.inf:
         raise InputError.at(origin, "load", f"must be a number above 0, not {load!r:.40}")
     if not 0 < scenario.load < math.inf:
@@ -109,25 +117,4 @@ def _at_load(scenario: Scenario, load: Any, origin: FilePath) -> Scenario:
     # The last digits of a MAP's rate differ between machines; the scenario should not.
     if (factor := float(f"{float(load) / scenario.load:.14g}")) == 1:
         return scenario
-    classes = [dict(c) | {"arrivals": _faster(c.arrivals, factor)} for c in scenario.classes]
-    marked = scenario.marked and _faster(scenario.marked, factor)
-    return from_dict(dict(scenario) | {"classes": classes, "marked": marked}, origin)
-
-
-def _faster(part: Description, factor: float) -> dict[str, Any]:
-    """Arrivals or a distribution with all times divided by `factor`."""
-    table = {key: value for key, value in part if value is not None}
-    for key, value in table.items():
-        if key == "d0" and np.min(value) >= 0:  # per slot: every move becomes likelier
-            table[key] = (np.multiply(value, factor) + (1 - factor) * np.eye(len(value))).tolist()
-        elif key == "values" and table["kind"] == "discrete":
-            table[key] = np.divide(value, factor).tolist()
-        elif key in _TIMES:
-            table[key] = value / factor
-        elif key in _RATES:
-            table[key] = np.multiply(value, factor).tolist()
-        elif key == "interarrival":
-            table[key] = _faster(value, factor)
-        elif key == "stages":
-            table[key] = [_faster(stage, factor) for stage in value]
-    return table
+    return from_dict(with_faster_arrivals(scenario, factor), origin)

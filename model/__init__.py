@@ -11,6 +11,7 @@ from .arrivals import (
     Renewal,
     TraceArrivals,
 )
+from .claims import Claim
 from .disciplines import (
     EDF,
     FB,
@@ -53,6 +54,7 @@ from .distributions import (
 )
 from .errors import InputError, InputWarning, NoSteadyStateError, QueuecheckError, UserCodeError
 from .files.scenarios import load
+from .kendall import kendall
 from .scenario import Scenario
 from .station import Breakdown, CustomerClass, Retrial, Server
 
@@ -70,6 +72,7 @@ __all__ = [
     "Accumulating",
     "Bernoulli",
     "Breakdown",
+    "Claim",
     "Custom",
     "CustomerClass",
     "Deterministic",
@@ -112,5 +115,6 @@ __all__ = [
     "Uniform",
     "UserCodeError",
     "Weibull",
+    "kendall",
     "load",
 ]

@@ -14,13 +14,14 @@ from .data.sources import SourceKeys, with_times
 from .data.timestamps import DateOrder, UnixUnit, read_timestamp
 from .description import (
     Array,
+    ByKind,
     Count,
     Description,
     Listed,
     NonNegative,
-    Placed,
     Positive,
     Probability,
+    caution,
 )
 from .distributions import AnyDistribution
 from .errors import InputError
@@ -38,6 +39,8 @@ from .matrices import (
     slowest_decay,
     stationary,
 )
+
+RISING_GAPS = 10  # so many in rising order are no chance
 
 
 class Arrivals(Description):
@@ -111,6 +114,12 @@ class Renewal(Arrivals):
     def _check(self) -> Self:
         if not 0 < self.interarrival.moment(1) < math.inf:
             raise ValueError("the mean interarrival time must be positive and finite")
+        gaps = getattr(self.interarrival, "data", np.empty(0))
+        if len(gaps) >= RISING_GAPS and gaps[0] < gaps[-1] and (np.diff(gaps) >= 0).all():
+            caution(
+                "these gaps never fall, as if they were clock times; for those, give their"
+                " differences, or use arrivals = { kind = 'trace', times = … }"
+            )
         return self
 
     def markovian(self) -> tuple[Array, Array] | None:
@@ -401,5 +410,5 @@ class TraceArrivals(Arrivals):
 AnyArrivals = Annotated[
     Poisson | Renewal | MAP | MMPP | Bernoulli | TraceArrivals | Marked | Finite,
     Field(discriminator="kind"),
-    Placed,
+    ByKind,
 ]

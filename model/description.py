@@ -121,15 +121,18 @@ def require_known(keys: Iterable[object], known: Sequence[str]) -> None:
             raise ValueError(f"unknown key {key!r:.60}; {suggest(str(key), known)}")
 
 
-def _place_cautions(table: object, check: Callable[[object], object]) -> object:
+def _of_its_kind(table: object, check: Callable[[object], object]) -> object:
+    """Check a table by its `kind`, in any letter case. Its cautions get their place here."""
     cautions = _cautions.get([])
     earlier = len(cautions)
-    checked = check(table)
+    kind = table.get("kind") if isinstance(table, dict) else None
+    tidy = {"kind": re.sub("[ _]", "-", kind.strip().lower())} if isinstance(kind, str) else {}
+    checked = check(table | tidy if isinstance(table, dict) else table)
     cautions[earlier:] = [(text, inner or table) for text, inner in cautions[earlier:]]
     return checked
 
 
-Placed = WrapValidator(_place_cautions)  # validators do not know where they are; this tells
+ByKind = WrapValidator(_of_its_kind)
 
 
 def caution(message: str) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .description import Count, Description, Listed, NonNegative, Number, Positive, Whole
+from .description import ByKind, Count, Description, Listed, NonNegative, Number, Positive, Whole
 from .distributions import Distribution, Phases, stages_of
 
 Interrupted = Literal["resume", "repeat-identical", "repeat-different"]
@@ -321,4 +321,5 @@ AnyDiscipline = Annotated[
     | EDF
     | Polling,
     Field(discriminator="kind"),
+    ByKind,
 ]

@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Self
 
+_OTHER_NAMES = {"fifo": "fcfs", "lifo": "lcfs", "siro": "random", "spt": "sjf", "las": "fb"}
+_OTHER_NAMES |= {"processor-sharing": "ps", "exp": "exponential", "constant": "deterministic"}
+
 
 class QueuecheckError(Exception):
     """Base of every error that names its cause and needs no traceback."""
@@ -76,6 +79,11 @@ class InputWarning(UserWarning):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown `word`: the nearest choice, or else all of them."""
     by_folded = {choice.casefold(): choice for choice in choices}
-    if close := get_close_matches(word[:200].casefold(), by_folded, n=1):
+    folded = word[:200].strip().casefold()
+    if folded in ("normal", "gaussian") and "lognormal" in by_folded:
+        return "a time cannot be negative: for a bell shape take 'gamma', with a 'mean' and a 'cv'"
+    if (ours := _OTHER_NAMES.get(folded)) in by_folded:
+        return f"did you mean {ours!r}?"
+    if close := get_close_matches(folded, by_folded, n=1):
         return f"did you mean {by_folded[close[0]]!r}?"
     return "choose from " + ", ".join(c if c[:1].isalnum() else repr(c) for c in by_folded.values())

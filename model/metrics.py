@@ -1,8 +1,8 @@
 """The table of metrics, and their names, such as `low.sojourn.tail(10)`."""
 
 import math
-import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Literal, NamedTuple
@@ -12,6 +12,7 @@ from .description import MAX_COUNT
 from .disciplines import SHARING_ORDERS, Threshold
 from .distributions import Phases
 from .errors import InputError, suggest
+from .notation import our_spelling
 from .station import ScenarioFields
 
 MAX_MOMENT = 20
@@ -142,10 +143,7 @@ class Metric:
 def parse_metric(name: str, scenario: ScenarioFields) -> Metric:
     """Parse `name`, or raise InputError with the cause."""
     try:
-        call = re.fullmatch(r"(.*)\(([^()]*)\)", name.strip(), re.DOTALL)
-        path, arguments = (call[1].rstrip(), _numbers(call[2])) if call else (name.strip(), ())
-        parts = _split(composed(path), [composed(c.name) for c in scenario.classes])
-        metric = Metric(name, *parts, arguments)
+        metric = _read(name, scenario)
         _check_arguments(metric, len(scenario.classes))
         _check_fit(metric, scenario)
         if metric.quantity == "utilization" and scenario.server.count == "infinite":
@@ -153,6 +151,17 @@ def parse_metric(name: str, scenario: ScenarioFields) -> Metric:
     except ValueError as error:
         raise InputError(f"metric {name!r}: {error}") from None
     return metric
+
+
+def full_name(metric: Metric, scenario: ScenarioFields) -> str:
+    """Our own spelling of it."""
+    scope = QUANTITIES[metric.quantity].scope.replace("class", "system")
+    owner = scope if metric.rank is None else scenario.classes[metric.rank].name
+    if metric.quantity == "in_service":
+        return f"{owner}.utilization"
+    arguments = ",".join(repr(x).removesuffix(".0") for x in metric.arguments)
+    path = ".".join(filter(None, [owner, metric.quantity, metric.statistic]))
+    return f"{path}({arguments})" if arguments else path
 
 
 def select_metrics(scenario: ScenarioFields, names: Iterable[str] | None = None) -> list[Metric]:
@@ -172,6 +181,25 @@ def _default_names(scenario: ScenarioFields) -> list[str]:
             wanted += ["abandonment"] if customers.patience else []
             names += [f"{customers.name}.{metric}" for metric in wanted]
     return [*names, "system.empty"]
+
+
+def _read(name: str, scenario: ScenarioFields) -> Metric:
+    """As it stands, or else as somebody else's name for it."""
+
+    def spelt(text: str) -> Metric:
+        path, bracket, rest = text.rpartition("(")
+        is_call = bracket and rest.endswith(")") and ")" not in rest[:-1]
+        path, arguments = (path.rstrip(), _numbers(rest[:-1])) if is_call else (text, ())
+        class_names = [composed(customers.name) for customers in scenario.classes]
+        return Metric(name, *_split(composed(path), class_names), arguments)
+
+    try:
+        return spelt(name.strip())
+    except ValueError as refusal:
+        ours = our_spelling(name.strip(), scenario)
+        with suppress(ValueError):
+            return spelt(ours)
+        raise refusal from None
 
 
 def _numbers(text: str) -> tuple[float, ...]:

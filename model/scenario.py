@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
+from .claims import join_dotted_keys
 from .combinations import require_meaning
 from .errors import InputError
 from .marked import with_shared_phases
@@ -28,7 +29,7 @@ class Scenario(ScenarioFields):
     metrics
         The names to report by default, such as "low.sojourn.mean".
     claims
-        Values by metric name, for `validate` to judge.
+        A number or a `Claim` by metric name, for `validate` to judge.
     policy
         The user's own rule, a function or a SimPy model, which takes the place of the discipline's.
         Files never hold it.
@@ -56,18 +57,7 @@ class Scenario(ScenarioFields):
     @field_validator("claims", mode="before")
     @classmethod
     def _join_dotted_keys(cls, claims: Any) -> Any:
-        """TOML reads `low.wait.mean = 1`, without quotes, as nested tables."""
-        if not isinstance(claims, Mapping):
-            return claims
-        flat: dict[str, Any] = {}
-        for key, value in claims.items():
-            entries = {key: value}
-            if isinstance(value, Mapping):
-                entries = {f"{key}.{rest}": v for rest, v in cls._join_dotted_keys(value).items()}
-            if twice := entries.keys() & flat.keys():
-                raise ValueError(f"{min(twice)!r} is claimed twice; keep one")
-            flat |= entries
-        return flat
+        return join_dotted_keys(claims) if isinstance(claims, Mapping) else claims
 
     @field_validator("policy", mode="before")
     @classmethod

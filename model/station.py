@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field, PlainSerializer, WrapValidator
 
 from .arrivals import AnyArrivals, Finite, MarkedPhases, TraceArrivals
+from .claims import AnyClaim
 from .data.timestamps import read_timestamp
-from .description import Array, Count, Description, Listed, Number, Positive, Probability
+from .description import Array, Count, Description, Listed, Positive, Probability
 from .disciplines import SHARING_ORDERS, AnyDiscipline, OneLine, Order
 from .distributions import AnyDistribution, Trace, parts_of
 from .features import features_of
@@ -206,7 +207,7 @@ class ScenarioFields(Description):
     server: Server = Field(default_factory=Server)
     discipline: AnyDiscipline
     metrics: Listed[str] = ()
-    claims: dict[str, Number] = Field(default_factory=dict)
+    claims: dict[str, AnyClaim] = Field(default_factory=dict)
     policy: Callable[..., Any] | None = Field(default=None, exclude=True)
     capacity: Count | None = None
     marked: MarkedPhases | None = None

@@ -60,8 +60,10 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     """Says why the first run is slow. Numba sends this event only when its cache has no answer."""
 
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__name__.startswith("advance_"):
-            logging.getLogger("queuecheck").warning("Compiling the engine; later runs skip this.")
+        prefix, _, loop = started.data["dispatcher"].py_func.__name__.partition("_")
+        if prefix == "advance":
+            message = "Compiling the engine for %s queues; this is done once."
+            logging.getLogger("queuecheck").warning(message, loop)
 
     def on_end(self, ended: Any) -> None:
         pass

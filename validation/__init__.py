@@ -1,7 +1,7 @@
 """Verdicts on exact values, on claims, and on the user's own analytic code."""
 
+from .hunting.hunter import hunt
 from .hunting.results import Hunt, Trial
-from .hunting.search import hunt
 from .results import Finding, Validation
 from .testing import assert_agrees
 from .validator import validate

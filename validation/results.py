@@ -41,6 +41,10 @@ class Finding:
         What the verdict rests on: "exact" or "simulation".
     exact
         Our solver's value, also where `analytic` is the user's.
+    stated
+        The claim as text, if it is a bound or has a precision of its own. `claim` is its number.
+    hint
+        Another question to which a value that disagrees is the right answer; also in the `note`.
     """
 
     estimate: float | None
@@ -57,6 +61,8 @@ class Finding:
     trusted: bool = False
     basis: Basis | None = None
     exact: float | None = None
+    stated: str | None = None
+    hint: str | None = None
 
 
 def is_starred(row: Finding) -> bool:
@@ -116,8 +122,8 @@ class Validation(Judged, MetricTable[Finding]):
     def table(self) -> list[list[str]]:
         rows = self.metrics | self.checks
         source = "expected" if self.checks else "yours" if self.users_solver else "exact"
-        columns = {
-            "claim": [row.claim for row in rows.values()],
+        columns: dict[str, list[str | float | None]] = {
+            "claim": [row.stated or row.claim for row in rows.values()],
             source: [row.analytic for row in rows.values()],
         }
         columns.setdefault("exact", [row.exact for row in rows.values()])

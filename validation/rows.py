@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..analytic import Value
-from ..model import Scenario
+from ..model import Claim, Scenario
 from ..model.matrices import ROUNDING
 from ..model.metrics import Metric
 from ..sim.steady_state.simulation import estimate_from
@@ -32,21 +32,23 @@ class Row:
     by_exact: dict[str, tuple[Band, Verdict]] | None = None
     cross_check: Band | None = None
     note: str | None = None
+    stated: str | None = None  # a claim that is no plain number
 
     @classmethod
     def of(
         cls,
         metric: Metric,
         ours: Value,
-        claims: Mapping[str, float],
+        claims: Mapping[str, float | Claim],
         scenario: Scenario,
         tolerance: Tolerance,
         *,
         users_solver: bool,
     ) -> "Row":
         bands = {s: tolerance.for_claim(value, metric, scenario) for s, value in claims.items()}
+        stated = str(claim) if isinstance(claim := claims.get("claim"), Claim) else None
         if ours.value is None:
-            return cls(metric, bands, ours, note=None if users_solver else ours.note)
+            return cls(metric, bands, ours, note=None if users_solver else ours.note, stated=stated)
         if not users_solver:
             bands = {"analytic": tolerance.for_exact(ours.value, metric, scenario)} | bands
         by_exact = {}
@@ -58,8 +60,8 @@ class Row:
                     by_exact[source] = band, verdict
         if by_exact and len(by_exact) == len(claims):
             cross_check = tolerance.strict(ours.value, metric, scenario)
-            return cls(metric, bands, ours, by_exact, cross_check, ours.note)
-        return cls(metric, bands, ours, note=ours.note)
+            return cls(metric, bands, ours, by_exact, cross_check, ours.note, stated)
+        return cls(metric, bands, ours, note=ours.note, stated=stated)
 
     def rests_on_exact(self, test: SequentialTest) -> bool:
         if not (self.cross_check and self.exact):
@@ -94,9 +96,11 @@ class Row:
         verdict = worst(list(verdicts.values())) if verdicts else None
         if self.exact and is_infinite(test.run.scenario, self.metric):
             verdict = "inconclusive"
+        notes += [band.remark for band in bands.values()]
         if any(band.floored and band.agrees_within is None for band in bands.values()):
             notes.append("the absolute tolerance sets the band")
         values = {source: band.value for source, band in self.bands.items()}
+        points = [value for s, value in values.items() if not (s == "claim" and self.stated)]
         low, high, error = -math.inf, math.inf, math.inf
         if ci.interval:
             below, above = ci.interval(ONE_SIGMA)
@@ -110,7 +114,7 @@ class Row:
             analytic=values.get("analytic"),
             claim=values.get("claim"),
             verdict=verdict,
-            differs=not all(_covers(low, high, value) for value in values.values()),
+            differs=not all(_covers(low, high, value) for value in points),
             failed=tuple(s for s in ("analytic", "claim") if verdicts.get(s, "agree") != "agree"),
             band=[*bands.values()][-1].half_width if bands else None,
             standard_error=error if error < math.inf else None,
@@ -118,6 +122,7 @@ class Row:
             trusted=ci.trusted,
             basis=basis if verdicts else None,
             exact=self.exact.value if self.exact else None,
+            stated=self.stated,
         )
 
 

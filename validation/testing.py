@@ -6,14 +6,14 @@ from typing import Any
 from ..model import InputError, QueuecheckError
 from ..model.data.text import FilePath
 from ..model.files.scenarios import ScenarioLike, load
+from .formulas import Formula
 from .results import Validation
 from .validator import validate
-from .values import Formula
 
 
 def assert_agrees(
     scenario: ScenarioLike,
-    values_or_function: Mapping[str, float] | Formula | FilePath,
+    values_or_function: Mapping[str, Any] | Formula | FilePath,
     **options: Any,
 ) -> Validation:
     """Assert that every value gets the verdict `agree`. An inconclusive run does not pass.

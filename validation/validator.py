@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from ..analytic import Value
-from ..model import InputError, Scenario
+from ..model import Claim, InputError, Scenario
 from ..model.data.text import FilePath
 from ..model.files.scenarios import ScenarioLike
 from ..model.metrics import Metric, parse_metric
@@ -16,10 +16,13 @@ from ..sim.paths import same_path
 from ..sim.steady_state.run import Progress, Run
 from ..sim.steady_state.simulation import warm_up_remark
 from .bands import Band, Tolerance, worst
+from .commands import CommandLike
+from .formulas import Formula, formula_in, solver_or_command, user_values, yours
+from .hints import with_hints
 from .laws import general_laws
 from .results import Validation
 from .rows import Row
-from .values import Formula, exact_values, formula_in, require_stable_rule, user_values, with_claims
+from .values import ClaimsLike, exact_values, require_stable_rule, with_claims, with_decimals
 from .verdicts import LEAST_SHARE, SequentialTest
 
 
@@ -27,8 +30,11 @@ def validate(
     scenario: ScenarioLike,
     metrics: Iterable[str] | None = None,
     *,
-    claims: Mapping[str, float] | FilePath | None = None,
+    claims: ClaimsLike | None = None,
+    decimals: int | None = None,
     solver: str | Formula | None = None,
+    solver_command: CommandLike | None = None,
+    solver_timeout: float | None = None,
     tolerance: float = 0.01,
     absolute_tolerance: float | None = None,
     confidence: float = 0.95,
@@ -38,6 +44,7 @@ def validate(
     seed: int | None = None,
     workers: int | None = None,
     policy: PolicyLike | None = None,
+    hints: bool = True,
     report: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Validation:
@@ -56,10 +63,16 @@ def validate(
     metrics
         The names to judge; by default the scenario's, or its claims, or the usual ones.
     claims
-        Values by metric name, or a CSV file. They replace the scenario's.
+        By metric name, a number, a `Claim` or its keys; or a CSV file. They replace the scenario's.
+    decimals
+        The claims were rounded to so many decimals, which may widen their bands.
     solver
         The name of one of ours, or the user's function from a scenario to values by metric name,
         itself or as "module:function".
+    solver_command
+        Or the user's program, such as "Rscript f.R", which answers a line of JSON with another.
+    solver_timeout
+        The seconds that it may take; 30 by default.
     tolerance
         The relative half-width of each band.
     absolute_tolerance
@@ -79,6 +92,8 @@ def validate(
         Cores to use; all by default. The result does not depend on it.
     policy
         The user's own rule, in place of the discipline's.
+    hints
+        Whether to look for the mix-up behind a value that disagrees.
     report
         An HTML file to write.
     progress
@@ -111,17 +126,20 @@ def validate(
         )
     if claims is not None:
         scenario = with_claims(scenario, claims)
+    if decimals is not None:
+        scenario = with_decimals(scenario, decimals)
     if report is not None:
         from .report.page import require_writable
 
         require_writable(report)
-    formula = formula_in(solver)
-    wanted, given = user_values(scenario, metrics, formula)
+    with solver_or_command(solver, solver_command, solver_timeout) as chosen:
+        formula = formula_in(chosen)
+        wanted, given = user_values(scenario, metrics, formula)
     part = without_unstable_classes(scenario, (metric.rank for metric in wanted))
     require_stable_rule(part)
     own_solver = solver if isinstance(solver, str) and not formula else None
     solver_name, exact, refusal = exact_values(scenario, wanted, own_solver)
-    remarks = [f"Values: your function {name_of(formula)}."] if formula else []
+    remarks = [f"Values: {yours(formula)}."] if formula else []
     if solver_name or not formula:
         source = f"Exact values: the solver {solver_name}."
         remarks.append(f"No exact values: {refusal}." if refusal else source)
@@ -130,8 +148,10 @@ def validate(
         remarks.append(f"Not judged, as they are not among the metrics: {', '.join(unjudged)}.")
 
     def row_for(metric: Metric) -> Row:
-        sources = {"analytic": given, "claim": claimed}
+        sources: dict[str, Mapping[Metric, float | Claim]] = {"analytic": given, "claim": claimed}
         values = {source: each[metric] for source, each in sources.items() if metric in each}
+        if metric.name in scenario.claims:  # and not the claim under another spelling
+            values["claim"] = scenario.claims[metric.name]
         ours = exact.get(metric, Value(None))
         row = Row.of(metric, ours, values, part, tolerances, users_solver=formula is not None)
         if formula and metric not in given:
@@ -180,10 +200,13 @@ def validate(
         scenario=scenario,
         warm_up=run.warm_up,
     )
+    if hints:
+        result = with_hints(result)
     if report is not None:
         from .report.single import write_report
 
-        options = {"absolute-tolerance": absolute_tolerance, "solver": solver}
+        options: dict[str, object] = {"absolute-tolerance": absolute_tolerance, "solver": solver}
+        options |= {"solver-command": solver_command and result.solver}
         write_report(result, report, options | {"max-customers": max_customers}, plain=plain)
     return result
 

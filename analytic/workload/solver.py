@@ -11,7 +11,7 @@ from ...model.description import Array
 from ...model.metrics import Metric
 from ...model.stability import require_steady_state
 from ..laws import ALWAYS_ZERO, ROUNDING_ERROR, CountLaw, with_error
-from ..solver import Solver, SolverError, Value
+from ..solver import Solver, SolverError, TooSlowError, Value
 from ..toolbox.floats import ACCEPTED_ERROR, Numbers, within_range
 from ..toolbox.inversion import coefficients_from_pgf
 from ..toolbox.series import Series
@@ -25,6 +25,8 @@ STRETCHES = (0.7, 1.3, 1.9)  # of the unit of a series, one for each twin
 SAFETY = 10
 MAGNIFICATION = 60  # of an error in a pgf, by the radius of the circle on which it is inverted
 MAX_NUMBER, MAX_ENTRIES = 4096, 2**23  # of customers, and of them times phases⁴
+KINKED = {"deterministic", "uniform", "triangular", "discrete", "empirical"}  # need many terms
+SLOW = {"lognormal", "weibull", "pareto", "gamma"}  # for each term, with several phases
 
 
 class Workload(Solver):
@@ -81,6 +83,9 @@ class Workload(Solver):
             case "wait" | "completion" | "sojourn" if not customers.rate:
                 return None
             case "wait" | "completion" | "sojourn" if not metric.order:
+                features = self.scenario.features
+                if self.brief and self._queue.size > 1 and features & KINKED and features & SLOW:
+                    raise TooSlowError("this tail may take minutes; `queuecheck solve` goes on")
                 return self._time(rank, quantity).evaluate(metric, self._accuracy(metric))
             case "wait" | "completion" | "sojourn" | "number" | "number_at_departure":
                 return self._moment(metric) if metric.order else self._chance(metric)

@@ -14,7 +14,7 @@ from ...model.user_code.functions import describe_failure
 from ...sim.engines import EngineName
 from ...validation import Finding, Validation, validate
 from ...validation.bands import Verdict
-from ...validation.values import Formula
+from ...validation.formulas import Formula
 
 Status = Literal["judged", "no solver", "unstable", "impossible", "failed"]
 

@@ -68,7 +68,10 @@ def gaps_of(cells: Sequence[Cell]) -> list[Gap]:
         (index, metric, source, (value - row.estimate) / row.standard_error)
         for index in twins.values()
         for metric, row in cells[index].findings.items()
-        for source, value in (("analytic", row.analytic), ("claim", row.claim))
+        for source, value in (
+            ("analytic", row.analytic),
+            ("claim", None if row.stated else row.claim),
+        )
         if value is not None
         and row.trusted
         and row.estimate

@@ -12,7 +12,7 @@ from ...model.errors import InputError, InputWarning, suggest
 from ...model.metrics import parse_metric, select_metrics
 from ...model.user_code.functions import PolicyLike
 from ...sim.engines import EngineName, require_known_engine, usable_engine, with_policy
-from ...validation.values import Formula, formula_in
+from ...validation.formulas import Formula, formula_in
 from ..grid import MAX_CELLS, describe, expand, label
 from ..settings import Setting, apply
 from .cells import Task

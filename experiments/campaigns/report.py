@@ -32,8 +32,8 @@ def write_report(result: CampaignResult, path: FilePath) -> None:
     worst = sorted(judged, key=lambda row: badness(row[0].findings[row[1]]), reverse=True)
     worst = worst[: min(max(troubled, FEWEST_ROWS), MOST_ROWS)]
     caption = (
-        f"The worst {len(worst)} of {len(judged):,} rows, by verdict and then by the gap of the"
-        f" simulation from the value. Intervals hold jointly in a cell, at"
+        f"The worst {len(worst)} of {len(judged):,} rows, by verdict and then by the value's"
+        f" deviation from the simulation. Intervals hold jointly in a cell, at"
         f" {100 * result.confidence:g}%."
     )
     gaps = [Chart(CAPTION, plot_gaps(result))] if judged else []

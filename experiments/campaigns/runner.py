@@ -15,8 +15,10 @@ from ...sim.options import chosen_seed, whole_number
 from ...sim.steady_state.run import Progress
 from ...sim.workers import available_cores
 from ...validation.bands import DEFAULT_FLOOR
-from ...validation.values import Formula
+from ...validation.commands import Command, CommandLike
+from ...validation.formulas import Formula, solver_or_command
 from . import report
+from .answers import with_answers
 from .cells import Cell, Outcome
 from .cluster import run_on_cluster
 from .files import CampaignLike, read_campaign
@@ -32,6 +34,8 @@ def campaign(
     out: FilePath,
     *,
     solver: str | Formula | None = None,
+    solver_command: CommandLike | None = None,
+    solver_timeout: float | None = None,
     policy: PolicyLike | None = None,
     engine: EngineName = "compiled",
     seed: int | None = None,
@@ -47,8 +51,8 @@ def campaign(
         The path of a campaign file, or a dictionary of the same shape.
     out
         The folder for the cells, results.csv and report.html. Those it holds are not run again.
-    solver, policy, engine
-        As in `validate`.
+    solver, solver_command, solver_timeout, policy, engine
+        As in `validate`. A command runs on this machine, and is asked about every cell first.
     seed
         In place of the file's. With neither, the folder's earlier seed, or a fresh one.
     workers
@@ -76,7 +80,10 @@ def campaign(
         raise InputError("give either a number of workers or a scheduler's address")
     workers = available_cores() if workers is None else whole_number("workers", workers)
     seed = _seed(keys.seed if seed is None else seed, folder)
-    entries = plan(keys, origin, seed, solver=solver, policy=policy, engine=engine)
+    with solver_or_command(solver, solver_command, solver_timeout) as chosen:
+        entries = plan(keys, origin, seed, solver=solver, policy=policy, engine=engine)
+        if isinstance(chosen, Command):
+            entries = with_answers(entries, chosen)
     tasks = {entry.task.key: entry.task for entry in entries if entry.task}
     with open_store(folder) as store:
         outcomes = {key: found for key, task in tasks.items() if (found := store.finished(task))}
@@ -103,7 +110,13 @@ def campaign(
             max_customers=keys.max_customers,
             version=version("queuecheck"),
             command=_command(
-                file, out=str(out), seed=seed, engine=engine, solver=solver, policy=policy
+                file,
+                out=str(out),
+                seed=seed,
+                engine=engine,
+                solver=solver,
+                solver_command=name_of(chosen) if isinstance(chosen, Command) else None,
+                policy=policy,
             ),
         )
         with replacing(folder / "results.csv") as draft:
@@ -142,5 +155,7 @@ def _command(file: CampaignLike, **options: Any) -> str:
         source = "…" if isinstance(file, Mapping) else repr(str(file))
         pairs = (f"{k}={name_of(v) if callable(v) else repr(v)}" for k, v in given.items())
         return f"campaign({source}, {', '.join(pairs)})"
-    flags = [word for key, value in given.items() for word in (f"--{key}", str(value))]
+    flags = [
+        word for key, value in given.items() for word in (f"--{key.replace('_', '-')}", str(value))
+    ]
     return shlex.join(["queuecheck", "campaign", str(file), *flags])

@@ -114,6 +114,15 @@ class Reproduction(Judged, Mapping[str, PaperResult]):
         summary = {key: getattr(self, key) for key in ("verdict", "seed", "effort")}
         return summary | {"papers": {name: study.to_dict() for name, study in self.items()}}
 
+    def to_frame(self) -> pd.DataFrame:
+        """The rows of all tables, after the names of their paper and their table."""
+        return pd.DataFrame(
+            {"paper": paper, "table": name, **record}
+            for paper, study in self.items()
+            for name, table in study.tables.items()
+            for record in table.records()
+        )
+
     def __repr__(self) -> str:
         verdict = f"Verdict: {self.verdict}, for our exact values, with seed {self.seed}."
         return "\n\n\n".join([*map(repr, self.values()), verdict])

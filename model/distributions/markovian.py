@@ -72,7 +72,7 @@ class Exponential(GammaShaped):
     Parameters
     ----------
     rate, mean
-        Give one of them; each is the reciprocal of the other.
+        Give one of them; the other attribute is its reciprocal.
     """
 
     kind: Literal["exponential"] = "exponential"
@@ -81,8 +81,9 @@ class Exponential(GammaShaped):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.rate is None) == (self.mean is None):
-            raise ValueError("give either 'rate' or 'mean'" + (", not both" if self.rate else ""))
+        rate, mean = vars(self)["rate"], vars(self)["mean"]
+        if (rate is None) == (mean is None):
+            raise ValueError("give either 'rate' or 'mean'" + (", not both" if rate else ""))
         return self
 
     @property
@@ -91,10 +92,19 @@ class Exponential(GammaShaped):
 
     @property
     def decay_rate(self) -> float:
-        return self.rate or 1 / (self.mean or math.nan)
+        return self.rate or math.nan
 
     def phase_type(self) -> tuple[Array, Array]:
         return np.ones(1), _countdown(1, self.decay_rate)
+
+
+def _or_reciprocal(key: str, other: str) -> property:
+    return property(lambda law: vars(law)[key] or 1 / vars(law)[other])
+
+
+# The fields keep what was given, for files and for `replace`.
+Exponential.rate = _or_reciprocal("rate", "mean")  # type: ignore[assignment]
+Exponential.mean = _or_reciprocal("mean", "rate")  # type: ignore[assignment]
 
 
 class Erlang(GammaShaped):

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..description import Array, Listed, Placed
+from ..description import Array, ByKind, Listed
 from ..matrices import MAX_PHASES
 from .base import MAX_STAGES, Distribution
 from .general import (
@@ -118,7 +118,7 @@ AnyDistribution = Annotated[
     | Discrete
     | Triangular,
     Field(discriminator="kind"),
-    Placed,
+    ByKind,
 ]
 
 

@@ -1,8 +1,10 @@
-"""Claimed values in a CSV file: a table of metrics and values, with or without a header."""
+"""Claims in a CSV file, with or without a header, or on the command line."""
 
 import csv
 import io
 import re
+from collections.abc import Iterable
+from typing import Any
 
 from ..data.columns import Column, read_numbers
 from ..data.tables import DELIMITERS, MAX_TITLE_LINES
@@ -11,13 +13,33 @@ from ..errors import InputError
 
 _METRIC_HEADINGS = ("metric", "metrics")
 _VALUE_HEADINGS = ("value", "values", "claim", "claims")
-_METRIC = re.compile(r".+\.[a-z_]+\d?\s*(\(.*\))?")
+_METRIC = re.compile(r"[LW]q?|.+\.([LW]q?|[a-z_]+\d*)\s*(\(.*\))?")
+_PRECISIONS = {"decimals": "decimals", "plusminus": "plus_minus", "runs": "runs"}  # by heading
+_RELATIONS = {"<=": "at_most", "≤": "at_most", ">=": "at_least", "≥": "at_least", "=": "value"}
 
 _Row = tuple[int, list[str]]  # the line and its cells
 
 
-def read_claims(path: FilePath) -> dict[str, float]:
-    """The values in a CSV file with the columns `metric` and `value` (or `claim`), by metric."""
+def parse_claims(texts: Iterable[str]) -> dict[str, Any]:
+    """From texts like `Wq=0.44`, `Wq<=4`, `Wq>=1` and `Wq=7.1+-1.2`."""
+    claims: dict[str, dict[str, float]] = {}
+    for text in texts:
+        *name, relation, numbers = ["", "", *re.split(f"({'|'.join(_RELATIONS)})", text)]
+        try:
+            value, *noise = map(float, re.split(r"±|\+/?-", numbers, maxsplit=1))
+            table = {_RELATIONS[relation]: value} | dict(zip(["plus_minus"], noise, strict=False))
+        except (ValueError, KeyError):
+            examples = "Wq=0.44, 'Wq<=4' or Wq=7.1+-1.2"
+            raise InputError(f"--claim {text!r:.60}: write it like {examples}") from None
+        earlier = claims.setdefault("".join(name).strip(), {})
+        if earlier.keys() & table.keys():
+            raise InputError(f"--claim {text!r:.60}: this metric is claimed twice; keep one")
+        earlier |= table
+    return {name: _as_claim(table) for name, table in claims.items()}
+
+
+def read_claims(path: FilePath) -> dict[str, Any]:
+    """The claims in a CSV file with the columns `metric` and `value` (or `claim`), by metric."""
     delimiter, header, rows = _table(path, read_text(path))
     metric, value = (_position(path, header, h) for h in (_METRIC_HEADINGS, _VALUE_HEADINGS))
     if not rows:
@@ -30,22 +52,36 @@ def read_claims(path: FilePath) -> dict[str, float]:
             )
         if len(cells) <= max(metric, value) or not (cells[metric] and cells[value]):
             raise InputError(f"{path}: line {line}: needs both a metric and its value")
-        if "." not in cells[metric]:
+        if "." not in cells[metric] and not _METRIC.fullmatch(cells[metric]):
             raise InputError(f"{path}: line {line}: {cells[metric][:60]!r} is not a metric's name")
-    column = Column(
-        ["\n".join(cells[value].replace("\n", " ") for _, cells in rows)],
-        lambda index: f"{path}: line {rows[index][0]}",
-        "," if delimiter == ";" else ".",
-    )
-    numbers = read_numbers(column, None, "write it with a fourth decimal, or without the separator")
-    claims: dict[str, float] = {}
-    for (line, cells), number in zip(rows, numbers.tolist(), strict=True):
-        if (earlier := claims.setdefault(cells[metric], number)) != number:
+    tables: dict[int, dict[str, float]] = {line: {} for line, _ in rows}
+    keys = {place: _PRECISIONS[cell] for place, cell in enumerate(header) if cell in _PRECISIONS}
+    for place, key in ({value: "value"} | keys).items():
+        filled = [(line, cells[place]) for line, cells in rows if "".join(cells[place : place + 1])]
+        for (line, _), number in zip(filled, _numbers(path, filled, delimiter), strict=True):
+            tables[line][key] = int(number) if key == "decimals" and number % 1 == 0 else number
+    claims: dict[str, Any] = {}
+    for line, cells in rows:
+        if (earlier := claims.setdefault(cells[metric], claim := _as_claim(tables[line]))) != claim:
             raise InputError(
                 f"{path}: line {line}: {cells[metric]!r} is claimed twice,"
-                f" as {earlier} and as {number}; keep one"
+                f" as {earlier} and as {claim}; keep one"
             )
     return claims
+
+
+def _as_claim(table: dict[str, float]) -> float | dict[str, float]:
+    return table["value"] if table.keys() == {"value"} else table
+
+
+def _numbers(path: FilePath, cells: list[tuple[int, str]], delimiter: str) -> list[float]:
+    column = Column(
+        ["\n".join(cell.replace("\n", " ") for _, cell in cells)],
+        lambda index: f"{path}: line {cells[index][0]}",
+        "," if delimiter == ";" else ".",
+    )
+    remedy = "write it with a fourth decimal, or without the separator"
+    return list(read_numbers(column, None, remedy).tolist()) if cells else []
 
 
 def _table(path: FilePath, text: str) -> tuple[str, list[str], list[_Row]]:

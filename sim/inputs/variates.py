@@ -37,7 +37,7 @@ def sampler(law: laws.Distribution, generators: Source) -> Sampler:
     rng = generators()
     match law:
         case laws.Exponential():
-            mean = law.mean or 1 / (law.rate or 1)
+            mean = law.mean or 0.0
             return lambda n: _exponential(rng, n, mean)
         case laws.Erlang() if law.phases <= 3:
             weights = np.full(law.phases, law.mean / law.phases)

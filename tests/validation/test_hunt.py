@@ -17,7 +17,7 @@ from queuecheck.model.files.writing import as_toml
 from queuecheck.validation import hunt, validate, validator
 from queuecheck.validation.hunting import oracle
 from queuecheck.validation.hunting.family import Family
-from queuecheck.validation.hunting.parameters import ARRIVALS, DISCIPLINES, SERVICE
+from queuecheck.validation.hunting.kinds import ARRIVALS, DISCIPLINES, SERVICE
 from queuecheck.validation.hunting.shrinking import shrink
 
 RUN = {"seed": 1, "workers": 1}

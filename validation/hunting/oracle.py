@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...model import NoSteadyStateError, Scenario
+from ...model import NoSteadyStateError, Scenario, UserCodeError
 from ...model.metrics import parse_metric
 from ...model.moments import limitation
-from ...model.user_code.functions import name_of
 from ...sim.engines import EngineName
 from ..bands import Tolerance, verdict_by_exact, worst
+from ..formulas import Answer, Formula, call_formula
 from ..results import Validation
 from ..validator import validate
-from ..values import Formula, call_formula, exact_values
+from ..values import exact_values
 from ..verdicts import REJECTION_LEVEL
 from .results import Trial
 
@@ -48,7 +48,10 @@ class Oracle:
         if not scenario.claims:
             return Trial(scenario, "inconclusive", "exact", note="all its values are infinite")
         metrics = [parse_metric(name, scenario) for name in scenario.claims]
-        _, solved, _ = exact_values(scenario, metrics, None)
+        try:
+            _, solved, _ = exact_values(scenario, metrics, None)
+        except NoSteadyStateError as refusal:
+            return Trial(scenario, "inconclusive", "exact", note=str(refusal))
         exact, wrong = {}, {}
         for metric, found in solved.items():
             band = self.tolerance.strict(scenario.claims[metric.name], metric, scenario)
@@ -62,7 +65,13 @@ class Oracle:
             return Trial(scenario, "agree", "exact", exact=exact)
         rest = [name for name in scenario.claims if name not in exact]
         trial = Trial(scenario, "inconclusive", "simulation", exact=exact)
-        return self._simulate(trial, rest, self.confidence, budget or self.budget)[0]
+        return self._simulate(trial, rest, self.confidence, budget or self.budget, hints=False)[0]
+
+    def tells_apart(self, one: Scenario, other: Scenario) -> bool:
+        try:
+            return call_formula(self.formula, one) != call_formula(self.formula, other)
+        except UserCodeError:
+            return False
 
     def confirm(self, suspect: Trial) -> tuple[Trial, Validation | None]:
         """Simulate the worst values on a fresh seed.
@@ -76,21 +85,20 @@ class Oracle:
         names = [name for name in errors if not limitation(scenario, parse_metric(name, scenario))]
         names = sorted(names or errors, key=lambda name: -errors[name])[:MAX_CONFIRMED]
         names = [name for name in names if errors[name] >= nearly(errors[names[0]])]
-        return self._simulate(suspect, names, max(self.confidence, 1 - risk), self.budget)
+        return self._simulate(
+            suspect, names, max(self.confidence, 1 - risk), self.budget, hints=True
+        )
 
     def _simulate(
-        self, trial: Trial, names: Iterable[str], confidence: float, budget: int
+        self, trial: Trial, names: Iterable[str], confidence: float, budget: int, hints: bool
     ) -> tuple[Trial, Validation | None]:
-        def answer(_: Scenario) -> dict[str, float]:
-            return trial.scenario.claims
-
-        answer.__name__ = name_of(self.formula)
         unsettled = replace(trial, verdict="inconclusive", judge="simulation", errors={})
         try:
             run = validate(
                 trial.scenario.replace(claims={}),
                 names,
-                solver=answer,
+                solver=Answer.of(self.formula, trial.values),
+                hints=hints,
                 tolerance=self.tolerance.relative,
                 absolute_tolerance=self.tolerance.floor,
                 confidence=confidence,
@@ -108,7 +116,7 @@ class Oracle:
         for name, row in run.items():
             truth = row.exact if row.basis == "exact" else row.estimate
             if row.verdict == "disagree" and truth is not None:
-                errors[name] = _in_bands(truth - trial.scenario.claims[name], row.band or 0.0)
+                errors[name] = _in_bands(truth - trial.values[name], row.band or 0.0)
             if row.trusted and row.estimate is not None:
                 estimates[name] = row.estimate
         verdict = worst([row.verdict or "inconclusive" for row in run.values()])

@@ -2,15 +2,21 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from itertools import count
+from typing import TYPE_CHECKING, Any
 
 from ...model import Scenario
 from ...model.display.results import Tabular, format_cell, format_interval
 from ...model.files.writing import as_toml
 from ..bands import SEVERITY, Judged, Verdict
 from ..results import Basis, Validation
+from .failures import Failure, describe_failures
 from .family import Family
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_LISTED = 5  # of the inconclusive trials, in print
 
@@ -46,6 +52,11 @@ class Trial:
     @property
     def error(self) -> float:
         return max(self.errors.values(), default=0.0)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The function's."""
+        return {name: float(value) for name, value in self.scenario.claims.items()}
 
 
 @dataclass(frozen=True)
@@ -94,6 +105,9 @@ class Hunt(Judged, Tabular):
         The options in force.
     remarks
         Notes on the hunt as a whole.
+    failures
+        With `keep_going`, the scenarios on which the function failed. They do not count in the
+        verdict.
     """
 
     verdict: Verdict
@@ -111,21 +125,27 @@ class Hunt(Judged, Tabular):
     absolute_tolerance: float
     confidence: float
     remarks: list[str]
+    failures: list[Failure] = field(default_factory=list)
 
     @property
     def largest_deviation(self) -> Deviation | None:
         """Over all trials, whatever their verdicts. A reference of 0 gives none."""
         deviations = []
-        for number, trial in enumerate(self.trials, 1):
+        for number, trial in self._numbered():
             for name, reference in (trial.estimates | trial.exact).items():
-                value = trial.scenario.claims[name]
+                value = trial.values[name]
                 basis: Basis = "exact" if name in trial.exact else "simulation"
                 if reference and math.isfinite(relative := value / reference - 1):
                     deviations.append(Deviation(number, name, value, reference, basis, relative))
         return max(deviations, key=lambda deviation: abs(deviation.relative), default=None)
 
+    def _numbered(self) -> Iterator[tuple[int, Trial]]:
+        failed = {failure.number for failure in self.failures}
+        return zip((n for n in count(1) if n not in failed), self.trials, strict=False)
+
     def title(self) -> str:
-        tried = "1 scenario" if len(self.trials) == 1 else f"{len(self.trials):,} scenarios"
+        total = len(self.trials) + len(self.failures)
+        tried = "1 scenario" if total == 1 else f"{total:,} scenarios"
         return (
             f"Hunt on {self.solver}: {tried}, {self.customers:,} customers,"
             f" {self.engine} engine, seed {self.seed}"
@@ -148,17 +168,22 @@ class Hunt(Judged, Tabular):
         unsettled = [
             f"Scenario {number} ({trial.scenario.discipline.kind}, load {trial.scenario.load:.2g})"
             f" is inconclusive: {trial.note}."
-            for number, trial in enumerate(self.trials, 1)
+            for number, trial in self._numbered()
             if trial.verdict == "inconclusive"
         ]
         if (more := len(unsettled) - MAX_LISTED) > 0:
             unsettled[MAX_LISTED:] = [f"So are {more} more, which the JSON lists."]
         found = [f"\n{as_toml(self.counterexample)}"] if self.counterexample else []
         caveat = " No scenario tried shows an error; others may." if self.verdict == "agree" else ""
+        if self.failures:
+            caveat += f" It failed on {len(self.failures):,}, which are not judged."
+        rows = self.confirmation.items() if self.confirmation is not None else ()
         return [
+            *(f"{name}: hint: {row.hint}" for name, row in rows if row.hint),
             *found,
             f"Family: {self.family}.",
             *unsettled,
+            *describe_failures(self.failures),
             *([str(deviation)] if (deviation := self.largest_deviation) else []),
             *self.remarks,
             f"Verdict: {self.verdict}, at a tolerance of {100 * self.tolerance:g}%.{caveat}",
@@ -169,7 +194,20 @@ class Hunt(Judged, Tabular):
         return {f.name: getattr(self, f.name) for f in fields(self)} | {
             "family": asdict(self.family),
             "trials": [vars(t) | {"scenario": t.scenario.to_dict()} for t in self.trials],
+            "failures": [vars(f) | {"scenario": f.scenario.to_dict()} for f in self.failures],
             "counterexample": self.counterexample and self.counterexample.to_dict(),
             "confirmation": None if self.confirmation is None else self.confirmation.to_dict(),
             "largest_deviation": (deviation := self.largest_deviation) and asdict(deviation),
         }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each scenario that was judged, and each of the function's values."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            {"scenario": number, "load": trial.scenario.load, "metric": name, "value": value}
+            | {"exact": trial.exact.get(name), "estimate": trial.estimates.get(name)}
+            | {"verdict": trial.verdict}
+            for number, trial in self._numbered()
+            for name, value in trial.values.items()
+        )

@@ -1,4 +1,4 @@
-"""How far the simulation lies from each value, measured in that value's band."""
+"""How far each value lies from the simulation, measured in that value's band."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -31,7 +31,7 @@ CAPTION = (
 
 @dataclass(frozen=True)
 class Offset:
-    """(simulated - value) / band, for the estimate and for the ends of its interval."""
+    """(value - simulated) / band, for the estimate and for the ends of its interval."""
 
     label: str
     estimate: float
@@ -45,6 +45,8 @@ def offsets(
 ) -> Iterator[Offset]:
     """One for the exact value and one for the claim, unless they are the same number."""
     values = {source: v for source in SOURCES if (v := getattr(found, source)) is not None}
+    if (found.stated or "").startswith(("≤", "≥")):  # a bound has no band around it
+        del values["claim"]
     if found.estimate is None or found.verdict is None:
         return
     alike = len(values) == 2 and math.isclose(*values.values(), rel_tol=1e-7)
@@ -52,12 +54,12 @@ def offsets(
         del values["analytic"]
     for source, value in values.items():
         half_width = found.band
-        if source == "analytic" and "claim" in values:
+        if source == "analytic" and found.claim is not None:
             metric = parse_metric(name, scenario)
             half_width = Tolerance(*tolerances).for_exact(value, metric, scenario).half_width
         if half_width:
             ends = np.array([found.estimate, found.low, found.high], dtype=float)
-            estimate, low, high = ((ends - value) / half_width).tolist()
+            estimate, high, low = ((value - ends) / half_width).tolist()
             verdict = found.verdict if source in found.failed else "agree"
             if verdict == "disagree" and found.basis != "exact" and low <= 1 and high >= -1:
                 verdict = "inconclusive"  # it is the row's other value that disagrees
@@ -78,21 +80,21 @@ def badness(found: Finding) -> tuple[int, float]:
 def columns(findings: Sequence[Finding]) -> dict[str, list[str]]:
     """The findings as a table's columns, by their headings. Empty ones are left out."""
     table = {
-        "claim": [format_cell(row.claim) for row in findings],
+        "claim": [format_cell(row.stated or row.claim) for row in findings],
         "exact": [format_cell(row.analytic) for row in findings],
         "simulated": [format_within(row.estimate, row.low, row.high) for row in findings],
         "interval": [format_interval(row.low, row.high, row.trusted) for row in findings],
-        "gap": [_relative_gap(row) for row in findings],
+        "deviation": [_deviation(row) for row in findings],
         "verdict": [format_cell(row.verdict) for row in findings],
     }
     return {heading: cells for heading, cells in table.items() if set(cells) != {"-"}}
 
 
-def _relative_gap(row: Finding) -> str:
-    values = [value for value in (row.analytic, row.claim) if value]
-    if row.estimate is None or not values:
+def _deviation(row: Finding) -> str:
+    values = [v for v in (row.analytic, None if row.stated else row.claim) if v is not None]
+    if not (row.estimate and values):
         return "-"
-    gap = 100 * max((row.estimate / value - 1 for value in values), key=abs)
+    gap = 100 * max((value / row.estimate - 1 for value in values), key=abs)
     return (f"{gap:+z.2f}%" if abs(gap) < 1e4 else f"{gap:+.1e}%").replace("-", "−")
 
 
@@ -151,6 +153,6 @@ def _draw_band(axes: Axes, gaps: Sequence[Offset], across: bool) -> None:
     margin = 1.5 if far else 1.1
     axes.set(**{f"{side}lim": (margin * low, margin * high)})
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
-    axis.set_label_text("(simulated − value) / band")
+    axis.set_label_text("(value − simulated) / band")
     (axes.axvspan if across else axes.axhspan)(-1, 1, color="#EAF0F5", lw=0, zorder=0)
     (axes.axvline if across else axes.axhline)(0, color="#8793A0", lw=0.7, zorder=1)

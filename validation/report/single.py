@@ -51,7 +51,7 @@ def write_report(
 
 
 def plot_gaps(result: Validation) -> Figure:
-    """Draw each simulated interval as (simulated - value) / band, the worst first.
+    """Draw each simulated interval as (value - simulated) / band, the worst first.
 
     Parameters
     ----------
@@ -99,7 +99,7 @@ def _findings(result: Validation) -> list[Block]:
     ):
         names = sorted(rows, key=lambda name: badness(rows[name]), reverse=True)
         table = {heading: names} | columns([rows[name] for name in names])
-        gap = " The gap is that of the simulation from the value." if "gap" in table else ""
+        gap = " The deviation is the value's, from the simulation." if "deviation" in table else ""
         if rows:
             cells = list(zip(*table.values(), strict=True))
             blocks += [Table(f"{caption} {level}{gap}", list(table), cells)]
@@ -130,7 +130,10 @@ def _rerun(result: Validation, options: dict[str, Any], plain: bool) -> list[Blo
     scenario = result.scenario.replace(metrics=list(result))
     # Counted in JSON, since long data would be slow to write as TOML.
     too_long = scenario.model_dump_json(exclude_none=True).count(",") > LONGEST_LIST
-    if too_long or "solver" in options:  # a function's own metrics would join the file's
+    if too_long or options.keys() & {
+        "solver",
+        "solver-command",
+    }:  # a function's own metrics would join the file's
         words += [f"--metric={name}" for name in result]
     if too_long:
         lead = "The scenario holds too much data to print. With your own file as scenario.toml, run"
