@@ -56,6 +56,7 @@ def _serve(s: State, events: int, more_logs: bool) -> int:
                 reason = OUT_OF_JOBS if station.free == 0 else OUT_OF_CUSTOMERS
                 break
             if more_logs and station.logs_arrivals:
+                station.due = due
                 record_arrival(s, rank)
             index, customer = next_customer(s, rank)
             lane, service = np.uint32(rank * lanes), s.feed[FIRST_SEGMENT, customer]

@@ -81,7 +81,7 @@ class CompiledEngine:
     def arrived(self) -> list[int]:
         return list(self._classes["arrived"].tolist())
 
-    def run(self, batch_ends: Array, overrun: float) -> Iterator[log.Chunk]:
+    def run(self, batch_ends: Array, overrun: float, *, rich: bool = False) -> Iterator[log.Chunk]:
         station, count = self._station[0], len(self._classes)
         station["batch_end"], station["overrun"] = batch_ends[0], overrun
         # Odd lengths keep the rows of a log from competing for the same lines of the cache.
@@ -90,6 +90,9 @@ class CompiledEngine:
         exits = np.empty((self._detail.exit_fields, rounds + len(self._servers) + 24))
         states = np.empty((fields, rounds + 24 if self._detail.states else 0))
         arrivals = np.empty((log.ARRIVAL_FIELDS, 24 + rounds * station["logs_arrivals"]))
+        if rich:  # with room for all the draws in stock
+            drawn = len(self._streams.draws) * self._draws.shape[3]
+            arrivals = np.zeros((log.arrival_fields(count, rich=True), 24 + rounds + drawn))
         boundaries = np.empty((len(batch_ends) + 1, 4), np.int64)
         while True:
             for count_field in ("exits", "states", "innovations", "boundaries"):

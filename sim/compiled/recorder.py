@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..inputs.innovations import RELATIVE_VALUE
-from ..inputs.streams import FIRST_INNOVATION
+from ..inputs.innovations import INNOVATIONS, RELATIVE_VALUE
+from ..inputs.streams import BALKING, FIRST_INNOVATION, PATIENCE
 from ..jit import inlined
 from ..measurement import log
 from .lines import later_work
-from .state import IN_SETUP, NONE, State
+from .state import IN_SETUP, NONE, Index, State
 
 
 @inlined
@@ -137,7 +137,45 @@ def record_arrival(s: State, rank: int) -> None:
         arrivals[log.INNOVATION + innovation, entry] = s.feed[
             FIRST_INNOVATION + innovation, customer
         ]
+    if len(arrivals) > log.ARRIVAL_FIELDS:
+        _enrich_arrival(s, entry, customer)
     s.classes[rank].relative_value = s.feed[FIRST_INNOVATION + RELATIVE_VALUE, customer]
+    station.innovations += 1
+
+
+@inlined
+def _enrich_arrival(s: State, entry: Index, customer: Index) -> None:
+    station, arrivals = s.station[0], s.arrivals
+    for row in range(RELATIVE_VALUE, INNOVATIONS):
+        arrivals[log.INNOVATION + row, entry] = s.feed[FIRST_INNOVATION + row, customer]
+    arrivals[log.PATIENCE, entry] = s.feed[PATIENCE, customer]
+    arrivals[log.BALKING, entry] = s.feed[BALKING, customer]
+    due = s.servers[0].due if len(s.servers) else station.due
+    busy = (len(s.servers) <= 1) & (due < log.NEVER / 2)
+    arrivals[log.NEXT_END, entry] = due - station.now if busy else 0.0
+    for rank in range(len(s.classes)):
+        line = s.classes[rank]
+        arrivals[log.NUMBER_OF + 3 * rank, entry] = line.number
+        arrivals[log.NEXT_ARRIVAL_OF + 3 * rank, entry] = line.next_arrival - station.now
+        arrivals[log.VALUE_OF + 3 * rank, entry] = line.relative_value
+
+
+@inlined
+def record_draw(s: State, purpose: int, rank: int, draw: int) -> None:
+    """Only a rich log has these. Huge batches may have filled it; then the draw is no control."""
+    station, arrivals = s.station[0], s.arrivals
+    if len(arrivals) <= log.ARRIVAL_FIELDS or station.innovations == arrivals.shape[1]:
+        return
+    entry, length = np.uint32(station.innovations), 0.0
+    for segment in range(s.draws.shape[2]):
+        length += max(s.draws[purpose, rank, segment, draw], 0.0)
+    arrivals[log.RANK, entry] = log.DRAWN
+    arrivals[log.PURPOSE, entry] = purpose
+    arrivals[log.DRAWN_FOR, entry] = rank
+    arrivals[log.LENGTH, entry] = length
+    arrivals[log.OWN_NUMBER, entry] = s.classes[rank].number
+    arrivals[log.ALL_NUMBER, entry] = station.present
+    arrivals[log.NEXT_ARRIVAL, entry] = station.next_arrival - station.now
     station.innovations += 1
 
 

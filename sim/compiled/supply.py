@@ -2,6 +2,7 @@
 
 from ..inputs.variates import UNUSED
 from ..jit import inlined
+from .recorder import record_draw
 from .state import State
 
 
@@ -11,6 +12,7 @@ def _next_draw(s: State, purpose: int, rank: int) -> int:
     draw: int = s.cursors[purpose, rank]
     s.cursors[purpose, rank] += 1
     s.station[0].low_stock |= draw + 2 + len(s.servers) > s.draws.shape[3]
+    record_draw(s, purpose, rank, draw)
     return draw
 
 

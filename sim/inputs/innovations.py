@@ -14,10 +14,11 @@ from ...model.matrices import stationary
 from ...model.station import CustomerClass
 from .variates import Events
 
-# PHASE is the innovation in the phase that the next arrival leaves behind. The last row is that
-# phase's relative value: the work that it promises beyond the average, over all time to come.
-SERVICE, GAP, PHASE, SERVICE_SQUARE, GAP_SQUARE, RELATIVE_VALUE = range(6)
-INNOVATIONS = 6
+# PHASE is the innovation in the phase that the next arrival leaves behind. RELATIVE_VALUE is the
+# work which that phase promises beyond the average, over all time to come. START_PHASE is the phase
+# in which the gap begins, counted from 1; within a batch there is no gap, and it is 0.
+SERVICE, GAP, PHASE, SERVICE_SQUARE, GAP_SQUARE, RELATIVE_VALUE, START_PHASE = range(7)
+INNOVATIONS = 7
 
 
 class Innovations:
@@ -67,6 +68,7 @@ class Innovations:
         """Fill the rows of the gaps and phases. A batch's size counts with its phase."""
         gaps, phases, sizes = events
         before = 0 if phases is None else phases[:-1]
+        rows[START_PHASE] = before + 1
         np.subtract(self.means.take(before), gaps, out=rows[GAP])
         rows[GAP] *= self.load
         if phases is None:

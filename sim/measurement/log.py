@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model.description import Array
-from ..inputs.innovations import INNOVATIONS
+from ..inputs.innovations import INNOVATIONS, RELATIVE_VALUE
 
 # Times closer than this share of the clock are one instant.
 TOLERANCE = 1e-13
@@ -37,7 +37,17 @@ NOBODY = -1
 
 # An entry for each arrival: the work that it finds, the expected future work, and its innovations.
 RANK, HIGHER_WORK, OWN_WORK, ALL_WORK, FUTURE_WORK, INNOVATION = range(6)
-ARRIVAL_FIELDS = INNOVATION + INNOVATIONS - 1
+ARRIVAL_FIELDS = INNOVATION + RELATIVE_VALUE
+# A `rich` log, which learned controls need, goes on with the other rows of the innovations, the
+# customer's draws for patience and balking, and the time until the only server ends a segment. Each
+# class adds its number, the time to its next arrival and its relative value: see `class_row`.
+_RICH = INNOVATION + INNOVATIONS
+PATIENCE, BALKING, NEXT_END, NUMBER_OF, NEXT_ARRIVAL_OF, VALUE_OF = range(_RICH, _RICH + 6)
+# It also has an entry for each draw that is made when the need arises. Its RANK is DRAWN, and then
+# come its purpose, class and length, the numbers of that class and of all, and the time to the next
+# arrival. Its other fields mean nothing.
+DRAWN = -1
+PURPOSE, DRAWN_FOR, LENGTH, OWN_NUMBER, ALL_NUMBER, NEXT_ARRIVAL = range(1, 7)
 
 # A batch boundary holds the lengths of the three logs, and whether the system was not empty.
 EXITS, STATES, ARRIVALS, FORCED = range(4)
@@ -45,6 +55,10 @@ EXITS, STATES, ARRIVALS, FORCED = range(4)
 
 def class_row(field: int, rank: int) -> int:
     return field + 3 * rank
+
+
+def arrival_fields(classes: int, *, rich: bool) -> int:
+    return class_row(NUMBER_OF, classes) if rich else ARRIVAL_FIELDS
 
 
 def extra_row(field: int, classes: int) -> int:
@@ -100,9 +114,9 @@ class Engine(Protocol):
     def arrived(self) -> Sequence[int]:
         """The arrivals of each class so far."""
 
-    def run(self, batch_ends: Array, overrun: float) -> Iterator[Chunk]:
+    def run(self, batch_ends: Array, overrun: float, *, rich: bool = False) -> Iterator[Chunk]:
         """Go on until a batch has ended for each of the `batch_ends`, or nothing more can happen.
 
         A batch ends at the first empty moment after its end, a count of all arrivals so far, or
-        `overrun` arrivals after that if there has been none.
+        `overrun` arrivals after that if there has been none. The log of arrivals may be `rich`.
         """

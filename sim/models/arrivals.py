@@ -32,7 +32,7 @@ class Source:
         """With its patience, and its draw for balking."""
         station, now = self._station, self._station.env.now
         pieces, (patience, balking, lot), future = next(self._customers)
-        serial = station.recorder.arrival(station, self._rank, future)
+        serial = station.recorder.arrival(station, self._rank, future, patience, balking)
         job = Job(self._rank, serial, now, pieces, pieces[0], lot=lot, queued_at=now)
         job.size = job.remaining + job.later_work
         return job, patience, balking

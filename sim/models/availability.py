@@ -38,7 +38,7 @@ class Availability:
             self._station.reconsider()
 
         server.set_up, server.switching = rank, True
-        self._after(Purpose.SWITCHOVER, END, end)
+        server.due = self._after(Purpose.SWITCHOVER, END, end)
 
     def _leave(self) -> None:
         if self._server.vacation:
@@ -68,9 +68,11 @@ class Availability:
         self._station.in_setup = False
         self._station.reconsider()
 
-    def _after(self, purpose: Purpose, turn: int, action: Callable[[], None]) -> None:
+    def _after(self, purpose: Purpose, turn: int, action: Callable[[], None]) -> float:
         env = self._station.env
-        env.timer(env.now + self._station.supply.draw(purpose)[0], turn, action)
+        time = env.now + self._station.supply.draw(purpose)[0]
+        env.timer(time, turn, action)
+        return time
 
 
 class Breakdowns:
@@ -78,11 +80,13 @@ class Breakdowns:
 
     def __init__(self, station: Service, *, always: bool) -> None:
         self._station, self._always = station, always
-        self._up_time, self._failure_at = station.supply.draw(Purpose.FAILURE)[0], math.inf
+        self._up_time = self._failure_at = math.inf
         self._timer: simpy.Event | None = None
 
     def update(self) -> None:
         station, env = self._station, self._station.env
+        if self._up_time == math.inf and not station.broken:
+            self._up_time = station.supply.draw(Purpose.FAILURE)[0]
         serving = station.servers[0].job or any(share.speed for share in station.shares)
         exposed = (serving or self._always) and not station.broken
         if exposed and self._failure_at == math.inf:
@@ -96,7 +100,7 @@ class Breakdowns:
         station, server = self._station, self._station.servers[0]
         repair = station.supply.draw(Purpose.REPAIR)[0]
         station.broken, station.repaired_at = True, station.env.now + repair
-        self._up_time, self._failure_at = station.supply.draw(Purpose.FAILURE)[0], math.inf
+        self._up_time = self._failure_at = math.inf
         if server.job:
             station.put_off(server, repair)
         station.env.timer(station.repaired_at, BREAKDOWN, self._end_repair)

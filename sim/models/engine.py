@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import nullcontext
+from functools import partial
 from typing import get_args
 
 from ...model.description import Array
@@ -62,7 +63,9 @@ class SimPyEngine:
             raise self._blame(error) from error
         self.numbers, self.arrived = self._station.numbers, self._recorder.arrived
 
-    def run(self, batch_ends: Array, overrun: float) -> Iterator[Chunk]:
+    def run(self, batch_ends: Array, overrun: float, *, rich: bool = False) -> Iterator[Chunk]:
+        self._recorder.rich = rich
+        self._station.supply.on_draw = partial(self._recorder.draw, self._station) if rich else None
         ahead = batch_ends.tolist()[::-1]
         arithmetic = strict_division if isinstance(self._station, PolicyModel) else nullcontext
         going = True

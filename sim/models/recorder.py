@@ -15,20 +15,21 @@ class Recorder:
     def __init__(self, streams: Streams, detail: log.Detail) -> None:
         self._detail, self.busy_since = detail, NEVER
         self._slotted = streams.scenario.time == "slotted"
-        self.innovations = streams.innovations
+        self.innovations, self.rich = streams.innovations, False
         self.arrived = [0] * len(streams.customers)
         self.arrivals = 0
         self.next_arrivals = [stream.first_arrival for stream in streams.customers]
         self._loads = [stream.load for stream in streams.customers]
         self._relative_values = [0.0] * len(self.arrived)
         self._all_fields = detail.last_field > log.DEPARTURE
-        self._fields = (
-            max(detail.exit_fields, log.TOTAL_WAIT),
-            detail.state_fields(len(self.arrived), streams.scenario.server.places),
-            log.ARRIVAL_FIELDS,
-        )
+        self._state_fields = detail.state_fields(len(self.arrived), streams.scenario.server.places)
         self._logs: tuple[list[float], ...] = ([], [], [])  # each flat, entry after entry
         self._boundaries: list[list[int]] = []
+
+    @property
+    def _fields(self) -> tuple[int, int, int]:
+        exits = max(self._detail.exit_fields, log.TOTAL_WAIT)
+        return exits, self._state_fields, log.arrival_fields(len(self.arrived), rich=self.rich)
 
     def exit(self, station: StationState, job: Job, outcome: int) -> None:
         now, numbers = station.env.now, station.numbers
@@ -82,8 +83,13 @@ class Recorder:
         work -= serving * (duration - self._slotted) / 2
         return [station.in_setup, station.broken, work, sum(station.numbers), sum(queues), *queues]
 
-    def arrival(self, station: StationState, rank: int, future_work: list[float]) -> int:
-        """Note a customer who is about to come in, and return its serial number."""
+    def arrival(
+        self, station: StationState, rank: int, future_work: list[float], *draws: float
+    ) -> int:
+        """Note a customer who is about to come in, and return its serial number.
+
+        The `draws` are its patience and that for balking.
+        """
         if self.innovations:
             now = station.env.now
             work = _work(station, now)
@@ -93,12 +99,30 @@ class Recorder:
                 if time < math.inf
             )
             found = sum(work[:rank]), work[rank], sum(work)
-            _, *innovations, self._relative_values[rank] = future_work
+            _, *innovations, value, phase = future_work
             self._logs[ARRIVALS].extend([rank, *found, promised, *innovations])
+            if self.rich:
+                self._logs[ARRIVALS].extend([value, phase, *draws, *self._surroundings(station)])
+            self._relative_values[rank] = value
         self.next_arrivals[rank] = future_work[0]
         self.arrived[rank] += 1
         self.arrivals += 1
         return self.arrivals - 1
+
+    def _surroundings(self, station: StationState) -> list[float]:
+        now, servers = station.env.now, station.servers
+        busy = len(servers) == 1 and not servers[0].idle
+        entry = [servers[0].due - now if busy else 0.0]
+        parts = zip(station.numbers, self.next_arrivals, self._relative_values, strict=True)
+        for number, time, value in parts:
+            entry += number, time - now, value
+        return entry
+
+    def draw(self, station: StationState, purpose: int, rank: int, length: float) -> None:
+        """Note a draw that is made when the need arises."""
+        entry = [log.DRAWN, purpose, rank, length, station.numbers[rank], sum(station.numbers)]
+        entry.append(min(self.next_arrivals) - station.env.now)
+        self._logs[ARRIVALS].extend(entry + [0.0] * (self._fields[ARRIVALS] - len(entry)))
 
     def end_batch(self, *, forced: bool) -> None:
         self._boundaries.append([*map(floordiv, map(len, self._logs), self._fields), forced])

@@ -1,6 +1,6 @@
 """The random streams, one value at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Supply:
         self.streams, self.scenario = streams, streams.scenario
         self._draws = {key: _one_by_one(sampler) for key, sampler in streams.draws.items()}
         self.uniforms = _uniforms(streams)
+        self.on_draw: Callable[[Purpose, int, float], None] | None = None
 
     def customers(self, rank: int) -> Iterator[Customer]:
         """Without end. The last of a trace has the next one come at infinity."""
@@ -36,7 +37,10 @@ class Supply:
 
     def draw(self, purpose: Purpose, rank: int = 0) -> list[float]:
         """The pieces of the next draw for this purpose."""
-        return next(self._draws[purpose, rank])
+        pieces = next(self._draws[purpose, rank])
+        if self.on_draw:
+            self.on_draw(purpose, rank, sum(pieces))
+        return pieces
 
 
 def _uniforms(streams: Streams) -> Iterator[float]:

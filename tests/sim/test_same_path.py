@@ -18,11 +18,11 @@ PRIORITIES = [kind for kind in MODELS if kind in PRIORITY_RULES]
 SEEDS = st.integers(0, 1000)
 
 
-def logs(engine, scenario, seed, arrivals):
+def logs(engine, scenario, seed, arrivals, rich=False):
     started = start_engine(engine, Streams(scenario, seed, innovations=True), EVERYTHING)
     parts = [
         [chunk[which][:, : chunk.boundaries[-1, which]].copy() for which in range(3)]
-        for chunk in started.run(np.array([float(arrivals)]), 0)
+        for chunk in started.run(np.array([float(arrivals)]), 0, rich=rich)
     ]
     return started, *map(np.hstack, zip(*parts, strict=True))
 
@@ -128,3 +128,16 @@ def test_any_combination_of_features_takes_one_path_in_both_engines(kind, data, 
 @given(stations("custom"), SEEDS)
 def test_a_policy_takes_one_path_at_any_station(scenario, seed):
     assert_same_logs(scenario.replace(policy=restless), seed)
+
+
+@settings(max_examples=30)
+@given(st.sampled_from(list(MODELS)).flatmap(stations), SEEDS)
+def test_both_engines_log_the_same_for_the_learned_controls(scenario, seed):
+    ours, theirs = (logs(e, scenario, seed, 150, rich=True)[3] for e in ("compiled", "simpy"))
+    for found in ours, theirs:
+        for rank, customers in enumerate(scenario.classes):
+            own = found[log.RANK] == rank
+            found[log.PATIENCE, own & (customers.patience is None)] = 0
+            found[log.BALKING, own & (customers.balking is None)] = 0
+        found[log.NEXT_ARRIVAL + 1 :, found[log.RANK] == log.DRAWN] = 0
+    np.testing.assert_allclose(ours, theirs, atol=1e-7)
