@@ -7,8 +7,6 @@ from importlib import import_module
 from itertools import combinations
 from typing import NamedTuple
 
-from threadpoolctl import threadpool_limits
-
 from ..model.display.results import MetricTable, format_cell
 from ..model.errors import InputError, suggest
 from ..model.features import (
@@ -38,6 +36,7 @@ from ..model.scenario import Scenario
 from ..model.stability import require_steady_state, without_unstable_classes
 from ..model.user_code.functions import PolicyLike, function_from
 from .solver import NoSolverError, Solver, SolverError, TooSlowError, Value
+from .threads import one_thread
 
 
 class Method(NamedTuple):
@@ -217,7 +216,7 @@ def best_values(
     fitting, used = [], []
     refusals: list[tuple[str, SolverError]] = []  # each after its solver's name
     reasons: dict[Metric, str] = {}
-    with threadpool_limits(1):  # threads slow the small matrices down, and change the last digits
+    with one_thread():
         for method in _fitting_solvers(scenario, solver):
             fitting.append(method.name)
             try:

@@ -138,7 +138,7 @@ def _design(ranges: dict[str, _Range], samples: int, seed: int) -> list[Setting]
     from scipy.stats import qmc
 
     keys = sorted(ranges)  # so that the points do not depend on the order of the lines
-    shares = qmc.Halton(len(keys), seed=np.random.default_rng(seed)).random(samples).tolist()
+    shares = qmc.Halton(len(keys), rng=np.random.default_rng(seed)).random(samples).tolist()
     return _distinct(
         [{key: ranges[key].at(u) for key, u in zip(keys, row, strict=True)} for row in shares]
     )

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
+import numba
+
 from ..model.errors import InputError, NoSteadyStateError, UserCodeError, suggest
 from ..model.features import GENERAL_STATION, in_words
 from ..model.files.scenarios import ScenarioLike, load
@@ -43,6 +45,10 @@ def usable_engine(scenario: Scenario, engine: str) -> str:
     require_known_engine(engine)
     if unknown := scenario.features - SIMULATED:
         raise InputError(f"the simulation does not cover {in_words(unknown)}")
+    if engine == "compiled" and numba.config.DISABLE_JIT:
+        message = "NUMBA_DISABLE_JIT is set, so the run is in SimPy, and much slower."
+        logging.getLogger("queuecheck").warning(message)
+        engine = "simpy"
     policy = scenario.policy
     if policy is None:
         if scenario.discipline.kind == "custom":
@@ -79,6 +85,8 @@ def _make_repeatable(policy: Callable[..., Any]) -> None:
 
 
 def runs_compiled(scenario: Scenario) -> bool:
+    if numba.config.DISABLE_JIT:
+        return False
     return scenario.policy is None or not isinstance(compile_policy(scenario.policy), str)
 
 

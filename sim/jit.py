@@ -10,6 +10,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from .jit_cache import with_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Nothing compiled allocates, so reference counts are off. No time is NaN, so `min` is one step.
@@ -40,10 +42,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
         # Numba names the cache after the function, and misses edits to callees in other files.
         function.__qualname__ += f"_{_fingerprint()}"
         settings = {"nogil": True, **_OPTIONS, **options}
-        try:
-            return cast(Function, numba.njit(function, cache=True, **settings))
-        except RuntimeError:
-            return cast(Function, numba.njit(function, **settings))
+        return cast(Function, with_cache(numba.njit(function, **settings)))
 
     return compile_lazily
 

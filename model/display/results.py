@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import html
 import math
+import sys
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -16,10 +18,28 @@ if TYPE_CHECKING:
 
 Row = TypeVar("Row", bound="DataclassInstance")
 
+_IN_ASCII = {"≤": "<=", "≥": ">=", "−": "-", "±": "+-", "×": "x", "∞": "inf", "…": "..."}
+_IN_ASCII |= {"λ": "lambda"}  # which Unicode calls "lamda"
+
 
 def printable(text: str) -> str:
     """`text` with control characters spelt out, so that it cannot drive a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def encodable(text: str) -> str:
+    """`text` with the signs spelt out that standard output lacks, as in a Windows code page."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+
+    def spelt(sign: str) -> str:
+        if sign.encode(encoding, "ignore"):
+            return sign
+        name = unicodedata.name(sign, "")
+        if name.startswith("GREEK SMALL LETTER") and sign not in _IN_ASCII:
+            return name.split()[3].lower()
+        return _IN_ASCII.get(sign) or ascii(sign)[1:-1]
+
+    return text if text.isascii() else "".join(map(spelt, text))
 
 
 def format_cell(value: object) -> str:
@@ -64,10 +84,10 @@ class Tabular:
         return []
 
     def __repr__(self) -> str:
-        table = self.table()
+        table = [list(map(encodable, row)) for row in self.table()]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-        return printable("\n".join([self.title(), *lines, *self.notes()]))
+        return encodable(printable("\n".join([self.title(), *lines, *self.notes()])))
 
     def _repr_html_(self) -> str:
         def tagged(tag: str, texts: Sequence[str]) -> str:

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ..data.text import FilePath, place_in, read_text
+from ..description import MAX_DEPTH
 from ..errors import InputError, InputWarning
+from ..station import MAX_CLASSES
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _TOML_TEXT = rf'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|{_STRING}|'[^'\n]*+'|#.*'''
@@ -17,6 +19,8 @@ _TYPOGRAPHY = (
     r"""[“„”][^“”"\n]*+[“”"]|"[^“”"\n]*+”|[‘‚][^‘’'\n]*+[‘’']|[−–\ufeff\u200b]|[^\S\x00-\x7f]"""
 )
 _JSON_EXTRAS = r"//.*|/\*(?s:.*?)\*/|,(?=\s*[]}])"
+_KEY_PART = rf"""[ \t]*+(?:[\w-]++|{_STRING}|'[^'\n]*+')[ \t]*+"""
+_CLASS_HEADER = r"\[\[[ \t]*classes[ \t]*\]\]"
 _HINTS = {
     r"[=:]\s*-?\d+,\d": "write decimals with a point, not a comma",
     r"[=:\[,]\s*-?\.\d|\d\.(?!\w)": "write a digit on each side of the point",
@@ -38,18 +42,42 @@ def read_document(path: FilePath) -> dict[str, Any]:
         raise InputError(f"{path}: lists and tables are nested too deeply") from None
     if not isinstance(data, dict):
         raise InputError(f"{path}: must hold a table of keys")
+    require_few_classes(data.get("classes"), path)
     if misreading := next(_misreadings(text, is_json), None):
         position, cause = misreading
         raise InputError(f"{place_in(path, text, position)}: {cause}")
     return data
 
 
+def require_few_classes(classes: object, origin: FilePath) -> None:
+    """Before each of them is looked at, which could take minutes."""
+    if isinstance(classes, list | tuple) and len(classes) > MAX_CLASSES:
+        raise InputError.at(origin, "classes", f"has too many entries; the limit is {MAX_CLASSES}")
+
+
+def _require_quick_to_parse(path: FilePath, toml: str) -> None:
+    """The time and the memory that a dotted key takes grow with the square of its length."""
+    headers = []
+    tokens = rf"{_TOML_TEXT}|(?P<deep>(?:\.{_KEY_PART}){{{MAX_DEPTH}}})|(?P<header>{_CLASS_HEADER})"
+    for token in re.finditer(tokens, toml):
+        if token["deep"]:
+            place = place_in(path, toml, token.start())
+            raise InputError(f"{place}: a key has more than {MAX_DEPTH} parts")
+        if token["header"]:
+            headers.append(token)
+            require_few_classes(headers, path)
+
+
 def _parse_or_repair(path: FilePath, text: str, is_json: bool) -> object:
     parse = json.loads if is_json else tomllib.loads
+    if not is_json:
+        _require_quick_to_parse(path, text)
     try:
         return parse(text)
     except ValueError:
         repaired, first = _repair(text, is_json)
+    if not is_json:
+        _require_quick_to_parse(path, repaired)
     try:
         data = parse(repaired)
     except ValueError as error:

@@ -9,13 +9,14 @@ from ..data.text import FilePath
 from ..description import checking
 from ..errors import InputError
 from ..scenario import Scenario
-from .documents import read_document
+from .documents import read_document, require_few_classes
 
 ScenarioLike = Scenario | Mapping[str, Any] | FilePath
 
 
 def from_dict(data: Mapping[str, Any], origin: FilePath = "scenario") -> Scenario:
     """Check plain data as a scenario. Messages name `origin`, and CSV files are found beside it."""
+    require_few_classes(data.get("classes"), origin)
     with checking(data, str(origin)):
         return Scenario.model_validate(data, context={"folder": Path(origin).parent})
 

@@ -3,11 +3,13 @@
 import sys
 import sysconfig
 from collections.abc import Mapping
-from pathlib import PurePath
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+_PYTHONS_OWN = Path(sysconfig.get_path("stdlib")), Path(sys.base_prefix, "DLLs")  # on Windows
 _INSTALLED = {"site-packages", "dist-packages"}
 
 
@@ -18,8 +20,26 @@ def is_library(name: str, file: str | None) -> bool:
         return not name.startswith("queuecheck.examples.")
     if not file:
         return package in sys.stdlib_module_names
-    path = PurePath(file)
-    return path.is_relative_to(_STANDARD_LIBRARY) or not _INSTALLED.isdisjoint(path.parts)
+    return _is_installed(file)
+
+
+@cache
+def _is_installed(file: str) -> bool:
+    """`pip install --target` puts a library in any folder, with a record of its files beside it."""
+    path = Path(file)
+    if any(map(path.is_relative_to, _PYTHONS_OWN)) or not _INSTALLED.isdisjoint(path.parts):
+        return True
+    return any(part.name in _installed_in(part.parent) for part in (path, *path.parents))
+
+
+@cache
+def _installed_in(folder: Path) -> set[str]:
+    names: set[str] = set()
+    with suppress(OSError):
+        for record in folder.glob("*.dist-info/RECORD"):
+            lines = record.read_text("utf-8", errors="replace").splitlines()
+            names.update(line.partition(",")[0].partition("/")[0] for line in lines)
+    return names
 
 
 def in_library(namespace: Mapping[str, Any]) -> bool:

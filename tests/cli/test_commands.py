@@ -30,10 +30,18 @@ def run(*words):
     return CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
 
 
-def start(*words, **environment):
-    command = [sys.executable, "-m", "queuecheck.cli", *map(str, words)]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(command, env=os.environ | environment, text=True, **pipes)
+@pytest.fixture
+def start(request):
+    """Starts a command, which ends with the test at the latest."""
+
+    def start(*words, **environment):
+        command = [sys.executable, "-m", "queuecheck.cli", *map(str, words)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        process = subprocess.Popen(command, env=os.environ | environment, text=True, **pipes)
+        request.addfinalizer(process.kill)
+        return process
+
+    return start
 
 
 @pytest.mark.parametrize(
@@ -124,20 +132,20 @@ def test_bad_input_gets_one_line(words, message):
     assert result.stderr.count("\n") == 1
 
 
-def test_names_cannot_drive_the_terminal_or_break_a_plain_one(file):
+def test_names_cannot_drive_the_terminal_or_break_a_plain_one(file, start):
     scenario = queue("fcfs", customers("\x1b[2J[red]é", 0.5, 1.0))
     output, errors = start("solve", file(scenario), PYTHONIOENCODING="ascii").communicate()
     assert (r"\x1b[2J[red]\xe9.wait.mean" in output, errors) == (True, "")
 
 
-def test_help_imports_nothing_heavy():
+def test_help_imports_nothing_heavy(start):
     _, imports = start("--help", PYTHONPROFILEIMPORTTIME="1").communicate()
     assert "typer" in imports
     assert not [name for name in ("numpy", "pydantic", "rich") if f" {name}" in imports]
 
 
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
-def test_a_long_run_shows_progress_and_stops_on_ctrl_c(file, engine):
+def test_a_long_run_shows_progress_and_stops_on_ctrl_c(file, engine, start):
     process = start("simulate", file(W1), "--customers", "1e11", "--engine", engine)
     assert any("customers, about" in line for line in process.stderr)
     process.send_signal(signal.SIGINT)
@@ -145,7 +153,7 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c(file, engine):
     assert process.returncode == 130
 
 
-def test_ctrl_c_ends_even_code_that_does_not_hear_it(file, tmp_path):
+def test_ctrl_c_ends_even_code_that_does_not_hear_it(file, tmp_path, start):
     (tmp_path / "deaf.py").write_text(
         "import contextlib, time\n"
         "def formula(_):\n"

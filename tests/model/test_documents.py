@@ -132,3 +132,27 @@ def test_names_match_however_their_accents_are_composed(saved):
     decomposed = unicodedata.normalize("NFD", "café")
     (metric,) = select_metrics(load(saved(TOML.replace("café", decomposed, 1))))
     assert (metric.name, metric.rank) == ("café.wait.mean", 0)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a" + ".a" * 20_000 + " = 1", "line 1.*more than 40 parts"),
+        ("[a" + " . 'a'.\"a\"" * 5000 + "]", "line 1.*more than 40 parts"),
+        ("[[classes]]\n" * 200_000, "classes: has too many entries; the limit is 60"),
+    ],
+    ids=["key", "header", "classes"],
+)
+def test_what_would_take_long_is_refused_unparsed(saved, monkeypatch, content, message):
+    monkeypatch.setattr(tomllib, "loads", lambda _: pytest.fail("it was parsed"))
+    with pytest.raises(InputError, match=message):
+        read_document(saved(content))
+
+
+def test_dots_in_text_and_in_numbers_make_no_long_key(saved):
+    assert len(read_document(saved(f"a = '{'a.' * 99}'\nb = {[1.5] * 99} # {'a.' * 99}"))) == 2
+
+
+def test_too_many_classes_are_refused_before_any_is_checked():
+    with pytest.raises(InputError, match="classes: has too many entries"):
+        load({"classes": [None] * 200_000})
