@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .analytic import solve
-    from .experiments import campaign, compare, optimize, reproduce
+    from .experiments import campaign, compare, optimize, report, reproduce
     from .model import load
     from .sim import simulate, timeline
     from .validation import assert_agrees, hunt, validate
@@ -29,6 +29,7 @@ __all__ = [
     "hunt",
     "load",
     "optimize",
+    "report",
     "reproduce",
     "simulate",
     "solve",
@@ -38,7 +39,7 @@ __all__ = [
 
 _PACKAGES = {
     "analytic": ["solve"],
-    "experiments": ["campaign", "compare", "optimize", "reproduce"],
+    "experiments": ["campaign", "compare", "optimize", "report", "reproduce"],
     "model": ["load"],
     "sim": ["simulate", "timeline"],
     "validation": ["assert_agrees", "hunt", "validate"],

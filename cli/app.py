@@ -9,7 +9,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from .experiment_commands import campaign, compare, optimize, reproduce
+from .experiment_commands import campaign, compare, optimize, report, reproduce
 from .hunt_command import hunt
 from .interrupts import watch_for_interrupt
 from .output import reporting_failures, wants_traceback
@@ -17,7 +17,7 @@ from .scenario_commands import example, simulate, solve, timeline, validate
 
 TRACEBACK = "--traceback"
 ON_ONE_SCENARIO = (validate, solve, simulate, timeline, example)
-ON_MANY_SCENARIOS = (hunt, campaign, compare, optimize, reproduce)
+ON_MANY_SCENARIOS = (hunt, campaign, report, compare, optimize, reproduce)
 
 
 class _Commands(TyperGroup):

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -83,6 +83,9 @@ def campaign(
     seed: Annotated[int | None, o.flag("N", "In place of the file's.")] = None,
     workers: o.Workers = None,
     scheduler: Annotated[str | None, o.flag("ADDRESS", "Run on this Dask cluster.")] = None,
+    keep_old: Annotated[
+        bool, typer.Option("--keep-old", help="Keep the cells that another version has stored.")
+    ] = False,
     as_json: o.Json = False,
 ) -> None:
     """Validate a grid of scenarios. If it is stopped, the same command goes on."""
@@ -91,6 +94,25 @@ def campaign(
         from .. import experiments
 
         result = experiments.campaign(file, **options, progress=progress).summary
+    _conclude(context, result, as_json)
+
+
+def report(
+    context: typer.Context,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a campaign.")],
+    out: Annotated[Path | None, o.flag("DIR", "Write the two files here instead.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Write a campaign's results.csv and report.html from its stored cells, and run none."""
+    with running():
+        from .. import experiments
+
+        result = experiments.report(folder, out=out).summary
+    complain(f"Wrote results.csv and report.html in {out or folder}")
+    _conclude(context, result, as_json)
+
+
+def _conclude(context: typer.Context, result: Any, as_json: bool) -> None:
     if wants_traceback(context):
         for text in dict.fromkeys(cell.traceback for cell in result.cells if cell.traceback):
             print(text, file=sys.stderr)

@@ -1,5 +1,6 @@
 """Work on many scenarios: campaigns, comparisons, optimisation and the papers' studies."""
 
+from .campaigns.reporter import report
 from .campaigns.results import CampaignResult
 from .campaigns.runner import campaign
 from .campaigns.tables import CampaignTable
@@ -25,6 +26,7 @@ __all__ = [
     "campaign",
     "compare",
     "optimize",
+    "report",
     "reproduce",
     "simulate_availability",
 ]

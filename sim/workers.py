@@ -7,13 +7,16 @@ import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from types import ModuleType
 from typing import Any
+
+import numba
 
 from ..model.errors import QueuecheckError
 
-# A fork needs no `__main__` guard and no pickling, but it is safe on Linux only.
+# A fork starts at once and needs no pickling, but it is safe on Linux only.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 
 Setup = Callable[[], Callable[[Any], Any]]  # runs in the worker, and gives what answers a message
@@ -27,25 +30,40 @@ class WorkerDiedError(QueuecheckError):
     """A worker process has ended without an answer."""
 
 
-class Worker:
-    """A process that keeps its state, and answers one message at a time."""
+def can_fork() -> bool:
+    """Not once a parallel function of Numba's has run on OpenMP, which ends any forked child."""
+    with suppress(ValueError):  # none has run
+        if numba.threading_layer() == "omp":
+            return False
+    return START_METHOD == "fork"
 
-    def __init__(self, setup: Setup) -> None:
-        context: Any = multiprocessing.get_context(START_METHOD)
+
+class Worker:
+    """A process that keeps its state, and answers one message at a time.
+
+    Unless it is `forked`, it knows nothing of the user's script, and `setup` must be ours.
+    """
+
+    def __init__(self, setup: Setup, *, forked: bool) -> None:
+        context: Any = multiprocessing.get_context("fork" if forked else "spawn")
         self.pipe, far = context.Pipe()
         self._process = context.Process(target=_serve, args=(setup, far))
-        # A new interpreter would take a `signal.py` in the current folder for Python's own.
-        with ExitStack() as stack:
-            if "PYTHONSAFEPATH" not in os.environ:
-                os.environ["PYTHONSAFEPATH"] = "1"
-                stack.callback(os.environ.pop, "PYTHONSAFEPATH")
-            stack.enter_context(
-                warnings.catch_warnings(action="ignore", category=DeprecationWarning)
-            )
+        self._ready = False
+        with (
+            nullcontext() if forked else _apart_from_the_script(),
+            warnings.catch_warnings(action="ignore", category=DeprecationWarning),
+        ):
             self._process.start()  # the child takes no lock that another thread could be holding
         far.close()
 
     def send(self, message: object) -> None:
+        """The first message waits until the process has started."""
+        if not self._ready:
+            try:
+                self._ready = self.receive()
+            except WorkerDiedError:
+                cause = f"it ended with status {self.stop()}"
+                raise QueuecheckError(f"a worker process could not start: {cause}") from None
         with suppress(OSError):  # a death shows in `receive`
             self.pipe.send(message)
 
@@ -74,10 +92,27 @@ class Worker:
 class WorkerPool(ExitStack):
     """Stops its workers when it is closed."""
 
-    def start(self, setup: Setup) -> Worker:
-        worker = Worker(setup)
+    def start(self, setup: Setup, *, forked: bool = True) -> Worker:
+        worker = Worker(setup, forked=forked)
         self.callback(worker.stop)
         return worker
+
+
+@contextmanager
+def _apart_from_the_script() -> Iterator[None]:
+    """A new interpreter would run the user's script again, unless that has a `__main__` guard.
+
+    It would also take a `signal.py` in the current folder for Python's own.
+    """
+    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    was_safe = "PYTHONSAFEPATH" in os.environ
+    os.environ.setdefault("PYTHONSAFEPATH", "1")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
+        if not was_safe:
+            del os.environ["PYTHONSAFEPATH"]
 
 
 def _serve(setup: Setup, pipe: Any) -> None:
@@ -85,6 +120,7 @@ def _serve(setup: Setup, pipe: Any) -> None:
     threading.Thread(target=_die_with_parent, daemon=True).start()
     answer = setup()
     with suppress(EOFError, OSError):
+        pipe.send(True)
         while True:
             message = pipe.recv()
             try:

@@ -115,6 +115,7 @@ def validate(
     UserCodeError
         If the user's function or policy fails.
     """
+    arguments = dict(locals())
     scenario, seed = with_policy(scenario, policy), chosen_seed(seed)
     tolerances = Tolerance.checked(tolerance, absolute_tolerance)
     fraction("confidence", confidence)
@@ -205,9 +206,7 @@ def validate(
     if report is not None:
         from .report.single import write_report
 
-        options: dict[str, object] = {"absolute-tolerance": absolute_tolerance, "solver": solver}
-        options |= {"solver-command": solver_command and result.solver}
-        write_report(result, report, options | {"max-customers": max_customers}, plain=plain)
+        write_report(result, report, arguments)
     return result
 
 

@@ -6,7 +6,7 @@ from ...model import NoSteadyStateError, UserCodeError
 from ...validation.commands import GARBLED, HUNG, Command
 from ...validation.formulas import Answer, call_formula
 from ...validation.values import require_stable_for
-from .fingerprints import digest
+from .fingerprints import cell_key, work_of
 from .plan import Entry
 
 MOST_HANGS = 3
@@ -28,6 +28,6 @@ def with_answers(entries: list[Entry], command: Command) -> list[Entry]:
             if failure == GARBLED or hangs == MOST_HANGS:
                 raise
             answer = Answer.of(command, {}, str(error))
-        task = replace(task, solver=answer, key=digest(task.key, answer))
+        task = replace(task, solver=answer, key=cell_key(work_of(task.key), answer))
         answered.append(replace(entry, task=task))
     return answered

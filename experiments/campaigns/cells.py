@@ -5,10 +5,9 @@ from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from threadpoolctl import threadpool_limits
-
 from ...analytic import NoSolverError
 from ...analytic.solution import solve_briefly
+from ...analytic.threads import one_thread
 from ...model import NoSteadyStateError, QueuecheckError, Scenario
 from ...model.user_code.functions import describe_failure
 from ...sim.engines import EngineName
@@ -16,7 +15,7 @@ from ...validation import Finding, Validation, validate
 from ...validation.bands import Verdict
 from ...validation.formulas import Formula
 
-Status = Literal["judged", "no solver", "unstable", "impossible", "failed"]
+Status = Literal["judged", "no solver", "unstable", "impossible", "failed", "not run"]
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ Outcomes = Generator[tuple[Task, Outcome], None, None]  # in the order in which 
 
 def run_task(task: Task) -> Outcome:
     """Whatever goes wrong becomes the outcome, so that the other cells go on."""
-    threadpool_limits(1)  # for good: the cores are taken, and threads change the last digits
+    one_thread()  # for good: the cores are taken, and threads change the last digits
     arguments = {name: value for name, value in vars(task).items() if name != "key"}
     try:
         return _outcome(task, validate(**arguments, workers=1))

@@ -24,6 +24,24 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(ascii(parts).encode()).hexdigest()
 
 
+def cell_key(*work: object) -> str:
+    """A digest of the `work` that is asked for, and then a mark of the code that does it."""
+    return digest(*work) + code_mark()
+
+
+def code_mark() -> str:
+    return f"-{our_code()[:16]}"
+
+
+def work_of(key: str) -> str:
+    """The part that all versions share; empty for a key of release 0.1.0, which has no parts."""
+    return key.rpartition("-")[0]
+
+
+def is_current(key: str) -> bool:
+    return key.endswith(code_mark())
+
+
 def as_json(scenario: Scenario, *left_out: str) -> str:
     """The scenario without its defaults, so that a key added by a later release changes nothing."""
 

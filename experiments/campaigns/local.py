@@ -1,9 +1,8 @@
 """Runs tasks in processes on this machine, and replaces a process that dies."""
 
-import pickle
 import re
 import sys
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -13,24 +12,41 @@ from typing import Any
 from ...sim import simulate, workers as processes
 from ...sim.engines import runs_compiled
 from .cells import Outcome, Outcomes, Task, run_task
-from .packing import pack
+from .shipping import Shipment, Shipper, run_shipment
+from .silence import wait_aloud
 
 ATTEMPTS = 3  # a cell that kills so many workers has failed
 
 
 def run_locally(tasks: Sequence[Task], workers: int) -> Outcomes:
     _compile_engines(tasks)
-    setup = partial(_task_runner, tasks if processes.START_METHOD == "fork" else _packed(tasks))
+    forked = processes.can_fork()
+    setup = partial(_forked_runner, tasks) if forked else _spawned_runner
     waiting, deaths = deque(range(len(tasks))), Counter[int]()
-    idle: list[processes.Worker] = []
     busy: dict[Any, tuple[processes.Worker, int]] = {}  # by the pipe that leads to each
+    shipper, delivered = Shipper(), defaultdict[processes.Worker, set[str]](set)
+
+    def order(worker: processes.Worker, index: int) -> object:
+        if forked:
+            return index
+        shipment = shipper.ship(tasks[index])
+        new = set(shipment.parts) - delivered[worker]
+        delivered[worker] |= new
+        return shipment, {name: shipper.parts[name] for name in new}
+
+    def at_work() -> str:
+        return f"{len(busy):,} still running, and {len(waiting):,} to come"
+
     with processes.WorkerPool() as pool:
+        idle = [pool.start(setup, forked=forked) for _ in range(min(workers, len(tasks)))]
         while waiting or busy:
             while waiting and len(busy) < workers:
-                worker, index = idle.pop() if idle else pool.start(setup), waiting.popleft()
+                worker = idle.pop() if idle else pool.start(setup, forked=forked)
+                index = waiting.popleft()
                 busy[worker.pipe] = worker, index
-                worker.send(index)
-            worker, index = busy.pop(wait(list(busy))[0])
+                worker.send(order(worker, index))
+            answered = wait_aloud(lambda seconds: wait(list(busy), seconds) or None, at_work)
+            worker, index = busy.pop(answered[0])
             try:
                 outcome = worker.receive()
                 idle.append(worker)
@@ -56,12 +72,18 @@ def _compile_engines(tasks: Sequence[Task]) -> None:
                 ready.add(shape)
 
 
-def _packed(tasks: Sequence[Task]) -> bytes:
-    functions = {id(each): each for task in tasks for each in (task.solver, task.scenario.policy)}
-    return pack(tasks, functions=functions.values())
-
-
-def _task_runner(work: Sequence[Task] | bytes) -> Callable[[int], Outcome]:
+def _forked_runner(tasks: Sequence[Task]) -> Callable[[int], Outcome]:
     sys.stdout = sys.stderr  # what the user's code prints must not get into the JSON
-    tasks = pickle.loads(work).open() if isinstance(work, bytes) else work
     return lambda index: run_task(tasks[index])
+
+
+def _spawned_runner() -> Callable[[tuple[Shipment, dict[str, bytes]]], Outcome]:
+    sys.stdout = sys.stderr
+    parts: dict[str, bytes] = {}
+
+    def run(order: tuple[Shipment, dict[str, bytes]]) -> Outcome:
+        shipment, new = order
+        parts.update(new)
+        return run_shipment(shipment, parts)
+
+    return run

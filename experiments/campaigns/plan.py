@@ -1,7 +1,7 @@
 """From a campaign file to its tasks. Everything is checked here, before anything runs."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
@@ -16,8 +16,8 @@ from ...validation.formulas import Formula, formula_in
 from ..grid import MAX_CELLS, describe, expand, label
 from ..settings import Setting, apply
 from .cells import Task
-from .files import CampaignFile, base_scenarios
-from .fingerprints import as_json, digest, our_code, seed_for, users_code
+from .files import CampaignFile
+from .fingerprints import as_json, cell_key, seed_for, users_code
 
 SHARED_OPTIONS = ("tolerance", "absolute_tolerance", "confidence", "max_customers")
 
@@ -35,6 +35,7 @@ class Entry:
 def plan(
     file: CampaignFile,
     origin: Path,
+    bases: Mapping[str, Scenario],
     seed: int,
     *,
     solver: str | Formula | None,
@@ -51,7 +52,6 @@ def plan(
         settings = expand(file.grid, samples=file.samples, seed=seed)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
-    bases = base_scenarios(file, origin)
     if (size := len(bases) * len(settings)) > MAX_CELLS:
         raise InputError(f"{origin}: has {size:,} cells; the limit is {MAX_CELLS:,}")
     options = {key: getattr(file, key) for key in SHARED_OPTIONS}
@@ -85,7 +85,7 @@ class _Planner:
         self._template, self._metrics, self._origin = template, metrics, origin
         base, self._engine = template.scenario, template.engine
         self._base, self._usual = base.replace(metrics=()), base.metrics or tuple(base.claims)
-        self._code = our_code(), users_code(template.solver)
+        self._code = users_code(template.solver)
         self._policies: dict[int, str] = {}  # in Python, a grid may vary the policy too
 
     def task(self, setting: Setting) -> Task:
@@ -108,7 +108,7 @@ class _Planner:
         content = vars(task) | {"scenario": as_json(task.scenario), "solver": None}
         if (policy := id(scenario.policy)) not in self._policies:
             self._policies[policy] = users_code(scenario.policy)
-        return replace(task, key=digest(content, self._code, self._policies[policy]))
+        return replace(task, key=cell_key(content, self._code, self._policies[policy]))
 
 
 def _metrics(scenario: Scenario) -> tuple[str, ...]:

@@ -8,11 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...model.display.figures import WIDTH, colour, house_style
+from ...model.display.figures import NARROW, WIDTH, colour, house_style
 from ...model.errors import InputError, suggest
-from ...validation.report.curves import Curve, Panel, draw_panels
-from ...validation.report.gaps import MOST_LABELS, draw_gaps, offsets
-from ...validation.report.page import Chart
+from ...validation.report.curves import Curve, Panel, Plot
+from ...validation.report.gaps import MOST_LABELS, Offset, draw_gaps, offsets
 from ...validation.results import Finding
 from ..grid import describe
 from .cells import Cell
@@ -49,7 +48,7 @@ def plot_curves(result: CampaignResult, key: str | None = None) -> Figure:
         raise InputError("no key of the grid takes two values in cells that were simulated")
     if key is not None and key not in keys:
         raise InputError(f"no curve runs along {key!r}; {suggest(key, keys)}")
-    return _along(result, key or keys[0]).figure
+    return _along(result, key or keys[0]).draw()
 
 
 def plot_tails(result: CampaignResult) -> Figure:
@@ -69,13 +68,13 @@ def plot_tails(result: CampaignResult) -> Figure:
     InputError
         If no cell has two points of one tail.
     """
-    if charts := tail_charts(result):
-        return charts[0].figure
+    if plots := tail_plots(result):
+        return plots[0].draw()
     raise InputError("no cell has two metrics of one tail, such as low.sojourn.tail(5) and (10)")
 
 
 def plot_gaps(result: CampaignResult) -> Figure:
-    """Draw every simulated interval as (simulated - value) / band.
+    """Draw every simulated interval as (value - simulated) / band.
 
     Parameters
     ----------
@@ -86,15 +85,18 @@ def plot_gaps(result: CampaignResult) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    tolerances = (result.tolerance, result.absolute_tolerance)
-    gaps = [
+    return draw_gaps(all_offsets(result))
+
+
+def all_offsets(result: CampaignResult) -> list[Offset]:
+    tolerances = (result.tolerance or 0.0, result.absolute_tolerance)
+    yours = bool(result.recipe.solver)
+    return [
         gap
         for cell in result.cells
-        if cell.scenario
-        for name, found in cell.findings.items()
-        for gap in offsets(name, found, cell.scenario, tolerances, _prefix(cell))
+        for row in cell.findings.items()
+        for gap in offsets(*row, cell.scenario, tolerances, _prefix(cell), users_solver=yours)
     ]
-    return draw_gaps(gaps)
 
 
 def plot_spread(result: CampaignResult) -> Figure:
@@ -109,12 +111,16 @@ def plot_spread(result: CampaignResult) -> Figure:
     -------
     matplotlib.figure.Figure
     """
+    return draw_spread(result, WIDTH)
+
+
+def draw_spread(result: CampaignResult, width: float = NARROW) -> Figure:
     edges = np.linspace(-5, 5, 41 if len(result.gaps) > 4 * MOST_LABELS else 21)
     sizes = np.clip([gap.size for gap in result.gaps], edges[0], edges[-1])
     x = np.linspace(edges[0], edges[-1], 101)
     normal = len(sizes) * (edges[1] - edges[0]) * np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
     with house_style():
-        figure = Figure(figsize=(WIDTH, 2.1))
+        figure = Figure(figsize=(width, 2.1))
         axes = figure.subplots()
         axes.hist(sizes, edges.tolist(), color=colour(0), alpha=0.45, rwidth=0.92, label="found")
         axes.plot(x, normal, color="#333333", lw=1.2, label="expected")
@@ -124,15 +130,15 @@ def plot_spread(result: CampaignResult) -> Figure:
     return figure
 
 
-def curve_charts(result: CampaignResult) -> list[Chart]:
-    """A chart for each key with numbers; if there is none, for each key with names."""
+def curve_plots(result: CampaignResult) -> list[Plot]:
+    """A plot for each key with numbers; if there is none, for each key with names."""
     keys = _varying_keys(result)
     numeric = [key for key in keys if _is_numeric(result, key)]
     return [_along(result, key) for key in (numeric or keys)[:MOST_CHARTS]]
 
 
-def tail_charts(result: CampaignResult) -> list[Chart]:
-    """One chart, or none if no cell has two points of a tail."""
+def tail_plots(result: CampaignResult) -> list[Plot]:
+    """One plot, or none if no cell has two points of a tail."""
     tails: dict[str, dict[int, dict[float, Finding]]] = defaultdict(lambda: defaultdict(dict))
     for index, cell in enumerate(result.cells):
         for name, found in cell.findings.items():
@@ -148,12 +154,12 @@ def tail_charts(result: CampaignResult) -> list[Chart]:
             panels.append(Panel(f"P({quantity} > x)", "x", curves, log=True))
     if not panels:
         return []
-    caption = f"The tails{common}. Lines join the exact values. {KEY}"
+    caption = f"The tails{common}. Lines join {_whose(result)} values. {KEY}"
     caption += _choice(len(chosen), len(having), "cells")
-    return [Chart(caption, draw_panels(panels[:MOST_PANELS]))]
+    return [Plot(caption, panels[:MOST_PANELS])]
 
 
-def _along(result: CampaignResult, key: str) -> Chart:
+def _along(result: CampaignResult, key: str) -> Plot:
     """A curve joins the cells that differ in `key` alone. A random design is one cloud."""
     cells = [cell for cell in result.cells if cell.findings]
     lines: dict[str, list[Cell]] = defaultdict(list)
@@ -178,10 +184,14 @@ def _along(result: CampaignResult, key: str) -> Chart:
         panels.append(Panel(metric, key, curves, names=names, joined=bool(whole)))
     caption = (
         f"Along {key}{common}{'' if whole else ', while the other keys vary too'}."
-        f" {'Lines join' if whole and numeric else 'Dashes are'} the exact values. {KEY}"
+        f" {'Lines join' if whole and numeric else 'Dashes are'} {_whose(result)} values. {KEY}"
         f"{_choice(len(chosen), len(whole), 'curves')}{_choice(len(values), len(given), 'values')}"
     )
-    return Chart(caption, draw_panels(panels))
+    return Plot(caption, panels)
+
+
+def _whose(result: CampaignResult) -> str:
+    return "your solver's" if result.recipe.solver else "the exact"
 
 
 def _curve(label: str, points: dict[float, Finding]) -> Curve:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +13,11 @@ from ...validation.bands import Judged, Verdict, worst
 from ..grid import describe
 from .cells import Cell
 from .gaps import LEVEL, Gap, Spread, gaps_of, spread_of
+from .recipe import Recipe
 
 ROW_COLUMNS = ("metric", "analytic", "claim", "estimate", "low", "high", "verdict")
-EXTRA_COLUMNS = ("gap", "p_holm", "customers", "seed", "note", "trusted", "basis")
+HOW_COLUMNS = ("trusted", "basis", "exact", "stated")
+EXTRA_COLUMNS = ("gap", "p_holm", "customers", "seed", "note", *HOW_COLUMNS, "solver")
 SHOWN = 20  # rows that need attention, in the printed summary
 
 
@@ -34,11 +36,18 @@ class CampaignResult(Judged, Tabular):
     reused
         How many of them came from an earlier run.
     seed, tolerance, absolute_tolerance, confidence, max_customers
-        The options in force.
+        The options in force. The first release stored no confidence, and only implied a tolerance;
+        what is not known is None.
     version
         That of queuecheck.
     command
         What runs the campaign again.
+    outdated
+        How many cells are from another version of queuecheck, NumPy or SciPy.
+    remarks
+        Notes on the campaign as a whole.
+    recipe
+        Its scenarios and files as text, for the report.
     """
 
     name: str
@@ -46,12 +55,15 @@ class CampaignResult(Judged, Tabular):
     cells: list[Cell]
     reused: int
     seed: int
-    tolerance: float
+    tolerance: float | None
     absolute_tolerance: float
-    confidence: float
+    confidence: float | None
     max_customers: int | None
     version: str
     command: str
+    outdated: int = 0
+    remarks: list[str] = field(default_factory=list)
+    recipe: Recipe = field(default_factory=Recipe)
 
     @cached_property
     def counts(self) -> dict[str, int]:
@@ -60,13 +72,13 @@ class CampaignResult(Judged, Tabular):
 
     @cached_property
     def verdict(self) -> Verdict:
-        """The worst of the cells, and no better than inconclusive if one has failed.
+        """The worst of the cells, and no better than inconclusive if one has failed or not run.
 
         As in `validate`, the general laws stand in if there is nothing else to judge.
         """
         ruled = [cell for cell in self.cells if cell.outcome == cell.verdict]
         verdicts = [cell.verdict for cell in ruled or self.cells if cell.verdict]
-        if not verdicts or "failed" in self.counts:
+        if not verdicts or self.counts.keys() & {"failed", "not run"}:
             verdicts.append("inconclusive")
         return worst(verdicts)
 
@@ -92,21 +104,22 @@ class CampaignResult(Judged, Tabular):
                 verdict = cell.outcome if cell.message else row["verdict"] or "no solver"
                 extra = (gap and gap.size, gap and gap.p_holm, cell.customers, cell.seed)
                 note = cell.message or (found and found.note)
-                how = (found.trusted, found.basis) if found else (None, None)
-                row |= zip(EXTRA_COLUMNS, (*extra, note, *how), strict=True)
+                how = [getattr(found, key, None) for key in HOW_COLUMNS]
+                row |= zip(EXTRA_COLUMNS, (*extra, note, *how, cell.solver), strict=True)
                 rows.append(cell.setting | row | {"metric": metric, "verdict": verdict})
         return rows
 
     def to_frame(self) -> pd.DataFrame:
         """The table of results.csv."""
-        numbers = ("analytic", "claim", "estimate", "low", "high", "gap", "p_holm")
+        numbers = ("analytic", "claim", "estimate", "low", "high", "gap", "p_holm", "exact")
         types = dict.fromkeys(numbers, "float64") | {"customers": "Int64", "seed": "Int64"}
         # A missing value is NaN, as it is when the file is read.
-        return pd.DataFrame(self.rows()).astype(types).fillna({"trusted": math.nan})
+        missing = dict.fromkeys(("trusted", "basis", "stated", "solver"), math.nan)
+        return pd.DataFrame(self.rows()).astype(types).fillna(missing)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        shown = ("name", "verdict", "counts", "reused", "seed", "tolerance", "version")
+        shown = ("name", "verdict", "counts", "reused", "outdated", "seed", "tolerance", "version")
         return {key: getattr(self, key) for key in shown} | {
             "cells": len(self.cells),
             "differing": sum(gap.p_holm < LEVEL for gap in self.gaps),
@@ -130,8 +143,17 @@ class CampaignResult(Judged, Tabular):
         ]
         if len(troubled) > SHOWN:
             troubled[SHOWN:] = [f"… and {len(troubled) - SHOWN:,} more, in results.csv."]
-        verdict = f"Verdict: {self.verdict}, at a tolerance of {100 * self.tolerance:g}%."
-        return [*troubled, *self.conclusions(), verdict]
+        tolerance = f", at a tolerance of {100 * self.tolerance:g}%" if self.tolerance else ""
+        verdict = f"Verdict: {self.verdict}{tolerance}."
+        return [*troubled, *self.conclusions(), *self.origins(), verdict]
+
+    def origins(self) -> list[str]:
+        """In words, what is not of this version."""
+        text = (
+            f"{self.outdated:,} of {len(self.cells):,} cells are from another version of"
+            " queuecheck, NumPy or SciPy, and have its verdicts."
+        )
+        return [*([text] if self.outdated else []), *self.remarks]
 
     def conclusions(self) -> list[str]:
         """In words, what Holm's method and the test of the spread have found."""

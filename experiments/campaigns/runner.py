@@ -1,32 +1,31 @@
 """`campaign`: validate every cell of a grid, and keep each as it finishes."""
 
-import shlex
 from collections.abc import Mapping
 from contextlib import closing
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from ...model import InputError
 from ...model.data.text import FilePath
-from ...model.user_code.functions import PolicyLike, name_of
+from ...model.user_code.functions import PolicyLike, function_from, name_of
 from ...sim.engines import EngineName
 from ...sim.options import chosen_seed, whole_number
 from ...sim.steady_state.run import Progress
 from ...sim.workers import available_cores
 from ...validation.bands import DEFAULT_FLOOR
 from ...validation.commands import Command, CommandLike
-from ...validation.formulas import Formula, solver_or_command
-from . import report
+from ...validation.formulas import Formula, formula_in, solver_or_command, yours
+from ...validation.report.commands import repeating
 from .answers import with_answers
-from .cells import Cell, Outcome
 from .cluster import run_on_cluster
-from .files import CampaignLike, read_campaign
+from .files import CampaignLike, base_scenarios, read_campaign
 from .local import run_locally
+from .manifest import Manifest, Place
 from .plan import Entry, plan
-from .results import CampaignResult
-from .store import DATABASE, open_store
-from .tables import CampaignTable, replacing, write_csv
+from .recipe import recipe_of
+from .reporter import publish
+from .store import DATABASE, Stored, open_store
+from .tables import CampaignTable
+from .upgrades import old_cells
 
 
 def campaign(
@@ -41,6 +40,7 @@ def campaign(
     seed: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    keep_old: bool = False,
     progress: Progress | None = None,
 ) -> CampaignTable:
     """Validate every cell of a grid, and keep each as it finishes.
@@ -59,6 +59,8 @@ def campaign(
         Local processes; one for each core by default.
     scheduler
         The address of a Dask cluster, to run on in their place.
+    keep_old
+        Keep the cells that another version of queuecheck, NumPy or SciPy has stored.
     progress
         Called with the cells done and those expected.
 
@@ -80,16 +82,47 @@ def campaign(
         raise InputError("give either a number of workers or a scheduler's address")
     workers = available_cores() if workers is None else whole_number("workers", workers)
     seed = _seed(keys.seed if seed is None else seed, folder)
+    bases = base_scenarios(keys, origin)
     with solver_or_command(solver, solver_command, solver_timeout) as chosen:
-        entries = plan(keys, origin, seed, solver=solver, policy=policy, engine=engine)
+        entries = plan(keys, origin, bases, seed, solver=solver, policy=policy, engine=engine)
         if isinstance(chosen, Command):
             entries = with_answers(entries, chosen)
+    options = {
+        "seed": seed,
+        "engine": engine,
+        "solver": solver,
+        "solver_command": solver_command,
+        "solver_timeout": solver_timeout,
+        "policy": policy,
+    }
+    formula = formula_in(chosen)
+    rule = name_of(function_from(policy)) if policy else None
+    recipe = recipe_of(
+        keys, bases, options, solver=yours(formula) if formula else None, policy=rule
+    )
+    source = None if isinstance(file, Mapping) else str(file)
     tasks = {entry.task.key: entry.task for entry in entries if entry.task}
     with open_store(folder) as store:
         outcomes = {key: found for key, task in tasks.items() if (found := store.finished(task))}
-        reused = sum(entry.task.key in outcomes for entry in entries if entry.task)
-        store.seed = seed
-        if pending := [task for key, task in tasks.items() if key not in outcomes]:
+        missing = [task for key, task in tasks.items() if key not in outcomes]
+        kept = old_cells(store, missing, folder, keep=keep_old)
+        outcomes |= {cell.key: cell.outcome for cell in kept.values()}
+        manifest = Manifest(
+            name=keys.name or origin.stem,
+            seed=seed,
+            tolerance=keys.tolerance,
+            absolute_tolerance=keys.absolute_tolerance or DEFAULT_FLOOR,
+            confidence=keys.confidence,
+            max_customers=keys.max_customers,
+            command=repeating(
+                "campaign", source, {"out": str(out), **options, "keep_old": keep_old}
+            ),
+            recipe=recipe,
+            places=[_place(entry, kept) for entry in entries],
+        )
+        reused = sum(place.key in outcomes for place in manifest.places)
+        store.begin(seed, manifest.to_json())
+        if pending := [task for task in missing if task.key not in kept]:
             tell = progress or (lambda *_: None)
             tell(len(outcomes), len(tasks))
             run = run_on_cluster(pending, scheduler) if scheduler else run_locally(pending, workers)
@@ -98,64 +131,22 @@ def campaign(
                     store.add(task, outcome)
                     outcomes[task.key] = outcome
                     tell(len(outcomes), len(tasks))
-        result = CampaignResult(
-            name=keys.name or origin.stem,
-            keys=tuple(entries[0].setting),
-            cells=[_cell(entry, outcomes) for entry in entries],
-            reused=reused,
-            seed=seed,
-            tolerance=keys.tolerance,
-            absolute_tolerance=keys.absolute_tolerance or DEFAULT_FLOOR,
-            confidence=keys.confidence,
-            max_customers=keys.max_customers,
-            version=version("queuecheck"),
-            command=_command(
-                file,
-                out=str(out),
-                seed=seed,
-                engine=engine,
-                solver=solver,
-                solver_command=name_of(chosen) if isinstance(chosen, Command) else None,
-                policy=policy,
-            ),
-        )
-        with replacing(folder / "results.csv") as draft:
-            write_csv(result, draft)
-        with replacing(folder / "report.html") as draft:
-            report.write_report(result, draft)
-    table = CampaignTable(result.to_frame())
-    table.summary = result
-    return table
+        store.catch_up()
+        scenarios = {kept[k].key if k in kept else k: task.scenario for k, task in tasks.items()}
+        return publish(manifest.result(outcomes, scenarios, reused), folder)
 
 
 def _seed(given: int | None, folder: Path) -> int:
     """Without a seed, a run goes on with the one that was drawn for the folder."""
-    if given is None and (folder / DATABASE).exists():
-        with open_store(folder) as store:
+    database = folder / DATABASE
+    if given is None and database.is_file() and database.stat().st_size:
+        with open_store(folder, writing=False) as store:
             given = store.seed
     return chosen_seed(given)
 
 
-def _cell(entry: Entry, outcomes: Mapping[str, Outcome]) -> Cell:
-    task = entry.task
-    outcome = outcomes[task.key] if task else Outcome(status="impossible", message=entry.fault)
-    return Cell(
-        setting=entry.setting,
-        scenario=task.scenario if task else None,
-        metrics=tuple(outcome.findings) or entry.metrics,
-        seed=task.seed if task else None,
-        **vars(outcome),
-    )
-
-
-def _command(file: CampaignLike, **options: Any) -> str:
-    """How to run it again: in the shell if everything has a name there, and else in Python."""
-    given = {key: value for key, value in options.items() if value is not None}
-    if isinstance(file, Mapping) or any(map(callable, given.values())):
-        source = "…" if isinstance(file, Mapping) else repr(str(file))
-        pairs = (f"{k}={name_of(v) if callable(v) else repr(v)}" for k, v in given.items())
-        return f"campaign({source}, {', '.join(pairs)})"
-    flags = [
-        word for key, value in given.items() for word in (f"--{key.replace('_', '-')}", str(value))
-    ]
-    return shlex.join(["queuecheck", "campaign", str(file), *flags])
+def _place(entry: Entry, kept: Mapping[str, Stored]) -> Place:
+    if not (task := entry.task):
+        return Place(entry.setting, entry.metrics, fault=entry.fault)
+    key = kept[task.key].key if task.key in kept else task.key
+    return Place(entry.setting, entry.metrics, key, task.seed)

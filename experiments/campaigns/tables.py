@@ -3,7 +3,7 @@
 import csv
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -51,8 +51,9 @@ def _inert(value: object) -> object:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A file to write, which takes the place of `path` once all of it is on the disk."""
-    draft = path.with_name(f".{path.name}")
+    draft = path.with_name(f".{path.name}-{os.getpid()}")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
@@ -60,4 +61,5 @@ def replacing(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise not_written(path, str(error.strerror).lower()) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()

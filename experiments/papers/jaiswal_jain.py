@@ -2,8 +2,8 @@
 
 from ...model import NonPreemptive, PhaseLevel, Phases, Preemptive, Scenario
 from ...model.disciplines import AnyDiscipline
-from ...validation.report.curves import Curve, Panel
-from .results import DataTable, PaperResult, Plot, Row
+from ...validation.report.curves import Curve, Panel, Plot
+from .results import DataTable, PaperResult, Row
 from .study import ROUND_OFF, PaperStudy, beside, poisson_class
 
 RATE, PHASE_RATE, LOW_MEAN = 0.3, 2.0, 1.5

@@ -2,8 +2,8 @@
 
 from ...analytic import effective_load
 from ...model import MMPP, CustomerClass, Exponential, Poisson, Preemptive, Scenario, Uniform
-from ...validation.report.curves import Curve, Panel
-from .results import DataTable, PaperResult, Plot, Row
+from ...validation.report.curves import Curve, Panel, Plot
+from .results import DataTable, PaperResult, Row
 from .study import ROUND_OFF, PaperStudy, beside, poisson_class
 
 MODES = ("resume", "repeat-identical", "repeat-different")

@@ -1,7 +1,7 @@
 """What a study finds, for the terminal, for JSON and for a report."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal
 from textwrap import fill
 from typing import Any
@@ -9,14 +9,16 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...model.display.results import format_cell, format_interval, format_within
+from ...model import Scenario
+from ...model.display.results import encodable, format_cell, format_interval, format_within
 from ...model.errors import suggest
 from ...validation.bands import Judged, Verdict, worst
-from ...validation.report.curves import Panel, draw_panels
+from ...validation.report.curves import Plot
 from ...validation.report.page import Table
 
 Row = dict[str, Any]
 COLUMNS = 100  # of text in the terminal
+LAST = ("estimate", "verdict")
 
 
 @dataclass(frozen=True)
@@ -37,20 +39,12 @@ class DataTable:
         return Table(self.caption, list(rows[0]), [list(row.values()) for row in rows])
 
 
-@dataclass(frozen=True)
-class Plot:
-    caption: str
-    panels: Sequence[Panel]
-
-    def draw(self) -> Figure:
-        return draw_panels(self.panels)
-
-
 @dataclass(frozen=True, repr=False)
 class PaperResult(Judged):
     """One paper. `findings` say in words what reproduces and what does not.
 
     `verdict` is that of our exact values against the simulation, and no judgement of the paper.
+    `solvers` gave the exact values that were simulated, and `scenarios` has one queue of each kind.
     """
 
     title: str
@@ -59,6 +53,8 @@ class PaperResult(Judged):
     plots: dict[str, Plot]
     verdict: Verdict
     tolerance: float
+    solvers: list[str] = field(default_factory=list)
+    scenarios: list[Scenario] = field(default_factory=list)
 
     def figures(self) -> dict[str, Figure]:
         return {name: plot.draw() for name, plot in self.plots.items()}
@@ -73,7 +69,7 @@ class PaperResult(Judged):
             caption, _, body = repr(table.to_table()).partition("\n")
             parts.append(f"{fill(caption, COLUMNS)}\n{body}")
         bullets = (fill(f"- {text}", COLUMNS, subsequent_indent="  ") for text in self.findings)
-        return "\n\n".join([*parts, "\n".join(bullets)])
+        return encodable("\n\n".join([*parts, "\n".join(bullets)]))
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -134,12 +130,16 @@ def _plain(value: object) -> object:
 
 def _cells(row: Row) -> Iterator[tuple[str, str]]:
     """The simulation's columns come last, with its verdict."""
-    for key, value in sorted(row.items(), key=lambda item: item[0] in ("estimate", "verdict")):
+    for key, value in sorted(row.items(), key=lambda item: item[0] in LAST):
         if key == "estimate":
             yield "simulated", format_within(value, row["low"], row["high"])
             yield "interval", format_interval(row["low"], row["high"], row["trusted"])
         elif key in ("low", "high", "trusted"):
             continue
+        elif key == "reproduces":
+            yield "paper vs exact", "same" if value else "differs"
+        elif key == "verdict":
+            yield "exact vs simulated", format_cell(value)
         elif isinstance(value, bool):
             yield key, "yes" if value else "no"
         else:

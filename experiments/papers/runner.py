@@ -7,7 +7,8 @@ from ...model.data.text import FilePath
 from ...model.errors import InputError, suggest
 from ...sim.options import chosen_seed
 from ...sim.steady_state.run import Progress
-from ...validation.report.page import Block, Chart, Code, Page, require_writable
+from ...validation.report.listing import listing_of, scenario_table
+from ...validation.report.page import Block, Code, Page, Table, require_writable
 from .results import Reproduction
 from .study import PaperStudy
 
@@ -77,12 +78,14 @@ def reproduce(
 
 
 def _page(result: Reproduction, paper: str | None) -> Page:
-    sections: dict[str, list[Block]] = {}
+    sections: dict[str, list[Block]] = {"Summary": [_overview(result)]}
+    caption = "A queue of this study; the tables above say what varies."
     for study in result.values():
         sections["Findings" if paper else study.title] = [
             *study.findings,
-            *(Chart(plot.caption, plot.draw()) for plot in study.plots.values()),
+            *(plot.chart() for plot in study.plots.values()),
             *(table.to_table() for table in study.tables.values()),
+            *(scenario_table(listing_of(queue), caption) for queue in study.scenarios),
         ]
     words = ["queuecheck reproduce", paper, f"--seed {result.seed} --effort {result.effort!r}"]
     sections["How to rerun"] = [
@@ -95,14 +98,24 @@ def _page(result: Reproduction, paper: str | None) -> Page:
         verdict=result.verdict,
         summary=[
             HEADLINES[result.verdict],
-            "That is no verdict on the published values: the findings say which of them reproduce.",
+            "That is no verdict on the published values: the summary counts those that reproduce.",
             "In the figures, lines are exact; markers and bars are estimates and their intervals.",
         ],
-        facts={
-            "confidence": "95%",
-            **{name: f"{s.verdict}, at ±{s.tolerance:.0%}" for name, s in result.items()},
-            "effort": f"{result.effort:g}",
-            "seed": str(result.seed),
-        },
+        facts={"confidence": "95%", "effort": f"{result.effort:g}", "seed": str(result.seed)},
         sections=sections,
     )
+
+
+def _overview(result: Reproduction) -> Table:
+    rows = []
+    for name, study in result.items():
+        all_rows = (row for table in study.tables.values() for row in table.rows)
+        same = [row["reproduces"] for row in all_rows if "reproduces" in row]
+        solvers, tolerance = ", ".join(study.solvers), f"±{study.tolerance:.0%}"
+        rows.append([name, f"{sum(same)} of {len(same)}", solvers, tolerance, study.verdict])
+    caption = (
+        "Two questions for each paper: whether its values are the same as our exact ones, and"
+        " whether the simulation bears out ours."
+    )
+    header = ["paper", "published values that reproduce", "solver", "tolerance"]
+    return Table(caption, [*header, "exact vs simulated"], rows)

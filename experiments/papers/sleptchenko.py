@@ -5,9 +5,9 @@ from decimal import Decimal
 
 from ...model import Exponential, Preemptive, Scenario
 from ...sim import Estimate
-from ...validation.report.curves import Curve, Panel
+from ...validation.report.curves import Curve, Panel, Plot
 from ..spare_parts import availability, simulate_availability
-from .results import DataTable, PaperResult, Plot, Row
+from .results import DataTable, PaperResult, Row
 from .study import PaperStudy, beside, poisson_class, rounds_to, simulated_columns
 
 FLEET = {"machines": 100, "installed": 4, "required": 2}

@@ -10,7 +10,8 @@ from ...model.distributions import AnyDistribution
 from ...sim import Estimate
 from ...validation import Finding, Validation, validate
 from ...validation.bands import Verdict, worst
-from .results import DataTable, PaperResult, Plot, Row
+from ...validation.report.curves import Plot
+from .results import DataTable, PaperResult, Row
 
 FEWEST_CUSTOMERS = 5000
 ROUND_OFF = 1e-9  # a published formula reproduces if it comes this near to our value
@@ -26,6 +27,8 @@ class PaperStudy:
     workers: int | None
     verdicts: list[Verdict] = field(default_factory=list)
     runs: int = 0
+    solvers: list[str] = field(default_factory=list)
+    queues: dict[frozenset[str], Scenario] = field(default_factory=dict)  # the first, by features
 
     def next_seed(self) -> int:
         self.runs += 1
@@ -52,6 +55,8 @@ class PaperStudy:
             workers=self.workers,
         )
         self.verdicts += [row.verdict for row in result.values() if row.verdict]
+        self.solvers += result.solver.split(" + ") if result.solver else []
+        self.queues.setdefault(scenario.features, scenario)
         if result.same_path is False:
             self.verdicts.append("disagree")
         return result
@@ -65,7 +70,14 @@ class PaperStudy:
         if "inconclusive" in self.verdicts:
             tally += " A higher effort settles more."
         return PaperResult(
-            title, [*findings, tally], tables, plots, worst(self.verdicts), self.tolerance
+            title,
+            [*findings, tally],
+            tables,
+            plots,
+            worst(self.verdicts),
+            self.tolerance,
+            list(dict.fromkeys(self.solvers)),
+            list(self.queues.values()),
         )
 
 

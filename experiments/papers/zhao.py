@@ -5,8 +5,8 @@ import numpy as np
 from ...analytic import high_cap, paper_cap, rectangle_tails
 from ...model import Erlang, Exponential, Hyperexponential, Scenario, StageDiscretionary, Stages
 from ...model.distributions import AnyDistribution
-from ...validation.report.curves import Curve, Panel
-from .results import DataTable, PaperResult, Plot, Row
+from ...validation.report.curves import Curve, Panel, Plot
+from .results import DataTable, PaperResult, Row
 from .study import PaperStudy, beside, exact, poisson_class
 
 TIMES = {"high": (1, 2, 3, 4, 5), "low": (5, 10, 15, 20, 25)}

@@ -19,7 +19,7 @@ class Samples:
         array = np.asarray(values.array if isinstance(values, Samples) else values)
         if array.ndim != 1 or array.dtype.kind not in "iuf":
             raise ValueError("must be a list of numbers")
-        self.array: Array = array.astype(float)
+        self.array: Array = array.astype(float, copy=not isinstance(values, Samples))
         self.array.flags.writeable = False
         if not (in_range := (self.array >= 0) & (self.array <= LARGEST)).all():
             index = in_range.argmin()

@@ -18,6 +18,7 @@ from .results import printable
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#7F7F7F")
 ALARM = "#C62828"
 WIDTH = 8.0  # inches: a figure that spans a page
+NARROW = 3.7  # one that spans a phone, or half a page
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 

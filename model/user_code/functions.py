@@ -1,6 +1,7 @@
 """The user's own functions: finding one by name, and saying what went wrong in it."""
 
 import reprlib
+import sys
 import traceback
 from collections.abc import Callable
 from functools import partial
@@ -48,6 +49,21 @@ def name_of(function: Callable[..., Any]) -> str:
         arguments = ", ".join([*map(reprlib.repr, function.args), *keywords])
         return f"{name_of(function.func)}({arguments})"
     return getattr(function, "__name__", repr(function))
+
+
+def address_of(function: Callable[..., Any] | str) -> str | None:
+    """What `import_function` finds it by; None for a lambda, or one in a notebook or script."""
+    if isinstance(function, str):
+        return function
+    home, name = getattr(function, "__module__", ""), name_of(function)
+    namespace = vars(sys.modules[home]) if home in sys.modules else {}
+    if home == "__main__" or namespace.get(name) is not function or not namespace.get("__file__"):
+        return None
+    if namespace.get("__package__") or in_library(namespace):
+        return f"{home}:{name}"
+    file = Path(namespace["__file__"]).resolve()
+    here = Path.cwd()
+    return f"{(file.relative_to(here) if file.is_relative_to(here) else file).as_posix()}:{name}"
 
 
 def describe_failure(error: BaseException) -> str:

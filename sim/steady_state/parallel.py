@@ -43,7 +43,7 @@ class ParallelReplications(processes.WorkerPool):
 
     def __init__(self, replications: list[Replication], workers: int, *, forked: bool) -> None:
         super().__init__()
-        can_fork = processes.START_METHOD == "fork" and not multiprocessing.current_process().daemon
+        can_fork = processes.can_fork() and not multiprocessing.current_process().daemon
         self._count = len(replications)
         workers = min(workers, self._count) if can_fork or not forked else 1
         groups = [ReplicationGroup(replications[first::workers]) for first in range(workers)]

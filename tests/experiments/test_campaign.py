@@ -26,6 +26,7 @@ def exact(scenario):
     return {LOW: 1 / ((1 - scenario.classes[0].load) * (1 - scenario.load))}
 
 
+@pytest.mark.usefixtures("start_method")
 def test_the_table_has_a_row_per_cell_and_metric(tmp_path):
     grid = {"load": [0.4, 1.2], "classes.high.arrivals.rate": [0.5, 0.0]}
     table = campaign(small(grid=grid, metrics=[LOW, "system.empty"]), tmp_path, workers=2)
@@ -42,6 +43,7 @@ def test_the_table_has_a_row_per_cell_and_metric(tmp_path):
     assert cell.findings == validate(cell.scenario, tolerance=0.1, seed=cell.seed).metrics
 
 
+@pytest.mark.usefixtures("start_method")
 def test_a_cell_does_not_depend_on_the_others(tmp_path):
     many = campaign(small(), tmp_path / "many", workers=2).summary.cells
     base = W1.replace(name="another name")
@@ -52,6 +54,7 @@ def test_a_cell_does_not_depend_on_the_others(tmp_path):
     assert other.cells[0].findings != alone.findings
 
 
+@pytest.mark.usefixtures("start_method")
 def test_cells_that_cannot_be_judged_are_recorded_and_the_rest_go_on(tmp_path):
     repeating = {"kind": "time-discretionary", "threshold": 1, "interrupted": "repeat-different"}
     disciplines = [repeating, {"kind": "fcfs"}]
@@ -78,6 +81,7 @@ def test_a_solver_that_gives_up_is_a_failure_and_is_tried_again(tmp_path, monkey
     assert list(campaign(keys, tmp_path).verdict) == ["agree"]
 
 
+@pytest.mark.usefixtures("start_method")
 def test_the_users_solver_may_be_wrong_or_raise(tmp_path):
     def faulty(scenario):
         return {LOW: exact(scenario)[LOW] * [1, 1.5][round(10 * scenario.load) - 2]}
@@ -89,6 +93,7 @@ def test_the_users_solver_may_be_wrong_or_raise(tmp_path):
     assert "disagree: load = 0.3: low.sojourn.mean is given as 2.4" in repr(table.summary)
 
 
+@pytest.mark.usefixtures("start_method")
 def test_claims_are_judged_only_where_the_cell_is_the_base(tmp_path):
     base = W1.replace(claims={LOW: 9.0})
     table = campaign(small(scenario=base, metrics=[], grid={"load": [0.4, 0.8]}), tmp_path)
@@ -106,6 +111,8 @@ class LowFirst(NonPreemptiveModel):
         return max(ready)
 
 
+@pytest.mark.usefixtures("start_method")
+@pytest.mark.slow
 def test_a_policy_and_a_simpy_subclass_get_verdicts(tmp_path):
     keys = small(grid={"load": 0.3, "discipline.kind": "custom"}, max_customers=70_000)
     assert list(campaign(keys, tmp_path, solver=exact, policy=highest_first).verdict) == ["agree"]
@@ -115,6 +122,14 @@ def test_a_policy_and_a_simpy_subclass_get_verdicts(tmp_path):
     assert table.summary.cells[0].engine == "simpy"
 
 
+def test_a_simpy_subclass_runs_in_simpy(tmp_path):
+    keys = small(grid={"load": 0.3, "discipline.kind": "custom"}, max_customers=4000)
+    [cell] = campaign(keys, tmp_path, solver=exact, policy=LowFirst).summary.cells
+    alone = validate(cell.scenario, solver=exact, tolerance=0.1, max_customers=4000, seed=cell.seed)
+    assert (cell.engine, cell.scenario.policy, cell.findings) == ("simpy", LowFirst, alone.metrics)
+
+
+@pytest.mark.usefixtures("start_method")
 def test_impossible_combinations_and_metrics_are_left_out(tmp_path):
     base = queue({"kind": "threshold", "upper": 3, "lower": 1}, *W1.classes)
     grid = {"load": 0.3, "discipline.upper": [1, 2], "discipline.lower": [0, 1]}
@@ -185,6 +200,7 @@ def test_names_are_no_formulas_in_the_csv(tmp_path):
         ({"grid": {"load": 0.8}, "max_customers": 1000}, 3),
     ],
 )
+@pytest.mark.usefixtures("start_method")
 def test_the_command_prints_json_and_exits_by_the_verdict(tmp_path, keys, status):
     file, _ = write_campaign(tmp_path)
     file.write_text(json.dumps(small(scenario="w1.json", **keys)))

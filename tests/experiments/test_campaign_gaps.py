@@ -52,6 +52,7 @@ def test_a_bias_of_either_sign_is_found_but_one_wild_cell_is_not_a_bias():
 
 
 @pytest.mark.usefixtures("no_report")
+@pytest.mark.slow
 def test_a_bias_too_small_for_any_cell_shows_in_the_campaign(tmp_path):
     """1% is about two standard errors; 20 cells miss that less than once in 1,000 seeds."""
 

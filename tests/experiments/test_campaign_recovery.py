@@ -1,5 +1,7 @@
 """Nothing is lost, and nothing stale is used."""
 
+import logging
+import multiprocessing
 import os
 import resource
 import signal
@@ -13,9 +15,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from queuecheck.experiments import campaign
-from queuecheck.experiments.campaigns import plan
-from queuecheck.model import InputError, QueuecheckError
+from queuecheck.experiments import campaign, report
+from queuecheck.experiments.campaigns import fingerprints, locks, silence
+from queuecheck.model import InputError, InputWarning, QueuecheckError
 from queuecheck.model.user_code.fingerprint import UserCode
 from queuecheck.sim.models import NonPreemptiveModel, PreemptiveModel
 from support import W1
@@ -42,10 +44,12 @@ def is_running(pid):
 
 
 @contextmanager
-def stalled(folder, *arguments):
-    """A campaign in another process, with three cells done and two workers stalled."""
+def stalled(folder, method, code, *arguments):
+    """A campaign in a script with no guard, with three cells done and two workers stalled."""
     (folder / "stall").touch()
-    command = [sys.executable, *map(str, arguments)]
+    setting = f"from queuecheck.sim import workers\nworkers.START_METHOD = {method!r}\n"
+    (folder / "script.py").write_text(setting + code)
+    command = [sys.executable, *map(str, [folder / "script.py", *arguments])]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as process:
         try:
             wait_until(lambda: len(stalled_workers(folder)) == 2 or process.poll() is not None)
@@ -56,10 +60,12 @@ def stalled(folder, *arguments):
             (folder / "stall").unlink()
 
 
-def test_ctrl_c_stops_the_workers_and_keeps_the_cells(tmp_path):
+@pytest.mark.slow
+def test_ctrl_c_stops_the_workers_and_keeps_the_cells(tmp_path, start_method):
     file, solver = write_campaign(tmp_path)
     flags = ["--out", tmp_path / "out", "--solver", solver, "--workers", 2]
-    with stalled(tmp_path, "-m", "queuecheck.cli", "campaign", file, *flags) as process:
+    code = "from queuecheck.cli.app import main\nmain()"
+    with stalled(tmp_path, start_method, code, "campaign", file, *flags) as process:
         os.killpg(process.pid, signal.SIGINT)
         errors = process.communicate(timeout=30)[1]
     assert (process.returncode, errors.splitlines()[-1]) == (130, "interrupted")
@@ -67,20 +73,22 @@ def test_ctrl_c_stops_the_workers_and_keeps_the_cells(tmp_path):
     assert goes_on_as_if_undisturbed(tmp_path, file, solver) == 3
 
 
-def test_a_script_without_a_guard_holds_the_lock_until_it_is_killed(tmp_path):
+@pytest.mark.slow
+def test_a_script_without_a_guard_holds_the_lock_until_it_is_killed(tmp_path, start_method):
     file, solver = write_campaign(tmp_path)
-    (tmp_path / "script.py").write_text(
+    code = (
         "from queuecheck.experiments import campaign\n"
         f"campaign({str(file)!r}, {str(tmp_path / 'out')!r}, solver={solver!r}, workers=2)\n"
     )
-    with stalled(tmp_path, tmp_path / "script.py") as process:
+    with stalled(tmp_path, start_method, code) as process:
         with pytest.raises(InputError, match="another campaign is running"):
             campaign(UNSTABLE, tmp_path / "out")
-        assert len(stored(tmp_path / "out")) == 3
+        assert report(tmp_path / "out").summary.counts == {"agree": 3, "not run": 2}
         process.kill()
     assert goes_on_as_if_undisturbed(tmp_path, file, solver) == 3
 
 
+@pytest.mark.usefixtures("start_method")
 def test_the_cell_of_a_dead_worker_is_run_again(tmp_path):
     file, solver = write_campaign(tmp_path)
     (tmp_path / "die").touch()
@@ -88,6 +96,7 @@ def test_the_cell_of_a_dead_worker_is_run_again(tmp_path):
     assert not (tmp_path / "die").exists()
 
 
+@pytest.mark.usefixtures("start_method")
 def test_a_cell_that_kills_every_worker_fails_alone(tmp_path):
     def fatal(scenario):
         return os._exit(7) if scenario.load < 0.25 else {LOW: 1.6}
@@ -95,6 +104,72 @@ def test_a_cell_that_kills_every_worker_fails_alone(tmp_path):
     table = campaign(small(grid={"load": [0.2, 0.3]}), tmp_path, solver=fatal, workers=1)
     assert list(table.verdict) == ["failed", "agree"]
     assert "died 3 times" in table.note[0]
+
+
+def test_an_interruption_ends_the_workers_and_keeps_the_cells(tmp_path):
+    def stop(done, _):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        campaign(small(), tmp_path, workers=2, progress=stop)
+    assert (multiprocessing.active_children(), len(stored(tmp_path))) == ([], 2)
+
+
+def test_a_cell_that_takes_long_is_spoken_of(tmp_path, monkeypatch):
+    file, solver = write_campaign(tmp_path)
+    (tmp_path / "stall").touch()
+    said = []
+
+    def hear(record):
+        said.append(record.getMessage())
+        if stalled_workers(tmp_path):
+            (tmp_path / "stall").unlink(missing_ok=True)
+
+    monkeypatch.setattr(silence, "FIRST_PAUSE", 0.01)
+    monkeypatch.setattr(logging.getLogger("queuecheck"), "handle", hear)
+    assert campaign(file, tmp_path / "out", solver=solver, workers=1)
+    assert any("1 still running, and 1 to come" in text for text in said)
+
+
+def test_a_second_campaign_in_a_folder_is_refused(tmp_path):
+    def second(done, _):
+        with pytest.raises(InputError, match="another campaign is running"):
+            campaign(UNSTABLE, tmp_path)
+        tries.append(done)
+
+    tries = []
+    campaign(UNSTABLE, tmp_path, progress=second)
+    assert tries == [0, 1]
+
+
+def test_a_file_system_without_locks_gets_a_warning(tmp_path, monkeypatch):
+    monkeypatch.setattr(locks, "_take", lambda _: False)  # as SQLite answers there, for any file
+    for reused in (0, 1):
+        with pytest.warns(InputWarning, match="has no locks"):
+            assert campaign(UNSTABLE, tmp_path).summary.reused == reused
+    assert report(tmp_path).summary.counts == {"unstable": 1}
+
+
+@pytest.mark.parametrize("holding", ["SELECT * FROM cells", "BEGIN; DELETE FROM cells"])
+def test_a_reader_stops_no_campaign_and_no_cell_is_lost(tmp_path, caplog, holding):
+    """The second has an edit that it never saves."""
+    grown = small(grid={"load": [2, 3, 4, 5, 6]})
+    campaign(small(grid={"load": [2, 3, 4]}), tmp_path)
+    with closing(sqlite3.connect(tmp_path / "campaign.sqlite")) as reader:
+        cursor = reader.cursor()
+        for statement in holding.split(";"):
+            cursor.execute(statement).fetchone()
+        assert campaign(grown, tmp_path).summary.counts == {"unstable": 5}
+        assert "wait in backlog.jsonl" in caplog.text
+        assert report(tmp_path).summary.counts == {"unstable": 5}
+        cursor.close()
+    with (tmp_path / "backlog.jsonl").open("a") as backlog:
+        backlog.write('\n["cells", "cut short')
+    assert len(stored(tmp_path)) == 3
+    assert campaign(grown, tmp_path).summary.reused == 5
+    assert len(stored(tmp_path)) == 5
+    assert not (tmp_path / "backlog.jsonl").exists()
 
 
 @contextmanager
@@ -108,21 +183,23 @@ def room_for(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
+@pytest.mark.usefixtures("start_method")
 def test_a_full_disk_loses_nothing(tmp_path):
     file, _ = write_campaign(tmp_path)
     out = tmp_path / "out"
     campaign(small(grid={"load": LOADS[0]}), out)
     table, size = (out / "results.csv").read_bytes(), (out / "campaign.sqlite").stat().st_size
+    with pytest.raises(QueuecheckError, match="csv: cannot be written"), room_for(100):
+        campaign(small(grid={"load": LOADS[0]}), out)
     with pytest.raises(QueuecheckError, match="sqlite: cannot be written"), room_for(size):
         campaign(file, out)
     kept = len(stored(out))
     assert 1 < kept < len(LOADS)
-    with pytest.raises(QueuecheckError, match="csv: cannot be written"), room_for(100):
-        campaign(small(grid={"load": LOADS[0]}), out)
     assert (out / "results.csv").read_bytes() == table
     assert goes_on_as_if_undisturbed(tmp_path, file, None) == kept
 
 
+@pytest.mark.usefixtures("start_method")
 def test_a_grown_grid_runs_only_the_new_cells_with_the_seed_that_was_drawn(tmp_path):
     first = campaign(small(seed=None, grid={"load": [0.3]}), tmp_path)
     steps = []
@@ -151,8 +228,9 @@ def test_any_change_makes_a_new_cell(tmp_path, monkeypatch):
     for reused in (0, 1):
         for keys, options in changes:
             assert campaign(UNSTABLE | keys, tmp_path, **options).summary.reused == reused
-    monkeypatch.setattr(plan, "our_code", lambda: "the next release")
-    assert campaign(UNSTABLE, tmp_path).summary.reused == 0
+    monkeypatch.setattr(fingerprints, "our_code", lambda: "the next release")
+    with pytest.warns(InputWarning, match="another version"):
+        assert campaign(UNSTABLE, tmp_path).summary.reused == 0
 
 
 @pytest.mark.parametrize(
@@ -229,4 +307,6 @@ def test_a_database_that_cannot_be_read_is_left_alone(tmp_path, spoil, message):
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     with pytest.raises(InputError, match=message):
         campaign(UNSTABLE, tmp_path)
+    with pytest.raises(InputError, match=message):
+        report(tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

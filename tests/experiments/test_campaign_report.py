@@ -83,7 +83,10 @@ def report(tmp_path, result):
     return page
 
 
-def test_2000_cells_give_a_small_page_that_shows_the_one_at_fault(tmp_path):
+@pytest.mark.parametrize("drawn", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_2000_cells_give_a_small_page_that_shows_the_one_at_fault(tmp_path, request, drawn):
+    if not drawn:
+        request.getfixturevalue("no_drawing")
     grid = {"load": np.arange(1, 51) / 52, "size": range(10), "mode": list("abcd")}
     result = made_up(grid, wrong=[1234])
     for place in range(100, 400):
@@ -92,13 +95,14 @@ def test_2000_cells_give_a_small_page_that_shows_the_one_at_fault(tmp_path):
     page = report(tmp_path, result)
     assert page.says("contradicts 1 of 2,000 cells")
     assert page.says("1 of 6,796 values differ")
-    assert page.rows[1][1:4] == ["8", "c", MEAN]
+    assert page.rows[1][0].endswith("size = 8, mode = c")
+    assert page.rows[1][2] == MEAN
     assert page.rows[1][-1] == "disagree"
-    assert "size = 8, mode = c" in page.texts["text"]
+    assert not drawn or "size = 8, mode = c" in page.texts["text"]
     assert "the worker died" in page.texts["td"]
     assert page.says("292 more are in results.csv")
     assert page.says("6 of 40 curves are drawn")
-    assert len(page.rows) < 60
+    assert len(page.rows) < 70
     assert len(page.source) < 400_000
 
 
@@ -124,17 +128,18 @@ def test_every_gap_is_drawn():
     agreeing, rejected = (line.get_ydata() for line in plot_gaps(result).axes[0].lines[:2])
     assert len(agreeing) == 399
     assert np.abs(agreeing).max() < 1
-    assert rejected == pytest.approx([20], abs=0.5)
+    assert rejected == pytest.approx([-20], abs=0.5)
     assert sum(bar.get_height() for bar in plot_spread(result).axes[0].patches) == 400
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_a_random_design_is_a_cloud(tmp_path):
     grid = {key: {"from": 0.1, "to": 0.9} for key in ("load", "b", "c", "d")}
     result = made_up(grid, samples=30, metrics=(MEAN,))
     assert plot_curves(result, "load").axes[0].lines[0].get_linestyle() == "None"
     page = report(tmp_path, result)
     assert page.says("while the other keys vary too")
-    assert page.rows[0][:2] == ["cell", "metric"]
+    assert page.rows[0][:2] == ["cell", "solver"]
 
 
 def test_names_stay_text(tmp_path):
@@ -148,11 +153,14 @@ def test_names_stay_text(tmp_path):
     assert [text.get_text() for text in legend.get_texts()] == ["_low", "$x$"]
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_no_grid(tmp_path):
     result = made_up({}, metrics=(MEAN,))
     assert report(tmp_path, result).texts["h2"] == [
         "Worst cells",
+        "What the words mean",
         "Gaps against their bands",
+        "Scenarios",
         "How to rerun",
     ]
     with pytest.raises(InputError, match="no key of the grid"):
@@ -165,10 +173,11 @@ def test_all_cells_failed(tmp_path):
     result = made_up({"load": [0.2, 0.5]})
     result.cells[:] = [unjudged(cell, "failed", "it raised") for cell in result.cells]
     page = report(tmp_path, result)
-    assert page.rows[1:] == [["failed", "2", "load = 0.2", "it raised"]]
+    assert page.rows[1] == ["failed", "2", "load = 0.2", "it raised"]
     assert "svg" not in page.texts
 
 
+@pytest.mark.usefixtures("no_drawing")
 def test_without_a_solver_the_simulation_is_still_drawn(tmp_path):
     keys = {"scenario": without_solver(W1), "metrics": [MEAN], "tolerance": 0.1}
     grid = {"load": [0.3, 0.5, 1.2]}
@@ -176,11 +185,12 @@ def test_without_a_solver_the_simulation_is_still_drawn(tmp_path):
     page = Page(tmp_path / "report.html")
     assert [row[:2] for row in page.rows[1:3]] == [["unstable", "1"], ["no solver", "2"]]
     assert page.says("only the general laws were checked")
-    assert len(page.texts["svg"]) == 1
+    assert len(page.texts["figure"]) == 1
     with pytest.raises(InputError, match="did you mean 'load'"):
         plot_curves(result, "lod")
 
 
+@pytest.mark.slow
 def test_the_demo_agrees_for_all_five_papers(tmp_path):
     """Right values are rejected for at most one seed in 200."""
     result = campaign(Path(examples.__file__).parent / "demo.toml", tmp_path, workers=1).summary

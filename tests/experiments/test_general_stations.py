@@ -65,7 +65,12 @@ def test_the_best_n_policy():
 
 
 @pytest.mark.parametrize(
-    "name", ["markov-call-centre", "markov-retrial-priority", "closed-infinite-servers"]
+    "name",
+    [
+        pytest.param("markov-call-centre", marks=pytest.mark.slow),
+        "markov-retrial-priority",
+        "closed-infinite-servers",
+    ],
 )
 def test_the_general_laws_hold(name):
     scenario = case(name).replace(claims={})

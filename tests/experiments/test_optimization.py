@@ -183,7 +183,12 @@ def test_base_stocks_stay_within_the_budget():
         ({"grid": {"priorities": [["a", "a"]]}}, InputError, "list the classes once"),
         ({"grid": {"classes.a.service.rate": [0.5, 1]}}, NoSteadyStateError, "no steady state"),
         ({"variables": {"x": range(400), "y": range(200)}}, InputError, "the limit is 100,000"),
-        (UNSOLVED | {"grid": {"server.count": range(2, 400)}}, InputError, "coarser"),
+        pytest.param(
+            UNSOLVED | {"grid": {"server.count": range(2, 400)}},
+            InputError,
+            "coarser",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_bad_studies(changes, error, message):

@@ -14,9 +14,12 @@ from typer.testing import CliRunner
 from queuecheck.cli.app import app
 from queuecheck.experiments import reproduce
 from queuecheck.experiments.papers import jaiswal_jain, study as paper_study
+from queuecheck.experiments.papers.results import DataTable
 from queuecheck.experiments.papers.runner import PAPERS
 from queuecheck.model import InputError
 from support.pages import Page
+
+QUICK = ("sleptchenko", "jaiswal-jain")
 
 
 @cache
@@ -33,7 +36,9 @@ def finds(paper, words):
     return any(words in finding for finding in study(paper).findings)
 
 
-@pytest.mark.parametrize("paper", PAPERS)
+@pytest.mark.parametrize(
+    "paper", [pytest.param(p, marks=() if p in QUICK else pytest.mark.slow) for p in PAPERS]
+)
 def test_the_simulation_contradicts_no_exact_value(paper):
     found = study(paper)
     assert found.verdict != "disagree"
@@ -55,6 +60,7 @@ def test_sleptchenko_table_1():
     assert "2.5070 " in repr(study("sleptchenko"))  # as printed, with its last zero
 
 
+@pytest.mark.slow
 def test_ma_table_1():
     fitted = [0.51436, 0.51113, 0.50552, 0.49953, 0.49396, 0.46694, 0.47246, 0.47442]
     fitted += [0.47479, 0.47453, 0.45811, 0.46633, 0.47027, 0.47205, 0.47276]
@@ -64,6 +70,7 @@ def test_ma_table_1():
     assert finds("ma", "no steady state in 15 of the 15")
 
 
+@pytest.mark.slow
 def test_ma_benefits():
     assert finds("ma", "6 of the 6 reported optima do not reproduce")
     assert set(study("ma").plots) == {f"figure_{number}" for number in (1, 2, 3, 4)}
@@ -76,6 +83,16 @@ def test_ma_benefits():
     assert all(row["low"] <= row["estimate"] <= row["high"] for row in rows)
 
 
+def test_a_row_says_which_comparison_each_word_is_about():
+    row = {"published": 2, "exact": 3.0, "verdict": "agree", "reproduces": False}
+    header, cells = DataTable("", [row]).to_table().table()
+    assert [*zip(header, cells, strict=True)][2:] == [
+        ("paper vs exact", "differs"),
+        ("exact vs simulated", "agree"),
+    ]
+
+
+@pytest.mark.slow
 def test_zhao():
     mean = {"metric": "low.sojourn.mean"}
     assert column("zhao", "sojourn", "exact", **mean) == pytest.approx([5.571968, 7.289409])
@@ -88,6 +105,7 @@ def test_zhao():
     assert finds("zhao", "12 of the high class's 12 values, and 0 of the low class's 12")
 
 
+@pytest.mark.slow
 def test_machihara_limits_without_bursts_are_gavers():
     """With Poisson interruptions at 0.5, a job needs E N spells of mean 1/0.5 + 0.5/0.75."""
 
@@ -126,12 +144,17 @@ def test_the_command_prints_json_and_writes_the_report(tmp_path):
     assert page.self_contained
     assert page.says("3 of its 3 formulas")
     assert page.says("phase-level", "text")
+    assert page.rows[1] == ["jaiswal-jain", "3 of 3", "jaiswal-jain, mg1", "±1%", "inconclusive"]
+    assert {"paper vs exact", "exact vs simulated", "inconclusive"} <= set(page.texts["dt"])
+    assert ["discipline", "phase-level"] in page.rows
     assert page.says("queuecheck reproduce jaiswal-jain --seed 1 --effort 0.002", "pre")
 
 
 def test_a_wrong_exact_value_is_status_1(monkeypatch):
     def with_a_wrong_solver(scenario, metrics, **options):
-        return validate(scenario, solver=lambda _: dict.fromkeys(metrics, 100.0), **options)
+        return validate(
+            scenario, solver=lambda _: dict.fromkeys(metrics, 100.0), hints=False, **options
+        )
 
     validate = paper_study.validate
     monkeypatch.setattr(paper_study, "validate", with_a_wrong_solver)

@@ -11,7 +11,7 @@ ODD_NAMES = [
     "優先 & срочно",
     r"$\frac{$ {{7*7}}",
 ]
-_VOID = ("meta", "image", "use", "path", "rect")
+_VOID = ("meta", "image", "use", "path", "rect", "wbr")
 
 
 class Page(HTMLParser):

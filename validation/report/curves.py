@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from textwrap import fill
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -11,14 +12,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ...model.display.figures import ALARM, WIDTH, colour, house_style, log_scale, short
+from ...model.display.figures import ALARM, NARROW, WIDTH, colour, house_style, log_scale, short
 from ...sim import Estimate
 from ..results import Finding
+from .page import Chart
 
 MARKERS = "osD^vP"
 INK = "#444444"
 WIDE_RANGE = 50  # a ratio of values beyond which the y axis is logarithmic
 TITLE_ROOM, LEGEND_ROOM, HANDLE_ROOM = 105, 120, 7  # characters: across the figure, and for a key
+NARROW_ROOM = 44
 
 Simulated = Estimate | Finding
 
@@ -49,12 +52,47 @@ class Panel:
     joined: bool = True
 
 
+@dataclass(frozen=True)
+class Plot:
+    caption: str
+    panels: Sequence[Panel]
+
+    def draw(self) -> Figure:
+        return draw_panels(self.panels)
+
+    def chart(self) -> Chart:
+        """For a page: each panel by itself, and the legend."""
+        curves, labels = _curves_and_labels(self.panels)
+        figures = []
+        with house_style():
+            for panel in self.panels:
+                figures.append(Figure(figsize=(NARROW, 3.0 if panel.names else 2.5)))
+                _draw_panel(figures[-1].add_subplot(), panel, labels, NARROW_ROOM)
+            return Chart(self.caption, figures, _draw_legend(_legend(curves, labels)))
+
+
+def _curves_and_labels(panels: Sequence[Panel]) -> tuple[list[Curve], list[str]]:
+    curves = [curve for panel in panels for curve in panel.curves]
+    return curves, list(dict.fromkeys(curve.label for curve in curves))
+
+
+def _draw_legend(legend: list[tuple[str, Artist]]) -> Figure | None:
+    if not legend:
+        return None
+    texts = [fill(text, NARROW_ROOM) for text, _ in legend]
+    across = max(1, min(len(texts), (NARROW_ROOM + 12) // (max(map(len, texts)) + HANDLE_ROOM)))
+    rows, breaks = math.ceil(len(texts) / across), "".join(texts).count("\n")
+    figure = Figure(figsize=(NARROW, 0.1 + 0.19 * rows + 0.15 * breaks))
+    figure.set_layout_engine("none")
+    figure.legend([handle for _, handle in legend], texts, loc="center", ncols=across)
+    return figure
+
+
 def draw_panels(panels: Sequence[Panel], columns: int | None = None) -> Figure:
     """A line is exact, a marker with a bar simulated, and a cross claimed."""
     columns = columns or (2 if len(panels) in (2, 4) else min(len(panels), 3))
     rows = math.ceil(len(panels) / columns)
-    curves = [curve for panel in panels for curve in panel.curves]
-    labels = list(dict.fromkeys(curve.label for curve in curves))
+    curves, labels = _curves_and_labels(panels)
     with house_style():
         legend = _legend(curves, labels)
         widest = max((len(text) for text, _ in legend), default=1)

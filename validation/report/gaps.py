@@ -12,16 +12,19 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from ...model import Scenario
-from ...model.display.figures import ALARM, WIDTH, house_style, short
+from ...model.display.figures import ALARM, NARROW, WIDTH, house_style, short
 from ...model.display.results import format_cell, format_interval, format_within
 from ...model.metrics import parse_metric
 from ..bands import SEVERITY, Tolerance, Verdict
 from ..results import Finding
+from .page import Chart
 
 MOST_LABELS = 48
+ROWS_PER_FIGURE = 12  # on a page
 MOST_VECTOR_BARS = 300  # as pixels, thousands of bars take a few kilobytes
 LOOKS = {"agree": ("#0B7A58", "o"), "inconclusive": ("#C98500", "s"), "disagree": (ALARM, "D")}
-SOURCES = {"analytic": "exact", "claim": "claim"}
+SOURCES = ("analytic", "claim")
+JUDGES = {"exact": "exact value"}  # any other basis goes by its own name
 CAPTION = (
     "The simulated intervals, measured from each value in units of its band. A value agrees if its"
     " interval lies wholly in the shaded band, and disagrees if the interval, widened to 99.9%,"
@@ -41,7 +44,13 @@ class Offset:
 
 
 def offsets(
-    name: str, found: Finding, scenario: Scenario, tolerances: tuple[float, float], place: str = ""
+    name: str,
+    found: Finding,
+    scenario: Scenario | None,
+    tolerances: tuple[float, float],
+    place: str = "",
+    *,
+    users_solver: bool = False,
 ) -> Iterator[Offset]:
     """One for the exact value and one for the claim, unless they are the same number."""
     values = {source: v for source in SOURCES if (v := getattr(found, source)) is not None}
@@ -55,15 +64,18 @@ def offsets(
     for source, value in values.items():
         half_width = found.band
         if source == "analytic" and found.claim is not None:
-            metric = parse_metric(name, scenario)
-            half_width = Tolerance(*tolerances).for_exact(value, metric, scenario).half_width
+            half_width = tolerances[0] * abs(value)
+            if scenario:
+                metric = parse_metric(name, scenario)
+                half_width = Tolerance(*tolerances).for_exact(value, metric, scenario).half_width
         if half_width:
             ends = np.array([found.estimate, found.low, found.high], dtype=float)
             estimate, high, low = ((value - ends) / half_width).tolist()
             verdict = found.verdict if source in found.failed else "agree"
             if verdict == "disagree" and found.basis != "exact" and low <= 1 and high >= -1:
                 verdict = "inconclusive"  # it is the row's other value that disagrees
-            whose = "exact and claim" if alike else SOURCES[source]
+            analytic = "yours" if users_solver else "exact"
+            whose = f"{analytic} and claim" if alike else source.replace("analytic", analytic)
             label = f"{place}{name} ({whose})" if "claim" in values else place + name
             yield Offset(label, estimate, low, high, verdict)
 
@@ -77,17 +89,28 @@ def badness(found: Finding) -> tuple[int, float]:
     return severity, max(abs(found.estimate - value) for value in values) / found.band
 
 
-def columns(findings: Sequence[Finding]) -> dict[str, list[str]]:
-    """The findings as a table's columns, by their headings. Empty ones are left out."""
+def columns(findings: Sequence[Finding], analytic: str = "exact") -> dict[str, list[str]]:
+    """The findings as a table's columns, by their headings. Empty ones are left out.
+
+    `analytic` is the heading of the analytic values, which need not be our solver's.
+    """
+    values = {analytic: [format_cell(row.analytic) for row in findings]}
+    values.setdefault("exact", [format_cell(row.exact) for row in findings])
     table = {
         "claim": [format_cell(row.stated or row.claim) for row in findings],
-        "exact": [format_cell(row.analytic) for row in findings],
+        **values,
         "simulated": [format_within(row.estimate, row.low, row.high) for row in findings],
         "interval": [format_interval(row.low, row.high, row.trusted) for row in findings],
         "deviation": [_deviation(row) for row in findings],
+        "judged by": [JUDGES.get(row.basis or "", row.basis) or "-" for row in findings],
         "verdict": [format_cell(row.verdict) for row in findings],
     }
     return {heading: cells for heading, cells in table.items() if set(cells) != {"-"}}
+
+
+def without_hint(found: Finding) -> str | None:
+    """Its note, for a page that shows the hint apart."""
+    return (found.note or "").removesuffix(f"hint: {found.hint}").removesuffix("; ") or None
 
 
 def _deviation(row: Finding) -> str:
@@ -100,29 +123,63 @@ def _deviation(row: Finding) -> str:
 
 def draw_gaps(gaps: Sequence[Offset]) -> Figure:
     """A named row for each gap; or, for many, all of them side by side in order of size."""
-    named = len(gaps) <= MOST_LABELS
-    gaps = gaps if named else sorted(gaps, key=lambda gap: gap.estimate)
+    if len(gaps) > MOST_LABELS:
+        return _draw_side_by_side(gaps, WIDTH)
     with house_style():
-        figure = Figure(figsize=(WIDTH, 0.95 + 0.17 * max(len(gaps), 2) if named else 2.8))
-        axes = figure.subplots()
-        handles = {}
-        for verdict, (shade, marker) in LOOKS.items():
-            own = {place: gap for place, gap in enumerate(gaps, 1) if gap.verdict == verdict}
-            if own:
-                _draw_intervals(axes, own, named)
-                handles[verdict] = Line2D([], [], color=shade, marker=marker, ms=4, lw=1)
-        _draw_band(axes, gaps, named)
-        if named:
-            axes.set_yticks(range(1, len(gaps) + 1), [short(gap.label, 64) for gap in gaps])
-            axes.set_ylim(len(gaps) + 0.7, 0.3)
-            axes.tick_params("y", length=0)
-            axes.spines["left"].set_visible(False)
-        else:
-            axes.set_xlabel(f"the {len(gaps):,} values, in order of their gaps")
-            axes.margins(x=0.01)
-        if len(handles) > 1:
-            figure.legend(list(handles.values()), list(handles), loc="outside upper right", ncols=3)
+        figure = Figure(figsize=(WIDTH, 0.95 + 0.17 * max(len(gaps), 2)))
+        axes = _draw_rows(figure, gaps, gaps)
+        axes.set_yticks(range(1, len(gaps) + 1), [short(gap.label, 64) for gap in gaps])
     return figure
+
+
+def gap_charts(gaps: Sequence[Offset]) -> list[Chart]:
+    """The same for a page, if there are any: on one scale in narrow figures, names over rows."""
+    if len(gaps) > MOST_LABELS:
+        return [Chart(CAPTION, [_draw_side_by_side(gaps, NARROW)])]
+    if not gaps:
+        return []
+    size = math.ceil(len(gaps) / math.ceil(len(gaps) / ROWS_PER_FIGURE))
+    figures = []
+    with house_style():
+        for start in range(0, len(gaps), size):
+            part = gaps[start : start + size]
+            figures.append(Figure(figsize=(NARROW, 0.85 + 0.32 * len(part))))
+            axes = _draw_rows(figures[-1], part, gaps)
+            axes.set(yticks=[], ylim=(len(part) + 0.4, 0.2))
+            for place, gap in enumerate(part, 1):
+                at_left = axes.get_yaxis_transform()
+                axes.text(0.01, place - 0.25, short(gap.label, 54), transform=at_left, size=8)
+    return [Chart(CAPTION, figures)]
+
+
+def _draw_rows(figure: Figure, gaps: Sequence[Offset], scale: Sequence[Offset]) -> Axes:
+    axes = _draw_by_verdict(figure, gaps, named=True)
+    _draw_band(axes, scale, across=True)
+    axes.set_ylim(len(gaps) + 0.7, 0.3)
+    axes.tick_params("y", length=0)
+    axes.spines["left"].set_visible(False)
+    return axes
+
+
+def _draw_side_by_side(gaps: Sequence[Offset], width: float) -> Figure:
+    with house_style():
+        figure = Figure(figsize=(width, 2.8))
+        axes = _draw_by_verdict(figure, sorted(gaps, key=lambda gap: gap.estimate), named=False)
+        _draw_band(axes, gaps, across=False)
+        axes.set_xlabel(f"the {len(gaps):,} values, in order of their gaps")
+        axes.margins(x=0.01)
+    return figure
+
+
+def _draw_by_verdict(figure: Figure, gaps: Sequence[Offset], *, named: bool) -> Axes:
+    axes, handles = figure.add_subplot(), {}
+    for verdict, (shade, marker) in LOOKS.items():
+        if own := {place: gap for place, gap in enumerate(gaps, 1) if gap.verdict == verdict}:
+            _draw_intervals(axes, own, named)
+            handles[verdict] = Line2D([], [], color=shade, marker=marker, ms=4, lw=1)
+    if len(handles) > 1:
+        figure.legend(list(handles.values()), list(handles), loc="outside upper right", ncols=3)
+    return axes
 
 
 def _draw_intervals(axes: Axes, gaps: dict[int, Offset], named: bool) -> None:

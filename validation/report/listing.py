@@ -1,55 +1,79 @@
-"""A scenario as a table, for people to read."""
+"""A scenario in full, for people to read. It is taken from the fields, so no key can be missed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ...model import Scenario
+from ...model.data.samples import Samples
 from ...model.description import Description
+from ...model.user_code.functions import name_of
 from .page import Table
 
+MOST_ENTRIES = 40  # of one list
 
-def scenario_table(scenario: Scenario) -> Table:
-    servers = {key: _brief(value) for key, value in scenario.server.to_dict().items()}
-    servers |= {key: _brief(v) for key in ("capacity", "marked") if (v := getattr(scenario, key))}
-    station = [f"{key} {value}" for key, value in servers.items() if key != "count"]
-    count = scenario.server.count
-    rule = "the user's own" if scenario.policy else _brief(scenario.discipline)
-    station.insert(
-        0, "1 server" if count == 1 else f"{count} servers".replace("infinite", "infinitely many")
-    )
-    caption = (
-        f"The classes, highest first. Discipline: {rule}. Nominal load {scenario.load:.4g} on"
-        f" {', '.join(station)}, in {scenario.time} time."
-    )
-    keys = (
-        "arrivals",
-        "service",
-        "vacation_service",
-        "patience",
-        "capacity",
-        "batch",
-        "balking",
-        "retrial",
-        "order",
-    )
-    used = [
-        key for key in keys if any(getattr(c, key) not in (None, "fcfs") for c in scenario.classes)
-    ]
-    rows = [
-        [c.name, *(_brief(getattr(c, key) or "-") for key in used), f"{c.load:.4g}"]
-        for c in scenario.classes
-    ]
-    return Table(caption, ["class", *(key.replace("_", " ") for key in used), "load"], rows)
+Listing = Sequence[Sequence[str]]  # a key and its value in each row
 
 
-def _brief(value: Any) -> str:
+def listing_of(scenario: Scenario, policy: str | None = None) -> Listing:
+    """Keys are dotted paths, as in a campaign's grid. `policy` names a rule that is given apart."""
+    rule = policy or (name_of(scenario.policy) if scenario.policy else None)
+    rows = []
+    for key, value in _said(scenario):
+        if key == "classes":
+            rows += [row for c in value for row in _rows(f"classes.{c.name}", c, but_for="name")]
+        elif key == "discipline" and rule:
+            rows.append([key, f"your rule {rule}, in place of {_text(value)}"])
+        elif key in ("server", "claims"):
+            rows += _rows(key, value)
+        elif key != "policy":
+            rows.append([key, ", ".join(value) if key == "metrics" else _text(value)])
+    return [*rows, ["load", f"{scenario.load:.6g} (nominal, per server)"]]
+
+
+def scenario_table(listing: Listing, caption: str = "") -> Table:
+    return Table(f"{caption} Classes are in order of priority.".strip(), ["key", "value"], listing)
+
+
+def numbers_in(value: Any) -> int:
+    """About how many a file of it would hold."""
     if isinstance(value, Description):
-        value = value.to_dict()
+        value = dict(_said(value))
     if isinstance(value, Mapping):
-        if "stages" in value:
-            return ", then ".join(map(_brief, value["stages"]))
-        details = ", ".join(f"{key} {_brief(each)}" for key, each in value.items() if key != "kind")
-        return " ".join(filter(None, [value.get("kind"), details and f"({details})"]))
+        value = list(value.values())
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_brief, value))}]" if len(value) <= 8 else f"[{len(value):,} …]"
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+        return sum(map(numbers_in, value))
+    return value.array.size if isinstance(value, Samples) else 1
+
+
+def _said(table: Description | Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Defaults too, but for those that mean nothing by themselves, which files leave out."""
+    silent = getattr(table, "unsaid_keys", ())
+    for key, value in dict(table).items():
+        if isinstance(table, Description) and key in silent:
+            value = None if value == type(table).model_fields[key].default else value
+        if value is not None and not (isinstance(value, tuple | dict) and not value):
+            yield key, value
+
+
+def _rows(prefix: str, table: Any, but_for: str = "") -> list[list[str]]:
+    return [[f"{prefix}.{key}", _text(value)] for key, value in _said(table) if key != but_for]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Description | Mapping):
+        keys = dict(_said(value))
+        kind = keys.pop("kind", None)
+        details = ", ".join(f"{key} {_text(each)}" for key, each in keys.items())
+        return f"{kind} ({details})" if kind and details else kind or details
+    if isinstance(value, Samples):
+        data = value.array
+        if data.size > MOST_ENTRIES:
+            span = f"from {data.min():.7g} to {data.max():.7g}, mean {data.mean():.7g}"
+            return f"[{data.size:,} numbers {span}]"
+        value = data.tolist()
+    if isinstance(value, list | tuple):
+        more = f", and {len(value) - MOST_ENTRIES:,} more" if len(value) > MOST_ENTRIES else ""
+        return f"[{', '.join(map(_text, value[:MOST_ENTRIES]))}{more}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -10,15 +10,17 @@ from importlib.metadata import version
 from pathlib import Path
 
 import matplotlib as mpl
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from ...model import InputError
 from ...model.data.text import FilePath
 from ...model.display.figures import house_style
 from ...model.display.results import Tabular, printable
+from .glossary import terms_among
 
 _NUMERIC = re.compile(r"[-+−±\[\]\d.,e% ]*")
-_OUTCOMES = ("verdict", "outcome")  # the columns whose words are coloured
+_OUTCOMES = ("verdict", "outcome", "paper vs exact", "exact vs simulated")  # coloured columns
 _NEEDLESS = {
     "svg|g": r' (id|xmlns\S*)="[^"]*"',  # the names of the groups would clash between figures
     "path|use": r"(?<=\.\d\d)\d+",  # a hundredth of a point is fine enough
@@ -43,8 +45,11 @@ class Table(Tabular):
 
 @dataclass(frozen=True)
 class Chart:
+    """Its `figures` are narrow: they stand side by side on paper, and in a column on a phone."""
+
     caption: str
-    figure: Figure
+    figures: Sequence[Figure]
+    legend: Figure | None = None
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,10 @@ Block = str | Table | Chart | Code  # a string is a paragraph
 
 @dataclass(frozen=True, kw_only=True)
 class Page:
-    """The `verdict`, its `summary` and the `facts` come first. Empty sections are left out."""
+    """The `verdict`, its `summary` and the `facts` come first. Empty sections are left out.
+
+    The terms that the tables use are explained after the first section.
+    """
 
     kind: str
     title: str
@@ -65,6 +73,11 @@ class Page:
     summary: Sequence[str]
     facts: Mapping[str, str] = field(default_factory=dict)
     sections: Mapping[str, Sequence[Block]]
+
+    def terms(self) -> dict[str, str]:
+        blocks = (block for section in self.sections.values() for block in section)
+        rows = (row for block in blocks if isinstance(block, Table) for row in block.table())
+        return terms_among([self.verdict, *(text for row in rows for text in row)])
 
     def to_html(self) -> str:
         import jinja2
@@ -76,7 +89,7 @@ class Page:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        templates.filters.update(text=printable, svg=_svg)
+        templates.filters.update(text=printable, svg=_svg, breakable=_breakable)
         return templates.get_template("page.html").render(page=self, version=version("queuecheck"))
 
     def write(self, path: FilePath) -> None:
@@ -129,7 +142,12 @@ def _style(heading: str, cells: Sequence[str]) -> str:
         return "outcome"
     if all(map(_NUMERIC.fullmatch, cells)):
         return "number"
-    return "text long" if any(re.search(r"[^\s-]{28}", cell) for cell in cells) else "text"
+    return "text long" if any(re.search(r"[^\s.-]{20}", cell) for cell in cells) else "text"
+
+
+def _breakable(text: str) -> Markup:
+    """A line may end after a dot within a name, and no number is cut."""
+    return Markup("<wbr>").join(re.split(r"(?<=\.)(?=[^\W\d])", text))
 
 
 def _svg(figure: Figure) -> str:

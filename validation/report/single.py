@@ -1,8 +1,9 @@
 """The report of one validation."""
 
-import shlex
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -13,23 +14,24 @@ from ...model.display.results import MetricTable
 from ...model.files.writing import as_toml
 from ...model.user_code.functions import name_of
 from ..results import Validation, is_starred
-from .gaps import CAPTION, badness, columns, draw_gaps, offsets
-from .listing import scenario_table
-from .page import Block, Chart, Code, Page, Table
-from .tails import tail_chart
+from ..values import with_claims
+from .commands import fits_a_page, repeating
+from .gaps import Offset, badness, columns, draw_gaps, gap_charts, offsets, without_hint
+from .listing import listing_of, scenario_table
+from .page import Block, Code, Page, Table
+from .tails import tail_plot
 
-LONGEST_LIST = 2000  # numbers; observed data beyond this stays in the user's own file
 JUDGES = {"exact": "the exact value", "simulation": "the simulation"}
+FILE_NAME = "scenario.toml"
+NO_BEARING = ("workers", "report", "progress")  # on the result
 
 
-def write_report(
-    result: Validation, path: FilePath, flags: Mapping[str, Any] = {}, *, plain: bool = False
-) -> None:
-    """Write one HTML file. `flags` are the options of `validate` that the result does not keep."""
+def write_report(result: Validation, path: FilePath, arguments: Mapping[str, Any] = {}) -> None:
+    """Write one HTML file. `arguments` are those that `validate` was given, by name."""
     scenario = result.scenario
     Page(
         kind="validation",
-        title=scenario.name or f"A {scenario.discipline.kind} queue",
+        title=_title(result),
         verdict=result.verdict,
         summary=_summary(result),
         facts={
@@ -37,15 +39,15 @@ def write_report(
             "joint confidence": f"{100 * result.confidence:g}%",
             "customers": f"{result.customers:,}",
             "engine": result.engine,
-            "solver": result.solver or "none",
+            "your solver" if result.users_solver else "solver": result.solver or "none",
             "seed": str(result.seed),
         },
         sections={
-            "Findings": _findings(result),
-            "Gaps against their bands": [Chart(CAPTION, plot_gaps(result))],
+            "Findings": [*_findings(result), " ".join(result.remarks)],
+            "Scenario": [scenario_table(listing_of(scenario))],
+            "Gaps against their bands": gap_charts(_offsets(result)),
             "Tail distributions": [_tails(result)],
-            "Scenario": [*filter(None, [scenario.source]), scenario_table(scenario)],
-            "How to rerun": _rerun(result, {**flags, "policy": scenario.policy}, plain),
+            "How to rerun": _rerun(result, arguments),
         },
     ).write(path)
 
@@ -62,10 +64,26 @@ def plot_gaps(result: Validation) -> Figure:
     -------
     matplotlib.figure.Figure
     """
+    return draw_gaps(_offsets(result))
+
+
+def _offsets(result: Validation) -> list[Offset]:
     tolerances = (result.tolerance, result.absolute_tolerance)
     rows = result.metrics | result.checks
-    worst = sorted(rows.items(), key=lambda item: badness(item[1]), reverse=True)
-    return draw_gaps([gap for row in worst for gap in offsets(*row, result.scenario, tolerances)])
+    return [
+        gap
+        for row in sorted(rows.items(), key=lambda item: badness(item[1]), reverse=True)
+        for gap in offsets(*row, result.scenario, tolerances, users_solver=result.users_solver)
+    ]
+
+
+def _title(result: Validation) -> str:
+    scenario = result.scenario
+    if not scenario.policy:
+        return scenario.name or f"A queue under {scenario.discipline.kind}"
+    # The scenario's name may speak of the discipline that the rule has replaced.
+    name = scenario.name if scenario.discipline.kind == "custom" else None
+    return f"{name or 'A queue'} under your rule {name_of(scenario.policy)}"
 
 
 def _summary(result: Validation) -> list[str]:
@@ -87,23 +105,27 @@ def _summary(result: Validation) -> list[str]:
         headline = f"The run could not settle {counts['inconclusive']} of {total} {what}."
         if result.customers_needed:
             headline += f" That would take about {result.customers_needed:,} customers."
-    return [headline, " ".join(result.remarks)]
+    hints = [f"Hint for {name}: {row.hint}." for name, row in result.items() if row.hint]
+    if result.checks:
+        return [headline, "With no value to judge, that does not show that the model is right."]
+    return [headline, *hints]
 
 
 def _findings(result: Validation) -> list[Block]:
     blocks: list[Block] = []
     level = f"The intervals hold jointly, at {100 * result.confidence:g}%."
-    for heading, rows, caption in (
-        ("law", result.checks, "What must hold in any queue."),
-        ("metric", result.metrics, "The metrics, worst first."),
+    whose = "yours" if result.users_solver else "exact"
+    for heading, rows, analytic, caption in (
+        ("law", result.checks, "expected", "What must hold in any queue."),
+        ("metric", result.metrics, whose, "The metrics, worst first."),
     ):
         names = sorted(rows, key=lambda name: badness(rows[name]), reverse=True)
-        table = {heading: names} | columns([rows[name] for name in names])
-        gap = " The deviation is the value's, from the simulation." if "deviation" in table else ""
+        table = {heading: names} | columns([rows[name] for name in names], analytic)
         if rows:
             cells = list(zip(*table.values(), strict=True))
-            blocks += [Table(f"{caption} {level}{gap}", list(table), cells)]
-            blocks += MetricTable(metrics=rows).notes()
+            blocks += [Table(f"{caption} {level}", list(table), cells)]
+            bare = {name: replace(row, note=without_hint(row)) for name, row in rows.items()}
+            blocks += MetricTable(metrics=bare).notes()
     if near := [name for name, row in result.items() if is_starred(row)]:
         blocks.append(f"Outside the interval, but not clearly outside the band: {', '.join(near)}.")
     return blocks
@@ -111,37 +133,31 @@ def _findings(result: Validation) -> list[Block]:
 
 def _tails(result: Validation) -> Block:
     try:
-        return tail_chart(result)
+        return tail_plot(result).chart()
     except QueuecheckError as error:  # The verdict must not be lost for the sake of a picture.
         return f"The run for the tails gave up: {error}."
 
 
-def _rerun(result: Validation, options: dict[str, Any], plain: bool) -> list[Block]:
-    options = {
-        "seed": result.seed,
-        "tolerance": result.tolerance,
-        "confidence": result.confidence,
-        "engine": result.engine,
-        **{flag: _spelt(value) for flag, value in options.items() if value is not None},
-    }
-    words = [word for flag, value in options.items() for word in (f"--{flag}", str(value))]
-    if plain:
-        words.append("--plain")
+def _rerun(result: Validation, arguments: Mapping[str, Any]) -> list[Block]:
+    """Every argument becomes a flag, but for those that the printed file holds."""
     scenario = result.scenario.replace(metrics=list(result))
-    # Counted in JSON, since long data would be slow to write as TOML.
-    too_long = scenario.model_dump_json(exclude_none=True).count(",") > LONGEST_LIST
-    if too_long or options.keys() & {
-        "solver",
-        "solver-command",
-    }:  # a function's own metrics would join the file's
-        words += [f"--metric={name}" for name in result]
-    if too_long:
-        lead = "The scenario holds too much data to print. With your own file as scenario.toml, run"
-    else:
-        lead = "Save the file below as scenario.toml. This repeats the run, on any number of cores:"
-    command = shlex.join(["queuecheck", "validate", "scenario.toml", *words])
-    return [lead, Code(command), *([] if too_long else [Code(as_toml(scenario).rstrip())])]
-
-
-def _spelt(value: Callable[..., Any] | str | int) -> str | int:
-    return f"{value.__module__}:{name_of(value)}" if callable(value) else value
+    options = {key: getattr(result, key) for key in ("seed", "tolerance", "confidence", "engine")}
+    options |= {k: v for k, v in arguments.items() if k not in (*options, *NO_BEARING)}
+    source, claims = options.pop("scenario", None), options.pop("claims", None)
+    options["policy"] = options.get("policy") or scenario.policy
+    printed = fits_a_page(scenario)
+    # The metrics of the user's solver would join the file's.
+    options["metrics"] = list(result) if result.users_solver or not printed else None
+    if printed:
+        lead = f"Save the file below as {FILE_NAME}. This repeats the run, on any number of cores:"
+        return [
+            lead,
+            Code(repeating("validate", FILE_NAME, options)),
+            Code(as_toml(scenario).strip()),
+        ]
+    if claims is not None and not isinstance(claims, str | PathLike):
+        claims = with_claims(scenario, claims).claims  # as given, before any `decimals`
+    options["claims"] = claims
+    file = str(source) if isinstance(source, str | PathLike) else None
+    lead = "The scenario holds too much data to print. With your own files, this repeats the run:"
+    return [lead, Code(repeating("validate", file, options))]

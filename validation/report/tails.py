@@ -12,8 +12,7 @@ from ...model import Scenario
 from ...model.metrics import parse_metric
 from ...sim import Simulation, simulate
 from ..results import Validation
-from .curves import Curve, Panel, draw_panels
-from .page import Chart
+from .curves import Curve, Panel, Plot, draw_panels
 
 CUSTOMERS = {"compiled": 2_000_000, "simpy": 40_000}
 DEEPEST = {"compiled": 0.999, "simpy": 0.99}  # the quantile at which the curves end
@@ -45,10 +44,10 @@ def plot_tails(result: Validation) -> Figure:
     QueuecheckError
         If that run fails.
     """
-    return tail_chart(result).figure
+    return draw_panels(tail_plot(result).panels, columns=2)
 
 
-def tail_chart(result: Validation) -> Chart:
+def tail_plot(result: Validation) -> Plot:
     points = _points(result)
     run = _simulate(result, [name for each in points.values() for name in each.values()])
     exact = _exact(result.scenario, points)
@@ -70,7 +69,7 @@ def tail_chart(result: Validation) -> Chart:
     if any(row.low is not None and not row.trusted for row in run.values()):
         caption += " It is too short for some of them to be trusted."
     caption += f" {lines}" if exact else " No solver gives these tails."
-    return Chart(caption, draw_panels(panels, columns=2))
+    return Plot(caption, panels)
 
 
 def _simulate(result: Validation, metrics: list[str], share: float = 1.0) -> Simulation:

@@ -12,8 +12,8 @@ from ....model import NoSteadyStateError
 from ....model.disciplines import Chain
 from ....sim import Estimate
 from ....validation import Validation
-from ....validation.report.curves import Curve, Panel
-from ..results import DataTable, Plot, Row
+from ....validation.report.curves import Curve, Panel, Plot
+from ..results import DataTable, Row
 from ..study import PaperStudy, exact, simulated_columns
 from .queue import HIGH_SHARE, LOW_SERVICE, Setting
 
