@@ -211,7 +211,7 @@ def best_values(
     """Each from the first solver that has it. Those in `built` are used again, and others added."""
     values: dict[Metric, Value] = {}
     for metric in wanted:
-        if not scenario.is_replay and (limit := limitation(scenario, metric)) and limit.infinite:
+        if not scenario.is_finite and (limit := limitation(scenario, metric)) and limit.infinite:
             values[metric] = Value(None, note=limit.note)
     fitting, used = [], []
     refusals: list[tuple[str, SolverError]] = []  # each after its solver's name
@@ -249,7 +249,7 @@ def best_values(
 
 def require_stable(scenario: Scenario) -> None:
     """Raise NoSteadyStateError if elementary facts or a solver's exact condition say unstable."""
-    if scenario.is_replay or require_steady_state(scenario):
+    if scenario.is_finite or require_steady_state(scenario):
         return
     try:
         next(_fitting_solvers(scenario, None))(scenario)
@@ -284,12 +284,13 @@ def _evaluate(solver: Solver, metric: Metric) -> Value | None:
 def _fitting_solvers(scenario: Scenario, choice: str | None) -> Iterator[type[Solver]]:
     if choice is not None and choice not in SOLVERS:
         raise InputError(f"unknown solver {choice!r}; {suggest(choice, SOLVERS)}")
-    if not scenario.is_replay and getattr(scenario.discipline, "chain", "rule") == "rule":
+    if not scenario.is_finite and getattr(scenario.discipline, "chain", "rule") == "rule":
         require_steady_state(scenario)
     features = scenario.features
     if unknown := features.difference(*(method.features for method in SOLVERS.values())):
         cause = f"no solver covers {in_words(unknown)}"
-        message = f"{cause}; simulate the scenario instead"
+        advice = ", or leave [run] out for its steady state" if scenario.run else ""
+        message = f"{cause}; simulate the scenario instead{advice}"
         raise NoSolverError(message, reason=cause, features=unknown)
     names = [choice] if choice else list(SOLVERS)
     misfits = []

@@ -15,18 +15,22 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .analytic import solve
-    from .experiments import campaign, compare, optimize, report, reproduce
-    from .model import load
-    from .sim import simulate, timeline
-    from .validation import assert_agrees, hunt, validate
+    from .experiments import campaign, compare, fit, optimize, report, reproduce
+    from .model import kendall, load
+    from .sim import timeline
+    from .validation import assert_agrees, audit, hunt, validate
+    from .validation.simulation import simulate
 
 __version__ = "0.1.0"
 __all__ = [
     "__version__",
     "assert_agrees",
+    "audit",
     "campaign",
     "compare",
+    "fit",
     "hunt",
+    "kendall",
     "load",
     "optimize",
     "report",
@@ -39,10 +43,11 @@ __all__ = [
 
 _PACKAGES = {
     "analytic": ["solve"],
-    "experiments": ["campaign", "compare", "optimize", "report", "reproduce"],
-    "model": ["load"],
-    "sim": ["simulate", "timeline"],
-    "validation": ["assert_agrees", "hunt", "validate"],
+    "experiments": ["campaign", "compare", "fit", "optimize", "report", "reproduce"],
+    "model": ["kendall", "load"],
+    "sim": ["timeline"],
+    "validation": ["assert_agrees", "audit", "hunt", "validate"],
+    "validation.simulation": ["simulate"],
 }
 
 if not TYPE_CHECKING:  # which would let any misspelt name pass

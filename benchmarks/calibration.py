@@ -21,7 +21,7 @@ from calibration_cases import CASES, LONG
 
 from queuecheck.experiments import availability, simulate_availability
 from queuecheck.sim import simulate
-from queuecheck.validation import validate, validator
+from queuecheck.validation import steady, validate
 
 VERDICT_CASES = [
     "W1",
@@ -69,7 +69,7 @@ def judge(name, truth, off, tolerance, plain, seed):
     """The simulation's own verdict on a value `off` bands too high or, by turns, too low."""
     scenario, metric, *_ = CASES[name]
     claims = {metric: truth / (1 + (-1) ** seed * off * tolerance)}
-    with mock.patch.object(validator, "exact_values", return_value=(None, {}, "withheld")):
+    with mock.patch.object(steady, "exact_values", return_value=(None, {}, "withheld")):
         return validate(
             scenario,
             claims=claims,

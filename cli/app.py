@@ -12,11 +12,12 @@ from typer.core import TyperCommand, TyperGroup
 from .experiment_commands import campaign, compare, optimize, report, reproduce
 from .hunt_command import hunt
 from .interrupts import watch_for_interrupt
+from .log_commands import audit, fit
 from .output import reporting_failures, wants_traceback
 from .scenario_commands import example, simulate, solve, timeline, validate
 
 TRACEBACK = "--traceback"
-ON_ONE_SCENARIO = (validate, solve, simulate, timeline, example)
+ON_ONE_SCENARIO = (validate, solve, simulate, timeline, audit, fit, example)
 ON_MANY_SCENARIOS = (hunt, campaign, report, compare, optimize, reproduce)
 
 

@@ -104,13 +104,9 @@ def simulate(
     """Estimate metrics, with confidence intervals."""
     options = o.keywords(arguments := locals())
     with running() as progress:
-        from .. import sim
-        from ..sim.engines import with_policy
-        from ..validation.values import require_stable_for
+        from ..validation.simulation import simulate
 
-        scenario = with_policy(o.scenario_in(arguments), options.pop("policy"))
-        require_stable_for(scenario, metric)  # a solver may know what no run could show
-        result = sim.simulate(scenario, metric, **options, progress=progress)
+        result = simulate(o.scenario_in(arguments), metric, **options, progress=progress)
     show(result, as_json)
 
 

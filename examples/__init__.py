@@ -1,4 +1,4 @@
-"""Example scenarios, campaigns and Python files, which `queuecheck example` writes out."""
+"""Example scenarios, campaigns and formulas, which `queuecheck example` writes out."""
 
 import re
 from pathlib import Path
@@ -24,7 +24,7 @@ def write(name: str, folder: Path | str = ".") -> list[Path]:
         raise InputError(f"there is no example {name!r}; {suggest(name, files)}")
     sources = [files[key]]
     for source in sources:
-        named = re.findall(r"[\w*/-]+\.(?:toml|csv|py)\b", source.read_text("utf-8"))
+        named = re.findall(r"[\w*/-]+\.(?:toml|csv|py|R|m)\b", source.read_text("utf-8"))
         found = {
             path
             for each in named
@@ -43,4 +43,5 @@ def write(name: str, folder: Path | str = ".") -> list[Path]:
 
 def _files() -> dict[str, Path]:
     scenarios = {path.stem: path for path in sorted(FOLDER.glob("*.toml"))}
-    return scenarios | {path.name: path for path in sorted(FOLDER.glob("[!_]*.py"))}
+    code = [path for suffix in ("py", "R", "m") for path in FOLDER.glob(f"[!_]*.{suffix}")]
+    return scenarios | {path.name: path for path in sorted(code)}

@@ -6,6 +6,8 @@ from .campaigns.runner import campaign
 from .campaigns.tables import CampaignTable
 from .comparison.comparer import compare
 from .comparison.results import Comparison
+from .fitting.fitter import fit
+from .fitting.results import Fit
 from .optimization.formulas import Values
 from .optimization.optimizer import optimize
 from .optimization.results import Optimization
@@ -18,6 +20,7 @@ __all__ = [
     "CampaignResult",
     "CampaignTable",
     "Comparison",
+    "Fit",
     "Optimization",
     "Reproduction",
     "Study",
@@ -25,6 +28,7 @@ __all__ = [
     "availability",
     "campaign",
     "compare",
+    "fit",
     "optimize",
     "report",
     "reproduce",

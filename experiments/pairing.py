@@ -12,9 +12,10 @@ from ..model.description import Array
 from ..model.metrics import Metric
 from ..sim.engines import BUDGETS, usable_engine
 from ..sim.options import budget_of
+from ..sim.simulation import AnyRun, run_for
 from ..sim.statistics.batch_means import BatchStatistics
 from ..sim.statistics.intervals import LEAST_HALF_WIDTH, Interval, IntervalEstimate
-from ..sim.steady_state.run import Progress, Run
+from ..sim.steady_state.run import Progress
 from ..sim.steady_state.sequential import MOST_GROWTH, Demand
 from ..validation.values import require_stable_rule
 
@@ -47,7 +48,7 @@ class PairedRuns(ExitStack):
         progress: Progress | None,
     ) -> None:
         super().__init__()
-        self.runs: dict[int, Run] = {}
+        self.runs: dict[int, AnyRun] = {}
         self.unstable: dict[int, str] = {}
         self.customers = dict.fromkeys(entries, 0)
         self.engines = {key: usable_engine(entry[0], engine) for key, entry in entries.items()}
@@ -61,7 +62,7 @@ class PairedRuns(ExitStack):
             for key, (scenario, metrics) in self._entries.items():
                 with self._dropping_if_unstable(key):
                     require_stable_rule(scenario)
-                    run = Run(
+                    run = run_for(scenario)(
                         scenario,
                         metrics,
                         engine=self.engines[key],
@@ -70,7 +71,8 @@ class PairedRuns(ExitStack):
                         progress=self._reporter(key),
                         identities=self.identities(key),
                     )
-                    self.runs[key] = started.enter_context(run)
+                    started.enter_context(run)
+                    self.runs[key] = run
             self.push(started.pop_all())
         return self
 
@@ -191,6 +193,8 @@ def _own_half_widths(term: Term) -> Callable[[float], Interval]:
 def _paired_half_widths(terms: Sequence[Term]) -> Callable[[float], Interval] | None:
     """How far the interval of the sum goes down and up; None if its batches cannot tell."""
     values = [(weight, v) for weight, e in terms if (v := e.pseudo_values) is not None]
+    if len({len(v) for _, v in values}) > 1:  # finite runs that differ in number
+        return None
     sums: Array = np.zeros(max(v.shape for _, v in values))
     # The runs end together, but may have dropped warm-ups of different lengths.
     for weight, v in values:

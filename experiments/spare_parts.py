@@ -19,11 +19,11 @@ from ..sim.inputs.streams import Streams
 from ..sim.measurement import log
 from ..sim.options import chosen_seed, fraction, whole_number
 from ..sim.paths.history import follow
+from ..sim.results import estimate_from
 from ..sim.statistics.batch_means import BatchStatistics
 from ..sim.statistics.intervals import FEW_BATCHES, IntervalEstimate
 from ..sim.steady_state.run import REPLICATIONS
 from ..sim.steady_state.run_length import Need, RunLength
-from ..sim.steady_state.simulation import estimate_from
 from ..validation.values import require_stable_rule
 from .pairing import TINY
 
@@ -134,7 +134,7 @@ def simulate_availability(
         If the shop is unstable.
     """
     scenario, seed = load(shop), chosen_seed(seed)
-    if scenario.is_replay or not scenario.load:
+    if scenario.is_finite or not scenario.load:
         raise InputError("availability needs parts that keep failing: no trace, and a rate above 0")
     require_stable_rule(scenario)
     kinds = _chances(len(scenario.classes), stocks, machines, installed, required)

@@ -55,6 +55,7 @@ from .distributions import (
 from .errors import InputError, InputWarning, NoSteadyStateError, QueuecheckError, UserCodeError
 from .files.scenarios import load
 from .kendall import kendall
+from .runs import FiniteRun
 from .scenario import Scenario
 from .station import Breakdown, CustomerClass, Retrial, Server
 
@@ -81,6 +82,7 @@ __all__ = [
     "Erlang",
     "Exponential",
     "Finite",
+    "FiniteRun",
     "Gamma",
     "Geometric",
     "Hyperexponential",

@@ -219,6 +219,8 @@ def _discipline_faults(scenario: ScenarioFields) -> Iterator[str]:
 
 
 def _trace_faults(scenario: ScenarioFields) -> Iterator[str]:
+    if scenario.run and scenario.is_replay:
+        yield "run: a trace or a log has its own length; leave [run] out"
     origins = {c.name: getattr(c.arrivals, "origin", None) for c in scenario.classes}
     forms = {read_timestamp(origin).form: name for name, origin in origins.items() if origin}
     if len(forms) > 1:

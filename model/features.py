@@ -10,7 +10,7 @@ from .description import Description
 # Optional keys that say nothing new about the queue: labels, and other ways to give a number.
 NEUTRAL_KEYS = {"name", "source", "metrics", "claims", "server"}
 NEUTRAL_KEYS |= {"rate", "mean", "scale", "origin", "preemptible_stages", "parameters"}
-NEUTRAL_KEYS |= {"d1", "limit"}
+NEUTRAL_KEYS |= {"d1", "limit", "log", "customers", "until", "warm_up", "unfinished"}
 
 # The other optional keys, in the words of a refusal.
 KEYS = {
@@ -38,6 +38,7 @@ KEYS = {
     "breakdown": "breakdowns",
     "when": "breakdowns while idle",
     "maximum": "a bounded Pareto law",
+    "run": "a finite run",
 }
 _WORDS = {"custom": KEYS["policy"], "trace": "a trace", "infinite": "infinitely many servers"}
 _WORDS |= KEYS | {"shared_capacity": "a shared capacity", "finite": "finite sources"}

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Literal, NamedTuple
@@ -136,7 +135,7 @@ class Metric:
     @property
     def time_power(self) -> int:
         """The power of time in the metric's unit; 0 for a pure number."""
-        factor = 1 if self.statistic in ("", "quantile") else self.order
+        factor = 1 if self.statistic in ("", "quantile", "max") else self.order
         return factor * QUANTITIES[self.quantity].time_power
 
 
@@ -185,21 +184,21 @@ def _default_names(scenario: ScenarioFields) -> list[str]:
 
 def _read(name: str, scenario: ScenarioFields) -> Metric:
     """As it stands, or else as somebody else's name for it."""
+    class_names = [composed(customers.name) for customers in scenario.classes]
+    known, (path, arguments) = _paths(class_names), _without_arguments(name.strip())
+    if path not in known:
+        ours, numbers = _without_arguments(our_spelling(name.strip(), scenario))
+        if ours not in known:
+            raise ValueError(_why_unknown(path, known, class_names))
+        path, arguments = ours, numbers
+    return Metric(name, *known[path], arguments)
 
-    def spelt(text: str) -> Metric:
-        path, bracket, rest = text.rpartition("(")
-        is_call = bracket and rest.endswith(")") and ")" not in rest[:-1]
-        path, arguments = (path.rstrip(), _numbers(rest[:-1])) if is_call else (text, ())
-        class_names = [composed(customers.name) for customers in scenario.classes]
-        return Metric(name, *_split(composed(path), class_names), arguments)
 
-    try:
-        return spelt(name.strip())
-    except ValueError as refusal:
-        ours = our_spelling(name.strip(), scenario)
-        with suppress(ValueError):
-            return spelt(ours)
-        raise refusal from None
+def _without_arguments(name: str) -> tuple[str, tuple[float, ...]]:
+    path, bracket, rest = name.rpartition("(")
+    if bracket and rest.endswith(")") and ")" not in rest[:-1]:
+        return composed(path.rstrip()), _numbers(rest[:-1])
+    return composed(name), ()
 
 
 def _numbers(text: str) -> tuple[float, ...]:
@@ -209,24 +208,33 @@ def _numbers(text: str) -> tuple[float, ...]:
         raise ValueError(f"({text}) must hold numbers") from None
 
 
-def _split(path: str, class_names: list[str]) -> tuple[int | None, str, str]:
-    """The rank, the quantity and the statistic."""
-    known = []
+def _paths(class_names: list[str]) -> dict[str, tuple[int | None, str, str]]:
+    """Each name without its arguments, with its rank, its quantity and its statistic."""
+    known: dict[str, tuple[int | None, str, str]] = {}
     for name, quantity in QUANTITIES.items():
         owners: list[tuple[int | None, str]] = [(None, quantity.scope)]
         if quantity.scope == "class":
             owners = [*enumerate(class_names), (None, "system")]
-        for (rank, owner), statistic in product(owners, quantity.statistics):
-            known.append(".".join(filter(None, [owner, name, statistic])))
-            if path == known[-1]:
-                return rank, name, statistic
+        for (rank, owner), statistic in product(owners, _with_maximum(quantity.statistics)):
+            known.setdefault(
+                ".".join(filter(None, [owner, name, statistic])), (rank, name, statistic)
+            )
+    return known
+
+
+def _why_unknown(path: str, known: Iterable[str], class_names: list[str]) -> str:
     for name, quantity in QUANTITIES.items():
-        for statistic in quantity.statistics if quantity.scope == "class" else ():
+        for statistic in _with_maximum(quantity.statistics) if quantity.scope == "class" else ():
             if (owner := path.removesuffix(f".{name}.{statistic}".rstrip("."))) != path:
-                raise ValueError(f"no class is named {owner!r}; {suggest(owner, class_names)}")
+                return f"no class is named {owner!r:.80}; {suggest(owner, class_names)}"
     hint = suggest(path, known)
     example = f"names look like '{class_names[0]}.sojourn.mean'"
-    raise ValueError(f"unknown; {hint if hint.endswith('?') else example}")
+    return f"unknown; {hint if hint.endswith('?') else example}"
+
+
+def _with_maximum(statistics: tuple[str, ...]) -> tuple[str, ...]:
+    """Times and counts have one, though not in steady state."""
+    return (*statistics, "max") if "variance" in statistics else statistics
 
 
 def _check_arguments(metric: Metric, classes: int) -> None:
@@ -262,6 +270,12 @@ def _check_arguments(metric: Metric, classes: int) -> None:
 
 
 def _check_fit(metric: Metric, scenario: ScenarioFields) -> None:
+    if metric.statistic == "max" and not scenario.is_finite:
+        instead = "tail(n)" if metric.quantity in COUNTS else "quantile(0.99)"
+        raise ValueError(
+            f"in steady state a maximum grows with the run; ask for a quantile or a tail, as in"
+            f" {instead}, or add a [run] table"
+        )
     if QUANTITIES[metric.quantity].scope == "threshold" and not isinstance(
         scenario.discipline, Threshold
     ):

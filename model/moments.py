@@ -1,12 +1,14 @@
 """Which metrics are finite, and which can be estimated with a finite variance."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .arrivals import Renewal
 from .combinations import most_present
 from .disciplines import PREEMPTIVE_ORDERS, SHARING_ORDERS
+from .distributions import Distribution
 from .metrics import COUNTS, Metric
 from .scenario import Scenario
 from .stability import can_be_preempted, effective_service_index, is_shielded, split_service
@@ -55,6 +57,8 @@ def estimator_index(scenario: Scenario, metric: Metric) -> float:
 
 def _tails(scenario: Scenario, metric: Metric) -> list[Tail]:
     """The heaviest first. A metric of the whole system has those of all its classes."""
+    if scenario.is_finite:
+        return _finite_tails(scenario, metric)
     active = [rank for rank, customers in enumerate(scenario.classes) if customers.rate]
     ranks = active if metric.rank is None else [metric.rank]
     last = ranks[-1] if ranks and is_shielded(scenario, ranks[-1]) else math.inf
@@ -70,6 +74,32 @@ def _tails(scenario: Scenario, metric: Metric) -> list[Tail]:
         tails += _n_policy_tails(scenario, metric)
     if metric.quantity == "slowdown" and metric.order:
         tails += [tail for rank in ranks for tail in _short_job_tails(scenario, metric, rank)]
+    return sorted(tail for tail in tails if tail.exponent < math.inf)
+
+
+def random_times(scenario: Scenario) -> Iterator[tuple[str, Distribution, int | None]]:
+    """What holds the server: its name in a message, its law, and the rank of its class, if any."""
+    server = scenario.server
+    for rank, customers in enumerate(scenario.classes):
+        yield f"the service of class {customers.name!r}", customers.service, rank
+    laws = {"vacation": server.vacation, "switchover": server.switchover, "setup": server.setup}
+    laws["repair"] = server.breakdown.repair if server.breakdown else None
+    yield from ((f"the {name}", law, None) for name, law in laws.items() if law)
+
+
+def _finite_tails(scenario: Scenario, metric: Metric) -> list[Tail]:
+    """With a limited number of customers, a time has no heavier tail than the draws in it."""
+    tails, order = [], max(metric.order, 1)
+    if metric.time_power > 0 or (metric.quantity == "slowdown" and not metric.is_probability):
+        for name, law, _ in random_times(scenario):
+            cause = f"a power tail of index {law.tail_index:.3g} in {name}"
+            tails.append(Tail(law.tail_index / order, cause, sharp=False))
+    if metric.quantity == "slowdown" and (metric.order or metric.statistic == "max"):
+        ranks = range(len(scenario.classes)) if metric.rank is None else [metric.rank]
+        moment = replace(metric, statistic="moment", arguments=(order,))
+        tails += [
+            t._replace(sharp=False) for k in ranks for t in _short_job_tails(scenario, moment, k)
+        ]
     return sorted(tail for tail in tails if tail.exponent < math.inf)
 
 

@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
-from .claims import join_dotted_keys
+from .claims import Claim, join_dotted_keys
 from .combinations import require_meaning
+from .data.sources import folder_of
+from .description import require_known
 from .errors import InputError
+from .logs import Records, with_traces
 from .marked import with_shared_phases
 from .metrics import parse_metric
 from .station import ScenarioFields
@@ -37,6 +40,10 @@ class Scenario(ScenarioFields):
         The most customers in the system, over all classes. Further ones are lost.
     marked
         The `MarkedPhases` that the classes with `Marked` arrivals share.
+    run
+        A `FiniteRun`, to ask about that and not about the steady state.
+    log
+        The keys of a [log] table. The classes, given as tables, take what they lack from it.
     name, source
         A title, and where the scenario comes from.
 
@@ -48,7 +55,10 @@ class Scenario(ScenarioFields):
 
     @model_validator(mode="before")
     @classmethod
-    def _default_discipline(cls, data: Any) -> Any:
+    def _complete(cls, data: Any, info: ValidationInfo) -> Any:
+        if isinstance(data, Mapping) and not isinstance(data.get("log"), Records | None):
+            require_known(data, list(cls.model_fields))  # before a long file is read
+            data = with_traces(data, folder_of(info))
         classes = data.get("classes") if isinstance(data, Mapping) else None
         if isinstance(classes, list | tuple) and len(classes) == 1:
             return {"discipline": {"kind": "fcfs"}, **data}
@@ -76,4 +86,8 @@ class Scenario(ScenarioFields):
                     parse_metric(name, self)
                 except ValueError as error:
                     raise InputError.at("", place, str(error)) from None
+        for name, claim in self.claims.items():
+            if isinstance(claim, Claim) and claim.runs and not self.is_finite:
+                cause = "'runs' needs a [run] table; in steady state, give 'plus_minus'"
+                raise InputError.at("", f"claims.{name}", cause)
         return self

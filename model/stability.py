@@ -156,7 +156,7 @@ def without_unstable_classes(scenario: Scenario, ranks: Iterable[int | None]) ->
     count = len(scenario.classes)
     last = max((count - 1 if rank is None else rank for rank in ranks), default=count - 1)
     kept = scenario.classes[: last + 1]
-    if len(kept) == count or scenario.is_replay or not any(c.load for c in kept):
+    if len(kept) == count or scenario.is_finite or not any(c.load for c in kept):
         return scenario
     if not is_shielded(scenario, last):
         return scenario
@@ -234,7 +234,7 @@ def effective_service_index(scenario: Scenario, rank: int) -> float:
     if scenario.interrupted == "repeat-different":
         exposed = []  # the next arrival cuts a long draw short
     index = min((segment.tail_index for segment in exposed + protected), default=math.inf)
-    if scenario.interrupted == "repeat-identical" and exposed and not scenario.is_replay:
+    if scenario.interrupted == "repeat-identical" and exposed and not scenario.is_finite:
         gaps = interruption_rate(scenario, rank)
         service = min(segment.decay_rate for segment in exposed)
         # With several servers not every arrival interrupts, so only η = 0 is conclusive.

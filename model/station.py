@@ -4,15 +4,18 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field, PlainSerializer, WrapValidator
+import numpy as np
+from pydantic import Field, InstanceOf, PlainSerializer, WrapValidator
 
 from .arrivals import AnyArrivals, Finite, MarkedPhases, TraceArrivals
 from .claims import AnyClaim
-from .data.timestamps import read_timestamp
+from .data.timestamps import Timestamps, read_timestamp
 from .description import Array, Count, Description, Listed, Positive, Probability
 from .disciplines import SHARING_ORDERS, AnyDiscipline, OneLine, Order
 from .distributions import AnyDistribution, Trace, parts_of
 from .features import features_of
+from .logs import Records, nudged, places_in_ties
+from .runs import FiniteRun
 
 MAX_CLASSES = 60
 MAX_SERVERS = 10_000
@@ -211,6 +214,8 @@ class ScenarioFields(Description):
     policy: Callable[..., Any] | None = Field(default=None, exclude=True)
     capacity: Count | None = None
     marked: MarkedPhases | None = None
+    run: FiniteRun | None = None
+    log: InstanceOf[Records] | None = Field(default=None, exclude=True)
 
     @property
     def load(self) -> float:
@@ -277,16 +282,36 @@ class ScenarioFields(Description):
         """Whether a trace makes this one finite history, with no steady state to estimate."""
         return any(customers.trace_length is not None for customers in self.classes)
 
+    @property
+    def is_finite(self) -> bool:
+        """Whether it is a replay or a finite run, and not a steady state."""
+        return self.run is not None or self.is_replay
+
+    def clock_time(self, time: float) -> str | None:
+        """The timestamp of a time, if the traces have timestamps and are not scaled."""
+        traces = [c.arrivals for c in self.classes if isinstance(c.arrivals, TraceArrivals)]
+        origins = [read_timestamp(each.origin) for each in traces if each.origin]
+        if not origins or any(each.scale != 1 for each in traces):
+            return None
+        first = min(int(origin.nanoseconds[0]) for origin in origins)
+        moment = Timestamps(np.array([first + round(time * 1e6) * 1000]), origins[0].form)
+        return moment.first().replace("T", " ")
+
     def trace_times(self, rank: int) -> Array:
         """The clock times at which the class of this rank, which has trace arrivals, comes.
 
-        The earliest timestamp of any class is time 0.
+        The earliest timestamp of any class is time 0. Under FCFS, the customers of a log who come
+        at one time keep the order of its rows, whatever their classes.
         """
-        arrivals = self.classes[rank].arrivals
+        name, arrivals = self.classes[rank].name, self.classes[rank].arrivals
         assert isinstance(arrivals, TraceArrivals)
-        if arrivals.origin is None:
-            return arrivals.times.array * arrivals.scale
-        origins = filter(None, (getattr(c.arrivals, "origin", None) for c in self.classes))
-        starts = {origin: int(read_timestamp(origin).nanoseconds[0]) for origin in origins}
-        delay = (starts[arrivals.origin] - min(starts.values())) / 1e9
-        return (arrivals.times.array + delay) * arrivals.scale
+        times = arrivals.times.array
+        if arrivals.origin is not None:
+            origins = filter(None, (getattr(c.arrivals, "origin", None) for c in self.classes))
+            starts = {origin: int(read_timestamp(origin).nanoseconds[0]) for origin in origins}
+            times = times + (starts[arrivals.origin] - min(starts.values())) / 1e9
+        log, is_fcfs = self.log, self.discipline.kind == "fcfs" and self.time == "continuous"
+        if log and is_fcfs and name in log.names and len(log.names) > 1:
+            places = places_in_ties(log.arrivals, log.classes)[log.classes == log.names.index(name)]
+            times = nudged(times, places) if len(places) == len(times) else times
+        return times * arrivals.scale

@@ -3,6 +3,7 @@
 from .paths.timelines import Timeline, timeline
 from .paths.visits import Visit
 from .policy import IDLE, Queue
-from .steady_state.simulation import Estimate, Simulation, simulate
+from .results import Estimate, Simulation
+from .simulation import simulate
 
 __all__ = ["IDLE", "Estimate", "Queue", "Simulation", "Timeline", "Visit", "simulate", "timeline"]

@@ -23,7 +23,9 @@ from .models.engine import SimPyEngine
 
 EngineName = Literal["compiled", "simpy"]
 BUDGETS = {"compiled": 2_000_000_000, "simpy": 10_000_000}
-SIMULATED = GENERAL_STATION  # by both engines, with their controls and rules of run length
+SIMULATED = GENERAL_STATION | {
+    "run"
+}  # by both engines, with their controls and rules of run length
 
 
 def start_engine(name: str, streams: Streams, detail: Detail) -> Engine:

@@ -24,7 +24,16 @@ ROOMS = {
     "models": {"inputs", "measurement"},
     "compiled": {"inputs", "measurement"},
     "paths": {"statistics", "inputs", "measurement"},
-    "steady_state": {"statistics", "inputs", "measurement", "paths"},
+    "steady_state": {"statistics", "inputs", "measurement"},
+    "finite": {
+        "statistics",
+        "inputs",
+        "measurement",
+        "models",
+        "compiled",
+        "paths",
+        "steady_state",
+    },
 }
 
 

@@ -43,7 +43,7 @@ def test_numba_scipy_and_pandas_wait_until_they_are_used(tmp_path):
 
 def test_every_command_has_its_function():
     commands = get_command(app).commands.keys() - {"example"}
-    assert set(queuecheck.__all__) == commands | {"assert_agrees", "load", "__version__"}
+    assert set(queuecheck.__all__) == commands | {"assert_agrees", "kendall", "load", "__version__"}
     assert set(queuecheck.__all__) <= set(dir(queuecheck))
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from itertools import groupby
 
 from ..analytic.solution import solve_briefly
@@ -18,12 +19,12 @@ from .results import Finding, Validation
 CLOSE = 0.001  # relative; what a formula's own numerics may be off by
 LOOSEST = 0.01  # relative; a value that is known less well would fit too much
 SCREENING_CUSTOMERS, MOST_CUSTOMERS = 100_000, 10_000_000
-SECONDS = 5  # after which no further mix-up is tried
+SECONDS = 5  # of CPU time, after which no further mix-up is tried
 
 
 def with_hints(result: Validation) -> Validation:
     """With a hint for each of the user's values that disagrees, where one fits."""
-    rows, deadline = dict(result.metrics), time.monotonic() + SECONDS
+    rows, deadline = dict(result.metrics), time.process_time() + SECONDS
     for name, row in result.items():
         if row.verdict == "disagree" and (hint := _hint(result, name, row, deadline)):
             note = "; ".join(filter(None, [row.note, f"hint: {hint}"]))
@@ -52,55 +53,47 @@ def _hint(result: Validation, name: str, row: Finding, deadline: float) -> str |
     )
     if not value or window > LOOSEST * abs(value):
         return None
-    # Where our solvers have the value, a hint is not worth a compilation of the general engine.
-    seed = result.seed if row.exact is None and result.engine == "compiled" else None
-    metric = parse_metric(name, scenario)
     with warnings.catch_warnings(action="ignore"):
+        unsolved: list[list[Mixup]] = []
+        metric = parse_metric(name, scenario)
         for queue, group in groupby(mixups(scenario, metric), lambda mixup: mixup.scenario):
-            if time.monotonic() > deadline:
+            candidates = list(group) if time.process_time() < deadline else []
+            exact = _exact(queue, [mixup.metric for mixup in candidates]) if candidates else {}
+            for mixup in candidates:
+                if _fits(mixup, (exact.get(mixup.metric.name),) * 2, value, window):
+                    return f"{value:.7g} matches {mixup.words}"
+            unsolved.append([mixup for mixup in candidates if exact.get(mixup.metric.name) is None])
+        # Where our solvers have the value, a hint is not worth a compilation of another engine.
+        for candidates in filter(
+            None, unsolved if row.exact is None and result.engine == "compiled" else []
+        ):
+            if time.process_time() > deadline:
                 break
-            if fitting := _first_fit(queue, list(group), value, window, seed):
+            if fitting := _simulated(candidates, value, window, result.seed):
                 return f"{value:.7g} matches {fitting.words}"
     return None
 
 
-def _first_fit(
-    scenario: Scenario, candidates: list[Mixup], value: float, window: float, seed: int | None
-) -> Mixup | None:
-    """With a `seed`, what no solver gives is simulated: briefly, and precisely if it may fit."""
+def _fits(mixup: Mixup, ends: Sequence[float | None], value: float, window: float) -> bool:
+    readings = [mixup.reading(end) for end in ends if end is not None]
+    return len(readings) == 2 and min(readings) - window <= value <= max(readings) + window
 
-    def fits(mixup: Mixup, *ends: float | None) -> bool:
-        readings = [mixup.reading(end) for end in ends if end is not None]
-        return (
-            len(readings) == len(ends) and min(readings) - window <= value <= max(readings) + window
-        )
 
-    exact = _exact(scenario, [mixup.metric for mixup in candidates])
-    for mixup in candidates:
-        if fits(mixup, exact.get(mixup.metric.name)):
-            return mixup
-    unsolved = [mixup for mixup in candidates if exact.get(mixup.metric.name) is None]
-    if seed is None or not unsolved:
-        return None
+def _simulated(candidates: list[Mixup], value: float, window: float, seed: int) -> Mixup | None:
+    """The first that fits, of those on one scenario: in a short run, and then in a precise one."""
+    run = partial(simulate, candidates[0].scenario, seed=seed)
+    names = [mixup.metric.name for mixup in candidates]
     with suppress(QueuecheckError):
-        names = [mixup.metric.name for mixup in unsolved]
-        rough = simulate(
-            scenario, names, customers=SCREENING_CUSTOMERS, confidence=0.999, seed=seed, workers=1
-        )
-        for mixup, name in zip(unsolved, names, strict=True):
-            if not fits(mixup, rough[name].low, rough[name].high):
-                continue
-            options = {
-                "precision": LOOSEST / 2,
-                "confidence": 0.99,
-                "max_customers": MOST_CUSTOMERS,
-            }
-            row = simulate(scenario, [name], seed=seed, **options)[name]  # type: ignore[arg-type]
-            if not (row.trusted and fits(mixup, row.low, row.high)):
-                continue
-            low, high = (mixup.reading(end or 0.0) for end in (row.low, row.high))
-            if abs(high - low) <= 2 * LOOSEST * abs(value):
-                return mixup
+        rough = run(names, customers=SCREENING_CUSTOMERS, confidence=0.999, workers=1)
+        for mixup, name in zip(candidates, names, strict=True):
+            if _fits(mixup, (rough[name].low, rough[name].high), value, window):
+                row = run(
+                    [name], precision=LOOSEST / 2, confidence=0.99, max_customers=MOST_CUSTOMERS
+                )[name]
+                low, high = (mixup.reading(end or 0.0) for end in (row.low, row.high))
+                is_precise = row.trusted and abs(high - low) <= 2 * LOOSEST * abs(value)
+                if is_precise and _fits(mixup, (row.low, row.high), value, window):
+                    return mixup
     return None
 
 

@@ -5,9 +5,10 @@ from typing import Literal
 
 from ..model import Scenario
 from ..model.display.results import MetricTable, format_cell, format_interval
+from ..sim.results import columns_of_runs
 from .bands import Judged, Verdict
 
-Basis = Literal["exact", "simulation"]
+Basis = Literal["exact", "simulation", "replay"]
 STAR = "* A value lies outside the interval, though not clearly outside its band."
 
 
@@ -38,13 +39,15 @@ class Finding:
     trusted
         Whether the run was long enough for the interval.
     basis
-        What the verdict rests on: "exact" or "simulation".
+        What the verdict rests on: "exact", "simulation", or a "replay" with nothing random.
     exact
         Our solver's value, also where `analytic` is the user's.
     stated
         The claim as text, if it is a bound or has a precision of its own. `claim` is its number.
     hint
         Another question to which a value that disagrees is the right answer; also in the `note`.
+    run_low, run_high, steady_state
+        For finite runs, as in an `Estimate`.
     """
 
     estimate: float | None
@@ -63,6 +66,9 @@ class Finding:
     exact: float | None = None
     stated: str | None = None
     hint: str | None = None
+    run_low: float | None = None
+    run_high: float | None = None
+    steady_state: float | None = None
 
 
 def is_starred(row: Finding) -> bool:
@@ -97,6 +103,8 @@ class Validation(Judged, MetricTable[Finding]):
         Notes on the run as a whole.
     scenario
         The one validated, with its claims.
+    runs
+        How many finite runs were made; None in steady state.
     """
 
     verdict: Verdict
@@ -114,10 +122,12 @@ class Validation(Judged, MetricTable[Finding]):
     remarks: list[str]
     scenario: Scenario = field(repr=False)
     warm_up: int = 0
+    runs: int | None = None
 
     def title(self) -> str:
         name = f"{self.scenario.name}: " if self.scenario.name else ""
-        return f"{name}{self.customers:,} customers, {self.engine} engine, seed {self.seed}"
+        runs = f"{self.runs:,} runs, " if (self.runs or 1) > 1 else ""
+        return f"{name}{runs}{self.customers:,} customers, {self.engine} engine, seed {self.seed}"
 
     def table(self) -> list[list[str]]:
         rows = self.metrics | self.checks
@@ -127,13 +137,22 @@ class Validation(Judged, MetricTable[Finding]):
             source: [row.analytic for row in rows.values()],
         }
         columns.setdefault("exact", [row.exact for row in rows.values()])
-        shown = {title: cells for title, cells in columns.items() if set(cells) != {None}}
-        table = [["metric", *shown, f"{100 * self.confidence:g}% joint interval", "verdict"]]
-        for place, (name, row) in enumerate(rows.items()):
-            values = [format_cell(cells[place]) for cells in shown.values()]
-            verdict = f"{row.verdict or '-'} *" if is_starred(row) else format_cell(row.verdict)
-            table.append([name, *values, format_interval(row.low, row.high, row.trusted), verdict])
-        return table
+        shown = {
+            title: list(map(format_cell, cells))
+            for title, cells in columns.items()
+            if set(cells) != {None}
+        }
+        if self.scenario.is_replay and self.runs == 1:
+            shown["replayed"] = [format_cell(row.estimate) for row in rows.values()]
+        else:
+            intervals = [format_interval(row.low, row.high, row.trusted) for row in rows.values()]
+            shown[f"{100 * self.confidence:g}% joint interval"] = intervals
+        shown |= columns_of_runs(list(rows.values()))
+        shown["verdict"] = [
+            f"{row.verdict or '-'} *" if is_starred(row) else format_cell(row.verdict)
+            for row in rows.values()
+        ]
+        return [["metric", *shown], *map(list, zip(rows, *shown.values(), strict=True))]
 
     def notes(self) -> list[str]:
         starred = any(map(is_starred, (self.metrics | self.checks).values()))

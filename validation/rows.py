@@ -8,7 +8,7 @@ from ..analytic import Value
 from ..model import Claim, Scenario
 from ..model.matrices import ROUNDING
 from ..model.metrics import Metric
-from ..sim.steady_state.simulation import estimate_from
+from ..sim.results import estimate_from
 from .bands import Band, Tolerance, Verdict, verdict_by_exact, worst
 from .results import Basis, Finding
 from .values import is_infinite

@@ -1,29 +1,29 @@
 """`validate`: hold exact values and claims against the simulation."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
+from functools import partial
 
-from ..analytic import Value
-from ..model import Claim, InputError, Scenario
+from ..model import Scenario
 from ..model.data.text import FilePath
 from ..model.files.scenarios import ScenarioLike
 from ..model.metrics import Metric, parse_metric
-from ..model.stability import left_out, without_unstable_classes
 from ..model.user_code.functions import PolicyLike, name_of
 from ..sim.engines import BUDGETS, EngineName, runs_compiled, usable_engine, with_policy
+from ..sim.finite.repetitions import Repetitions
 from ..sim.options import budget_of, chosen_seed, fraction
 from ..sim.paths import same_path
-from ..sim.steady_state.run import Progress, Run
-from ..sim.steady_state.simulation import warm_up_remark
-from .bands import Band, Tolerance, worst
+from ..sim.simulation import remarks_on, run_for
+from ..sim.steady_state.run import Progress
+from .bands import Tolerance, worst
 from .commands import CommandLike
+from .finite import judge_finite
 from .formulas import Formula, formula_in, solver_or_command, user_values, yours
 from .hints import with_hints
-from .laws import general_laws
+from .inquiry import Inquiry, Values
 from .results import Validation
-from .rows import Row
-from .values import ClaimsLike, exact_values, require_stable_rule, with_claims, with_decimals
-from .verdicts import LEAST_SHARE, SequentialTest
+from .steady import judge_steady_state
+from .values import ClaimsLike, with_claims, with_decimals
+from .verdicts import LEAST_SHARE
 
 
 def validate(
@@ -55,6 +55,8 @@ def validate(
     (Schuirmann 1987): it agrees if a trusted interval lies inside its band, disagrees if that
     interval, widened to 99.9%, lies outside, and is otherwise inconclusive. With nothing to judge,
     the laws that hold in every queue are checked.
+
+    Claims about a replay or a [run] are held against that, and not against the steady state.
 
     Parameters
     ----------
@@ -107,7 +109,7 @@ def validate(
     Raises
     ------
     InputError
-        If the scenario or an option cannot be used, or the scenario replays a trace.
+        If the scenario or an option cannot be used.
     NoSteadyStateError
         If the queue is unstable.
     NoSolverError, SolverError
@@ -121,10 +123,6 @@ def validate(
     fraction("confidence", confidence)
     name = usable_engine(scenario, engine)
     budget = budget_of(max_customers, BUDGETS[name])
-    if scenario.is_replay:
-        raise InputError(
-            "a trace is one finite history, with no steady state to validate; simulate it"
-        )
     if claims is not None:
         scenario = with_claims(scenario, claims)
     if decimals is not None:
@@ -136,72 +134,47 @@ def validate(
     with solver_or_command(solver, solver_command, solver_timeout) as chosen:
         formula = formula_in(chosen)
         wanted, given = user_values(scenario, metrics, formula)
-    part = without_unstable_classes(scenario, (metric.rank for metric in wanted))
-    require_stable_rule(part)
-    own_solver = solver if isinstance(solver, str) and not formula else None
-    solver_name, exact, refusal = exact_values(scenario, wanted, own_solver)
-    remarks = [f"Values: {yours(formula)}."] if formula else []
-    if solver_name or not formula:
-        source = f"Exact values: the solver {solver_name}."
-        remarks.append(f"No exact values: {refusal}." if refusal else source)
     claimed = {parse_metric(key, scenario): value for key, value in scenario.claims.items()}
+    values: list[tuple[Metric, Values]] = []
+    for metric in wanted:
+        own = scenario.claims.get(metric.name, claimed.get(metric))  # if it has two spellings
+        sources = {"analytic": given.get(metric), "claim": own}
+        values.append((metric, {source: v for source, v in sources.items() if v is not None}))
+    remarks = [f"Values: {yours(formula)}."] if formula else []
     if not metrics and (unjudged := [metric.name for metric in claimed if metric not in wanted]):
         remarks.append(f"Not judged, as they are not among the metrics: {', '.join(unjudged)}.")
-
-    def row_for(metric: Metric) -> Row:
-        sources: dict[str, Mapping[Metric, float | Claim]] = {"analytic": given, "claim": claimed}
-        values = {source: each[metric] for source, each in sources.items() if metric in each}
-        if metric.name in scenario.claims:  # and not the claim under another spelling
-            values["claim"] = scenario.claims[metric.name]
-        ours = exact.get(metric, Value(None))
-        row = Row.of(metric, ours, values, part, tolerances, users_solver=formula is not None)
-        if formula and metric not in given:
-            return replace(row, note="your function gave no value")
-        return row
-
-    rows, laws = [row_for(metric) for metric in wanted], []
-    if not any(row.bands for row in rows):
-        laws = [Row(band.metric, {"analytic": band}) for band in general_laws(part, tolerance)]
-        remarks.append(
-            "There is no exact value or claim to judge. All that was checked is what must hold in"
-            " any queue; that does not show that the rule is the one you meant."
-        )
-    paths_agree, path_remark = _compare_engines(scenario, seed)
-    measured = [row.metric for row in rows + laws]
-    with Run(
-        part, measured, engine=name, seed=seed, workers=workers, plain=plain, progress=progress
-    ) as run:
-        judged = [row for row in rows + laws if row.bands]
-        test = SequentialTest(run, (row.metric for row in judged), confidence, budget)
-        cross_budget = budget if max_customers else int(budget * LEAST_SHARE)
-        cross_checks = {row.cross_check: cross_budget for row in judged if row.cross_check}
-        # The first pass may contradict an exact value, which leaves its claims to the second.
-        for _ in range(2):
-            test.settle(cross_checks | dict.fromkeys(_open_bands(judged, test), budget))
-    findings, checks = (
-        {row.metric.name: row.finding(test) for row in each} for each in (rows, laws)
+    start = partial(
+        run_for(scenario), engine=name, seed=seed, workers=workers, plain=plain, progress=progress
     )
-    verdicts = [found.verdict for found in (findings | checks).values() if found.verdict]
-    needs = map(test.customers_needed, _open_bands(judged, test))
+    own_solver = solver if isinstance(solver, str) and not formula else None
+    cross_budget = budget if max_customers else int(budget * LEAST_SHARE)
+    inquiry = Inquiry(values, bool(formula), tolerances, confidence, budget, cross_budget, start)
+    if scenario.is_finite:
+        judged = judge_finite(scenario, inquiry, own_solver, seed)
+    else:
+        judged = judge_steady_state(scenario, inquiry, own_solver)
+    paths_agree, path_remark = _compare_engines(scenario, seed)
+    verdicts = [row.verdict for row in (judged.findings | judged.checks).values() if row.verdict]
     result = Validation(
-        metrics=findings,
+        metrics=judged.findings,
         verdict="disagree" if paths_agree is False else worst(verdicts or ["inconclusive"]),
-        solver=name_of(formula) if formula else solver_name,
+        solver=name_of(formula) if formula else judged.solver,
         users_solver=formula is not None,
-        customers=run.length,
-        customers_needed=max(filter(None, needs), default=None),
+        customers=judged.run.length,
+        customers_needed=judged.customers_needed,
         seed=seed,
         engine=name,
         same_path=paths_agree,
         tolerance=tolerance,
         absolute_tolerance=tolerances.absolute,
         confidence=confidence,
-        checks=checks,
-        remarks=[*remarks, *left_out(scenario, part), warm_up_remark(run.warm_up), path_remark],
+        checks=judged.checks,
+        remarks=[*remarks, *judged.remarks, *remarks_on(judged.run), path_remark],
         scenario=scenario,
-        warm_up=run.warm_up,
+        warm_up=judged.run.warm_up,
+        runs=len(judged.run) if isinstance(judged.run, Repetitions) else None,
     )
-    if hints:
+    if hints and not scenario.is_finite:
         result = with_hints(result)
     if report is not None:
         from .report.single import write_report
@@ -210,13 +183,10 @@ def validate(
     return result
 
 
-def _open_bands(rows: list[Row], test: SequentialTest) -> list[Band]:
-    return [band for row in rows for band in row.open_bands(test).values()]
-
-
 def _compare_engines(scenario: Scenario, seed: int) -> tuple[bool | None, str]:
     if not runs_compiled(scenario):
         return None, "The rule runs in SimPy only, so the two engines were not compared."
     if difference := same_path.first_difference(scenario, seed):
         return False, f"The two engines took different paths: {difference}."
-    return True, f"Both engines took the same path for {same_path.CUSTOMERS:,} customers."
+    most = "up to " if scenario.is_replay else ""
+    return True, f"Both engines took the same path for {most}{same_path.CUSTOMERS:,} customers."

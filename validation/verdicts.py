@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 
 from ..model.metrics import Metric
-from ..sim.steady_state.run import FIRST_LOOK, Run
+from ..sim.simulation import AnyRun
+from ..sim.steady_state.run import FIRST_LOOK
 from ..sim.steady_state.sequential import MOST_GROWTH, Demand, alpha_spent_at, run_sequentially
 from .bands import Band, Decision, equivalence_test
 
@@ -24,7 +25,9 @@ class SequentialTest:
     of the last look.
     """
 
-    def __init__(self, run: Run, metrics: Iterable[Metric], confidence: float, budget: int) -> None:
+    def __init__(
+        self, run: AnyRun, metrics: Iterable[Metric], confidence: float, budget: int
+    ) -> None:
         self.run, self._metrics, self._risk = run, set(metrics), 1 - confidence
         self._looks = 0
         self._first_trusted: dict[Metric, int] = {}

@@ -90,8 +90,8 @@ class _Planner:
 
     def task(self, setting: Setting) -> Task:
         scenario = apply(self._base, setting, self._origin)
-        if scenario.is_replay:
-            raise InputError("a trace is one finite history, with no steady state to validate")
+        if scenario.is_finite:
+            raise InputError("a trace or a [run] is finite, with no steady state to validate")
         # Kept for the next cells, so that a policy that falls back to SimPy says so once.
         self._engine = cast(EngineName, usable_engine(scenario, self._engine))
         names = list(dict.fromkeys(self._metrics or scenario.metrics or self._usual))

@@ -13,12 +13,14 @@ from ...model.metrics import Metric, natural_size
 from ...model.stability import left_out, without_unstable_classes
 from ...model.user_code.functions import PolicyLike
 from ...sim.engines import EngineName
+from ...sim.inputs.streams import Streams
 from ...sim.options import chosen_seed, fraction, whole_number
-from ...sim.paths.replay import replay
+from ...sim.paths.replay import is_one_history, replay
+from ...sim.results import Estimate, estimate_from
+from ...sim.simulation import DEFAULT_PRECISION, NEGLIGIBLE
 from ...sim.statistics.intervals import IntervalEstimate
 from ...sim.steady_state.run import FIRST_LOOK, OVERRUN, Progress
 from ...sim.steady_state.sequential import Demand, alpha_spent_at, run_sequentially
-from ...sim.steady_state.simulation import DEFAULT_PRECISION, NEGLIGIBLE, Estimate, estimate_from
 from ...validation.values import is_infinite
 from ..pairing import PairedRuns, weighted_sum, worst_diagnostic
 from .contenders import DisciplineLike, common_metrics, line_up
@@ -46,7 +48,7 @@ def compare(
     Each difference gets a paired interval from the batches of the two runs (Law, Simulation
     Modeling and Analysis). With m metrics and c contenders its error probability is
     (1 - `confidence`) / (m c (c - 1) / 2), by Bonferroni, split further over the looks at the runs.
-    Traces are replayed once, and give what happened.
+    Finite runs are paired run by run. A replay with nothing random in it gives what happened.
 
     Parameters
     ----------
@@ -105,12 +107,15 @@ def compare(
     ]
     entries = dict(enumerate(zip(parts, wanted, strict=True)))
     paired = PairedRuns(entries, engine=engine, seed=seed, workers=workers, progress=progress)
-    if contenders[names[0]].is_replay:
+    if all(is_one_history(entries[key][0], paired.engines[key]) for key in entries):
         replays = [
-            replay(*entries[key], paired.engines[key], seed, paired.identities(key))
-            for key in entries
+            replay(Streams(scenario, seed), its_metrics, paired.engines[key])
+            for key, (scenario, its_metrics) in entries.items()
         ]
-        values = zip(*(values for _, values in replays), strict=True)
+        values = zip(
+            *([None if math.isnan(v) else v for v in row.tolist()] for _, row in replays),
+            strict=True,
+        )
         rows = [
             _what_happened(metric, dict(zip(names, row, strict=True)))
             for metric, row in zip(wanted[0], values, strict=True)
@@ -128,6 +133,7 @@ def compare(
         size = paired.length
         for name, part in zip(names, parts, strict=True):
             remarks += [f"{name}: {remark}" for remark in left_out(contenders[name], part)]
+    remarks += dict.fromkeys(text for part in parts if part.log for text in part.log.remarks)
     result = Comparison(
         metrics={metric.name: row for metric, row in zip(wanted[0], rows, strict=True)},
         contenders=names,

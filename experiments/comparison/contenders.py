@@ -52,8 +52,8 @@ def line_up(
         raise InputError("there is nothing to compare: give a second scenario or a --discipline")
     if len(entries) > MAX_CONTENDERS:
         raise InputError(f"{len(entries)} contenders are above the limit of {MAX_CONTENDERS}")
-    if len({scenario.is_replay for _, scenario in entries}) > 1:
-        raise InputError("a trace is one finite history, and cannot be compared to a steady state")
+    if len({scenario.is_finite for _, scenario in entries}) > 1:
+        raise InputError("a trace or a [run] is finite, and cannot be compared to a steady state")
     seen: Counter[str] = Counter()
     named = {}
     for name, scenario in entries:

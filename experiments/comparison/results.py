@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from ...model.display.results import MetricTable, format_cell, format_interval
 from ...model.metrics import Metric
-from ...sim.steady_state.simulation import Estimate, warm_up_remark
+from ...sim.results import Estimate
+from ...sim.simulation import warm_up_remark
 from .trade_off import draw
 
 

@@ -7,7 +7,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from ...model.display.figures import COLOURS, colour, house_style
 from ...model.metrics import Metric
-from ...sim.steady_state.simulation import Estimate
+from ...sim.results import Estimate
 
 MARKERS = "osD^vP*X"
 

@@ -11,10 +11,11 @@ from ...model.metrics import Metric
 from ...model.user_code.functions import PolicyLike
 from ...sim.engines import EngineName
 from ...sim.options import chosen_seed, fraction
+from ...sim.results import Estimate, estimate_from
+from ...sim.simulation import warm_up_remark
 from ...sim.statistics.intervals import IntervalEstimate
 from ...sim.steady_state.run import Progress, Run
 from ...sim.steady_state.sequential import Demand, run_sequentially
-from ...sim.steady_state.simulation import Estimate, estimate_from, warm_up_remark
 from ...validation.values import is_infinite
 from ..grid import describe
 from ..pairing import PairedRuns

@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 import pandas as pd
 
 from ...model.display.results import MetricTable, format_cell, format_interval
-from ...sim.steady_state.simulation import Estimate
+from ...sim.results import Estimate
 from ..grid import describe, label
 from ..settings import Setting
 

@@ -179,7 +179,7 @@ class Plan:
         if (key := repr(changes)) not in self._places:
             paths = {path: value for path, value in changes.items() if path != "priorities"}
             scenario = apply(self._base, paths, self._origin)
-            if scenario.is_replay:
+            if scenario.is_finite:
                 raise InputError("a trace has no steady state to optimize; use compare")
             if "priorities" in changes:
                 scenario = _ordered(scenario, changes["priorities"])

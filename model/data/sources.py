@@ -1,29 +1,21 @@
 """The keys `file` and `column`, which are replaced by the values that they point to."""
 
-import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, time
-from pathlib import Path, PureWindowsPath
-from typing import Any, Literal, TypedDict
+from pathlib import Path
+from typing import Any, TypedDict
 
 import numpy as np
 from pydantic import ValidationInfo
 
-from ..description import Array, Description, caution, require_known
+from ..description import require_known
 from ..errors import InputError
-from .columns import Column, DecimalMark, read_numbers
-from .tables import read_column
+from .clocks import ColumnKey, Source, TimeKeys, TimeSource, caution_if_dates, non_negative
+from .columns import Column, DecimalMark
+from .durations import Unit, read_durations
+from .rows import Key
 from .text import FilePath
-from .timestamps import (
-    DateOrder,
-    Timestamps,
-    UnixUnit,
-    holds_timestamps,
-    read_timestamps,
-    read_unix_times,
-)
-
-_DATE_LIKE = 30_000  # dates since 1982 are above this, as spreadsheet days or as Unix times
+from .timestamps import Timestamps, read_timestamps
 
 
 class SourceKeys(TypedDict, total=False):
@@ -31,59 +23,51 @@ class SourceKeys(TypedDict, total=False):
 
     scale: float
     file: FilePath
-    column: str
+    column: Key
+    sheet: Key
     decimal: DecimalMark
 
 
-class _Source(Description):
-    file: Path
-    column: str
-    decimal: DecimalMark | None = None
-
-    def cells(self, info: ValidationInfo) -> Column:
-        folder = (info.context or {}).get("folder", Path())
-        # A scenario may have come from a system that spells paths or accents in another way.
-        posix = PureWindowsPath(self.file).as_posix()
-        forms: tuple[Literal["NFC", "NFD"], ...] = ("NFC", "NFD")
-        names = [str(self.file), *(unicodedata.normalize(form, posix) for form in forms)]
-        paths = [folder / name for name in names]
-        try:
-            return read_column(next(filter(Path.exists, paths), paths[0]), self.column)
-        except OSError as error:
-            raise InputError(f"{paths[0]}: {str(error.strerror).lower()}") from None
-
-    def numbers(self, cells: Column) -> Array:
-        numbers = read_numbers(cells, self.decimal, "add decimal = ',' or decimal = '.'")
-        if (negative := numbers < 0).any():
-            raise cells.fault(int(negative.argmax()), "is negative")
-        return numbers
+class _Values(Source):
+    column: ColumnKey
+    service_unit: Unit | None = None
 
 
-class _TimeSource(_Source):
-    dates: DateOrder | None = None
-    unix: UnixUnit | None = None
+class _Times(TimeSource):
+    column: TimeKeys
+
+
+def folder_of(info: ValidationInfo) -> Path:
+    return (info.context or {}).get("folder", Path())  # type: ignore[no-any-return]
+
+
+def _cells(source: Source, keys: Sequence[Key], info: ValidationInfo) -> list[Column]:
+    selection = source.select(folder_of(info), keys)
+    if selection.first_gap:
+        raise InputError(f"{selection.first_gap}: the cell is empty; fill it in, or remove the row")
+    return selection.columns
 
 
 def with_values(data: Any, own_keys: Mapping[str, object], info: ValidationInfo) -> Any:
     """The keys of an `empirical` or `trace` distribution, with `values` in place of a file."""
-    if not (keys := _source_keys(data, own_keys, _Source, "values")):
+    if not (keys := _source_keys(data, own_keys, _Values, "values")):
         return data
-    source = _Source(**keys)
-    return _without(data, keys) | {"values": source.numbers(source.cells(info))}
+    source = _Values(**keys)
+    (cells,) = _cells(source, [source.column], info)
+    values = read_durations(cells, source.decimal, source.service_unit)
+    return _without(data, keys) | {"values": non_negative(values, cells)}
 
 
 def with_times(data: Any, own_keys: Mapping[str, object], info: ValidationInfo) -> Any:
     """The keys of `trace` arrivals, with `times` as numbers in place of a file or timestamps."""
-    if keys := _source_keys(data, own_keys, _TimeSource, "times"):
-        source = _TimeSource(**keys)
-        cells = source.cells(info)
-        if source.unix:
-            times = _from_origin(read_unix_times(cells, source.unix), cells, data)
-        elif holds_timestamps(cells):
-            times = _from_origin(read_timestamps(cells, source.dates), cells, data)
-        else:
-            times = {"times": _clock_times(source.numbers(cells), cells)}
-        return _without(data, keys) | times
+    if keys := _source_keys(data, own_keys, _Times, "times"):
+        source = _Times(**keys)
+        columns = _cells(source, source.column, info)
+        if isinstance(times := source.arrivals(columns), Timestamps):
+            return _without(data, keys) | _from_origin(times, columns[-1], data)
+        _require_order(times, columns[0])
+        caution_if_dates(times)
+        return _without(data, keys) | {"times": times}
     if isinstance(data, Mapping) and _lists_timestamps(data.get("times")):
         block = "\n".join(str(entry).replace("\n", " ") for entry in data["times"])
         cells = Column([block], lambda index: f"times: entry {index + 1}")
@@ -92,7 +76,7 @@ def with_times(data: Any, own_keys: Mapping[str, object], info: ValidationInfo) 
 
 
 def _source_keys(
-    data: Any, own_keys: Mapping[str, object], source: type[_Source], inline: str
+    data: Any, own_keys: Mapping[str, object], source: type[Source], inline: str
 ) -> dict[str, Any]:
     if not isinstance(data, Mapping):
         return {}
@@ -114,26 +98,16 @@ def _lists_timestamps(times: Any) -> bool:
     return listed and isinstance(next(iter(times), 0), str | date | time | np.datetime64)
 
 
-def _require_order(times: np.ndarray, cells: Column) -> None:
+def _require_order(times: np.ndarray, cells: Column, advice: str = "sort by time") -> None:
     if (back := times[1:] < times[:-1]).any():
-        raise cells.fault(
-            int(back.argmax()) + 1, "is earlier than the time before it; sort by time"
-        )
-
-
-def _clock_times(times: Array, cells: Column) -> Array:
-    _require_order(times, cells)
-    if times[0] > max(_DATE_LIKE, 10 * (times[-1] - times[0])):
-        caution(
-            f"the clock starts at 0 but the first arrival is at {times[0]:.0f};"
-            " for Unix times add unix = 's', 'ms', 'us' or 'ns'; save spreadsheet days as dates"
-        )
-    return times
+        raise cells.fault(int(back.argmax()) + 1, f"is earlier than the time before it; {advice}")
 
 
 def _from_origin(stamps: Timestamps, cells: Column, data: Mapping[str, Any]) -> dict[str, Any]:
     if data.get("origin") is not None:
         raise ValueError("'origin' goes with times that are numbers; timestamps have their own")
     counts = stamps.nanoseconds
-    _require_order(counts, cells)
+    _require_order(
+        counts, cells, "give the dates too" if stamps.form == "no date" else "sort by time"
+    )
     return {"times": (counts - counts[0]) / 1e9, "origin": stamps.first()}

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..data.columns import Column, read_numbers
-from ..data.tables import DELIMITERS, MAX_TITLE_LINES
+from ..data.delimited import DELIMITERS
+from ..data.rows import MAX_TITLE_LINES
 from ..data.text import FilePath, folded, read_text
 from ..errors import InputError
 

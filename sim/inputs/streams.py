@@ -203,14 +203,19 @@ class CustomerStream:
             self.first_arrival = first / arrivals.mean_rate if self.by_hazard else first
         self._left = math.inf if self.length is None else self.length
 
-    def fill(self, block: Array) -> None:
-        """Write the next customers into the columns of `block`; rows not in use are left alone."""
+    def fill_draws(self, block: Array) -> Array:
+        """All but the arrival times of the next customers. Gives the segments of their services."""
         count = block.shape[1]
         segments = self._service(count)
         block[FIRST_SEGMENT : FIRST_SEGMENT + len(segments)] = segments
         block[FIRST_SEGMENT + len(segments) :] = UNUSED
         for row, draw in self._extras.items():
             block[row] = draw(count)
+        return segments
+
+    def fill(self, block: Array) -> None:
+        """Write the next customers into the columns of `block`; rows not in use are left alone."""
+        count, segments = block.shape[1], self.fill_draws(block)
         if self._times:
             block[FOLLOWING] = self._times(count)
             return

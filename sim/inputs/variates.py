@@ -159,6 +159,30 @@ class Walk:
         self.phase = int(phases[-1])
         return Events(gaps, phases, sizes)
 
+    def take_from_each(self, phases: Phases, n: int) -> tuple[Array, Array]:
+        """The gaps and sizes of n events on a path from each of the `phases`, which move along."""
+        gaps, sizes = np.empty((2, len(phases), n))
+        _walks(self.rng, self.holding, self.slotted, self.limits, self.moves, gaps, sizes, phases)
+        return gaps, sizes
+
+
+@kernel(_nrt=True)
+def _walks(
+    rng: np.random.Generator,
+    holding: Array,
+    slotted: bool,
+    limits: Array,
+    moves: NDArray[np.intp],
+    gaps: Array,
+    sizes: Array,
+    phases: NDArray[np.intp],
+) -> None:
+    path = np.empty(gaps.shape[1] + 1, np.intp)
+    for row in range(len(phases)):
+        path[0] = phases[row]
+        _walk(rng, holding, slotted, limits, moves, gaps[row], sizes[row], path)
+        phases[row] = path[-1]
+
 
 @kernel(_nrt=True)
 def _walk(

@@ -8,41 +8,39 @@ from ...model.description import Array
 from ...model.metrics import Metric
 from ...model.scenario import Scenario
 from ..inputs.streams import Streams
-from ..measurement import log
-from ..measurement.measures import Sample, measure
-from ..measurement.tally import Tally
-from ..statistics.intervals import value_of
+from ..measurement.per_run import PerRun
 from .history import follow
 
+# A scenario with no other features has nothing random in it, unless its policy draws.
+CERTAIN = frozenset({"trace", "deterministic", "stages", "renewal", "time", "slotted", "batch"})
+CERTAIN |= {"fcfs", "non-preemptive", "preemptive", "stage-discretionary", "time-discretionary"}
+CERTAIN |= {"phase-level", "threshold", "accumulating", "edf", "polling", "custom", "policy"}
+CERTAIN |= {"order", "lcfs", "sjf", "lcfs-preemptive", "psjf", "srpt", "ps", "weights", "fb"}
+CERTAIN |= {"interrupted", "repeat-identical", "repeat-different", "count", "infinite", "patience"}
+CERTAIN |= {"capacity", "shared_capacity", "switchover", "vacation", "vacation_service"}
+CERTAIN |= {"vacation_policy", "single", "n_policy", "setup"}
 
-def replay(
-    scenario: Scenario,
-    metrics: list[Metric],
-    engine: str,
-    seed: int,
-    identities: Sequence[int] | None = None,
-) -> tuple[int, list[float | None]]:
-    """The number of customers who left, and the value of each metric."""
-    measures = [measure(metric, scenario) for metric in metrics]
-    tally = Tally(term for each in measures for term in each.sums)
-    totals, customers = np.zeros((1, len(tally.columns))), 0
-    samples: dict[Sample, list[Array]] = {
-        Sample.of(metric): [] for metric in metrics if metric.statistic == "quantile"
-    }
-    detail = tally.detail(len(scenario.classes), *(sample.row for sample in samples))
-    streams = Streams(scenario, seed, identities=identities)
-    opening = min(stream.first_arrival for stream in streams.customers)
-    for chunk in follow(streams, engine, detail):
-        chunk.states[log.DURATION, chunk.states[log.UNTIL] <= opening] = 0
-        tally.add(chunk, totals)
-        customers += chunk.exits.shape[1]
-        for sample, parts in samples.items():
-            parts.append(chunk.exits[sample.row, sample.members(chunk)])
-    values = []
-    for metric, how in zip(metrics, measures, strict=True):
-        value = float(value_of(how.gather(tally, totals[0])))
-        if metric.statistic == "quantile" and np.isfinite(value):
-            served = np.concatenate(samples[Sample.of(metric)])
-            value = float(np.quantile(served, metric.argument, method="inverted_cdf"))
-        values.append(max(value, 0.0) if np.isfinite(value) else None)
-    return customers, values
+
+def random_features(scenario: Scenario) -> frozenset[str]:
+    is_idle = all(c.arrivals.kind != "poisson" or not c.rate for c in scenario.classes)
+    return scenario.features - CERTAIN - ({"poisson"} if is_idle else set())
+
+
+def replay(streams: Streams, metrics: Sequence[Metric], engine: str) -> tuple[int, Array]:
+    """The number of customers who left, and the value of each metric; NaN where it has none."""
+    measured = PerRun(streams.scenario, metrics, 1)
+    window = np.array([[min(stream.first_arrival for stream in streams.customers), np.inf]])
+    for chunk in follow(streams, engine, measured.detail):
+        measured.add(chunk, window)
+    return int(measured.exits[0]), measured.values()[0]
+
+
+def is_one_history(scenario: Scenario, engine: str) -> bool:
+    """Whether it is a replay that always goes the same way. A policy is tried on three seeds."""
+    if not scenario.is_replay or random_features(scenario):
+        return False
+    if not scenario.policy:
+        return True
+    stays = [Metric("", rank, "sojourn", "moment", (2.0,)) for rank in range(len(scenario.classes))]
+    first, *others = (replay(Streams(scenario, seed), stays, engine)[1] for seed in range(3))
+    return all(np.array_equal(first, other, equal_nan=True) for other in others)

@@ -63,17 +63,24 @@ class Timeline(Tabular):
         return f"{len(self):,} customers, {self.engine} engine, seed {self.seed}"
 
     def table(self) -> list[list[str]]:
-        return [list(COLUMNS), *(list(map(format_cell, astuple(visit))) for visit in self)]
+        rows = self.to_dict()["customers"]
+        header = list(rows[0] if rows else COLUMNS)
+        return [header, *(list(map(format_cell, row.values())) for row in rows)]
+
+    def notes(self) -> list[str]:
+        return list(self._scenario.log.remarks if self._scenario.log else ())
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """What `--json` prints. With timestamps, `clock` is that of the arrival."""
         rows = [dict(zip(COLUMNS, astuple(visit), strict=True)) for visit in self]
+        for row in rows if self._scenario.clock_time(0) else ():
+            row["clock"] = self._scenario.clock_time(row["arrival"])
         return {"customers": rows, "seed": self.seed, "engine": self.engine}
 
     def to_frame(self) -> pd.DataFrame:
         import pandas as pd
 
-        return pd.DataFrame(self.to_dict()["customers"], columns=list(COLUMNS))
+        return pd.DataFrame(self.to_dict()["customers"])
 
     def plot(self) -> Figure:
         """A picture of who was there, and who held the server when."""
@@ -124,6 +131,8 @@ def timeline(
     whole_number("workers", 1 if workers is None else workers)
     if customers is None and not scenario.is_replay:
         customers = DEFAULT_CUSTOMERS
+    if scenario.run and customers:
+        customers = min(customers, scenario.run.customers or customers)
     count = None if customers is None else whole_number("customers", customers)
     extended = bool(scenario.server.setup or scenario.server.breakdown)
     detail, parts = log.Detail(states=True, extended=extended, spells=True), []

@@ -85,7 +85,7 @@ def test_refusals_name_the_file_the_line_and_the_cause(log, text, message):
 
 
 def test_chunks_change_neither_values_nor_checks(log, monkeypatch):
-    monkeypatch.setattr(tables, "_CHUNK_CELLS", 6)
+    monkeypatch.setattr("queuecheck.model.data.rows.CHUNK_CELLS", 6)
     rows = [f"{n};{n}" for n in range(10)]
     path = log("\n".join(["a;b", "0;1.500", *rows, "0;0.5"]))  # the last row shows the mark
     assert Trace(file=path, column="b").data.tolist() == [1.5, *range(10), 0.5]

@@ -8,7 +8,7 @@ from queuecheck.cli.app import app
 from queuecheck.experiments import campaign, compare
 from queuecheck.model import NoSteadyStateError
 from queuecheck.sim import simulate
-from queuecheck.validation import hunt, validate, validator
+from queuecheck.validation import hunt, steady, validate
 from support import FAULTS, W1, case, customers, exponential, fault, queue, stages
 
 MM2K = queue("fcfs", customers("p", 1.0, 1.0, capacity=25), server={"count": 2})
@@ -17,7 +17,7 @@ LOW, HIGH = "low.sojourn.mean", "hi.sojourn.mean"
 
 @pytest.fixture
 def no_solver(monkeypatch):
-    monkeypatch.setattr(validator, "exact_values", lambda *_: (None, {}, "withheld"))
+    monkeypatch.setattr(steady, "exact_values", lambda *_: (None, {}, "withheld"))
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_an_exact_value_that_the_simulation_contradicts_judges_nothing(monkeypat
     def wrong(_, metrics, __):
         return "faulty", dict.fromkeys(metrics, Value(7.5, 0.0)), None
 
-    monkeypatch.setattr(validator, "exact_values", wrong)
+    monkeypatch.setattr(steady, "exact_values", wrong)
     row = validate(W1, claims={LOW: claim}, seed=1)[LOW]
     assert (row.verdict, row.basis) == ("disagree", "simulation")
     assert row.failed == (("analytic", "claim") if claim == 7.5 else ("analytic",))
@@ -76,7 +76,7 @@ def test_our_wrong_value_does_not_reject_the_users_function(monkeypatch):
     def wrong(_, metrics, __):
         return "faulty", dict.fromkeys(metrics, Value(7.5, 0.0)), None
 
-    monkeypatch.setattr(validator, "exact_values", wrong)
+    monkeypatch.setattr(steady, "exact_values", wrong)
     row = validate(W1, solver=lambda _: {LOW: 50 / 7}, seed=1)[LOW]
     assert (row.verdict, row.basis) == ("agree", "simulation")
     assert "contradicts our exact value" in row.note

@@ -14,7 +14,7 @@ from queuecheck.cli.app import app
 from queuecheck.examples.formulas import means_only, preemptive_resume
 from queuecheck.model import InputError, UserCodeError, load
 from queuecheck.model.files.writing import as_toml
-from queuecheck.validation import hunt, validate, validator
+from queuecheck.validation import hunt, steady, validate
 from queuecheck.validation.hunting import oracle
 from queuecheck.validation.hunting.family import Family
 from queuecheck.validation.hunting.kinds import ARRIVALS, DISCIPLINES, SERVICE
@@ -85,7 +85,7 @@ def test_a_slight_error_is_pursued_after_all_scenarios_are_tried():
 @pytest.fixture
 def unconfirmable(monkeypatch):
     """The confirming runs get no exact values, so that a short one can settle nothing."""
-    monkeypatch.setattr(validator, "exact_values", lambda *_: (None, {}, "withheld"))
+    monkeypatch.setattr(steady, "exact_values", lambda *_: (None, {}, "withheld"))
 
 
 def test_an_exact_value_confirms_what_no_simulation_can_see():

@@ -5,7 +5,7 @@ A right value is rejected for at most one seed in 1,000.
 
 import pytest
 
-from queuecheck.validation import validate, validator
+from queuecheck.validation import steady, validate
 from support import W1, case, customers, erlang, queue
 
 RUN = {"seed": 1, "workers": 1}
@@ -33,7 +33,7 @@ def test_the_errors_of_released_tools_are_caught(scenario, metric, wrong, right)
 
 
 def test_a_short_run_cannot_pass_a_right_value(monkeypatch):
-    monkeypatch.setattr(validator, "exact_values", lambda *_: (None, {}, "withheld"))
+    monkeypatch.setattr(steady, "exact_values", lambda *_: (None, {}, "withheld"))
     result = validate(W1, claims={"low.sojourn.mean": 7.143}, max_customers=10_000, **RUN)
     assert result.verdict == "inconclusive"
     assert result.customers <= 10_000 < result.customers_needed

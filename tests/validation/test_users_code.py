@@ -13,7 +13,7 @@ from queuecheck.analytic import solve
 from queuecheck.cli.app import app
 from queuecheck.examples.formulas import means_only, preemptive_resume
 from queuecheck.model import InputError, UserCodeError
-from queuecheck.validation import assert_agrees, validate, validator
+from queuecheck.validation import assert_agrees, steady, validate
 from support import W1, customers, fixed, queue
 
 RUN = {"tolerance": 0.03, "seed": 1, "workers": 1}
@@ -40,7 +40,7 @@ def test_the_failure_shows_the_table_and_a_seed_that_repeats_it():
 
 
 def test_inconclusive_does_not_pass(monkeypatch):
-    monkeypatch.setattr(validator, "exact_values", lambda *_: (None, {}, "withheld"))
+    monkeypatch.setattr(steady, "exact_values", lambda *_: (None, {}, "withheld"))
     with pytest.raises(AssertionError, match=r"(?s)^inconclusive.*Raise max_customers"):
         assert_agrees(MD1, {MEAN: 1.5}, max_customers=5000, **RUN)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...model import InputError, UserCodeError, load as load_scenario
 from ...model.data.text import FilePath
 from ...model.files.scenarios import ScenarioLike
-from ...model.files.writing import as_toml
+from ...model.files.writing import as_toml, require_place, save
 from ...model.user_code.functions import function_from, name_of
 from ...sim.engines import BUDGETS, EngineName, usable_engine
 from ...sim.options import budget_of, chosen_seed, fraction, whole_number
@@ -24,7 +24,6 @@ from .like import Like
 from .oracle import Oracle
 from .results import Hunt
 from .search import Search
-from .writing import require_place, save
 
 BUDGET_SHARE = 20  # a run of a hunt gets this part of the budget of `validate`
 USUAL_LOAD = (0.2, 0.8)

@@ -51,7 +51,7 @@ class Like(Family):
     @classmethod
     def scenario(cls, scenario: Scenario, loads: Span | None) -> Self:
         """Without `loads`, from 0.2 to 0.8, or as far as the scenario's own."""
-        if scenario.is_replay or scenario.policy:
+        if scenario.is_finite or scenario.policy:
             raise InputError("like: it must be a steady-state scenario, with a built-in discipline")
         own = rounded(scenario.load or 0.5, 2)
         classes = scenario.classes

@@ -1,89 +1,30 @@
 """`simulate`: estimates with confidence intervals."""
 
 import logging
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import replace
 
-from ...model.display.results import MetricTable, format_cell, format_interval
-from ...model.errors import InputError
-from ...model.files.scenarios import ScenarioLike
-from ...model.metrics import Metric, natural_size, parse_metric, select_metrics
-from ...model.scenario import Scenario
-from ...model.stability import left_out, require_steady_state, without_unstable_classes
-from ...model.user_code.functions import PolicyLike
-from ..engines import BUDGETS, EngineName, usable_engine, with_policy
-from ..options import budget_of, chosen_seed, fraction, whole_number
-from ..paths.replay import replay
-from ..statistics.intervals import IntervalEstimate
-from .run import FIRST_LOOK, OVERRUN, REPLICATIONS, Progress, Run
-from .sequential import Demand, run_sequentially
+from ..model.errors import InputError
+from ..model.files.scenarios import ScenarioLike
+from ..model.metrics import Metric, natural_size, parse_metric, select_metrics
+from ..model.scenario import Scenario
+from ..model.stability import left_out, require_steady_state, without_unstable_classes
+from ..model.user_code.functions import PolicyLike
+from .engines import BUDGETS, EngineName, usable_engine, with_policy
+from .finite.repetitions import Repetitions
+from .options import budget_of, chosen_seed, fraction, whole_number
+from .results import Estimate, Simulation, estimate_from, run_range
+from .statistics.intervals import IntervalEstimate
+from .steady_state.run import FIRST_LOOK, OVERRUN, REPLICATIONS, Progress, Run
+from .steady_state.sequential import Demand, run_sequentially
 
+AnyRun = Run | Repetitions
+
+ONE_HISTORY = "what happened in one finite history; no interval applies"
 DEFAULT_PRECISION = 0.01
 NEGLIGIBLE = 1e-5  # an estimate of 0 is precise enough once its interval ends below this
+NEGLIGIBLE_IN_RUNS = 1e-3  # where it has been 0 in every finite run
 NOTICEABLE = 0.005  # the share of an engine's default budget that takes about a second
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A metric's estimate and its confidence interval.
-
-    Attributes
-    ----------
-    estimate
-        None if the metric is infinite or was never observed.
-    low, high
-        The ends of the interval; None where there is none.
-    note
-        Why any of them is missing or not trusted.
-    trusted
-        Whether the run was long enough for the interval to hold.
-    """
-
-    estimate: float | None
-    low: float | None
-    high: float | None
-    note: str | None = None
-    trusted: bool = False
-
-
-@dataclass(frozen=True, repr=False, kw_only=True)
-class Simulation(MetricTable[Estimate]):
-    """A mapping from each metric's name to its `Estimate`.
-
-    Attributes
-    ----------
-    customers
-        The arrivals simulated, over all replications.
-    seed, engine
-        What repeats the run.
-    confidence
-        The level at which each interval holds on its own.
-    warm_up
-        How many of the customers were dropped, from the replications' starts.
-    remarks
-        Notes on the run as a whole.
-    """
-
-    customers: int
-    seed: int
-    engine: str
-    confidence: float
-    warm_up: int = 0
-    remarks: list[str] = field(default_factory=list)
-
-    def title(self) -> str:
-        return f"{self.customers:,} customers, {self.engine} engine, seed {self.seed}"
-
-    def table(self) -> list[list[str]]:
-        rows = [
-            [name, format_cell(r.estimate), format_interval(r.low, r.high, r.trusted)]
-            for name, r in self.items()
-        ]
-        return [["metric", "estimate", f"{100 * self.confidence:g}% interval"], *rows]
-
-    def notes(self) -> list[str]:
-        return [*super().notes(), *self.remarks]
 
 
 def simulate(
@@ -101,9 +42,10 @@ def simulate(
     policy: PolicyLike | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Estimate steady-state `metrics`, each with a confidence interval.
+    """Estimate `metrics`, each with a confidence interval.
 
-    A scenario with a trace is replayed once, and gives what happened, with no intervals.
+    A scenario with a [run] is repeated, and the estimates are means over the runs. So is a replay
+    with anything random in it. Any other replay gives what happened, with no intervals.
 
     Parameters
     ----------
@@ -157,17 +99,6 @@ def simulate(
     name = usable_engine(scenario, engine)
     length = None if customers is None else whole_number("customers", customers)
     budget = budget_of(max_customers, BUDGETS[name])
-    if scenario.is_replay:
-        arrivals, values = replay(scenario, wanted, name, seed)
-        note = "what happened in one finite history; no interval applies"
-        rows = {
-            m.name: Estimate(v, None, None, note if v is not None else "no customer was served")
-            for m, v in zip(wanted, values, strict=True)
-        }
-        return Simulation(
-            metrics=rows, customers=arrivals, seed=seed, engine=name, confidence=confidence
-        )
-
     part = without_unstable_classes(scenario, (metric.rank for metric in wanted))
     if length and not max_customers:
         budget = int(OVERRUN * length)
@@ -175,7 +106,8 @@ def simulate(
     def shortfall(metric: Metric, estimated: IntervalEstimate) -> float:
         if length or estimated.least_length > budget:
             return 0.0
-        return _shortfall(estimated, alpha, precision, NEGLIGIBLE * natural_size(part, metric))
+        floor = NEGLIGIBLE_IN_RUNS if part.is_finite else NEGLIGIBLE
+        return _shortfall(estimated, alpha, precision, floor * natural_size(part, metric))
 
     def look(_: int) -> tuple[dict[Metric, IntervalEstimate], Demand | None]:
         found = {metric: run.estimate(metric) for metric in wanted}
@@ -184,14 +116,15 @@ def simulate(
         done = length or (growth <= 1 and not untrusted)
         return found, None if done else Demand(growth, untrusted, budget)
 
-    with Run(
+    with run_for(part)(
         part, wanted, engine=name, seed=seed, workers=workers, plain=plain, progress=progress
     ) as run:
-        if length and length > BUDGETS[name] * NOTICEABLE:
+        if length and length > BUDGETS[name] * NOTICEABLE and isinstance(run, Run):
             _warn_if_too_short(run, wanted, length)
         run.extend(length or FIRST_LOOK, budget)
         found, _ = run_sequentially(run, look)
-    if any(each.failed_diagnostic for each in found.values()) and not require_steady_state(part):
+    is_doubtful = any(each.failed_diagnostic for each in found.values()) and not part.is_finite
+    if is_doubtful and not require_steady_state(part):
         _probe_for_growth(part, name, seed, workers, run.length)
     rows = {}
     for metric in wanted:
@@ -199,6 +132,8 @@ def simulate(
         need = f"±{100 * precision:g}% needs about {run.length * growth:.1e} customers"
         remark = f"the budget ended; {need}" if growth > 1 else None
         rows[metric.name] = estimate_from(found[metric], alpha, remark)
+        if isinstance(run, Repetitions):
+            rows[metric.name] = _of_runs(rows[metric.name], run, metric)
     return Simulation(
         metrics=rows,
         customers=run.length,
@@ -206,23 +141,36 @@ def simulate(
         engine=name,
         confidence=confidence,
         warm_up=run.warm_up,
-        remarks=[*left_out(scenario, part), warm_up_remark(run.warm_up)],
+        remarks=[*left_out(scenario, part), *remarks_on(run)],
+        runs=len(run) if isinstance(run, Repetitions) else None,
     )
 
 
-def estimate_from(estimated: IntervalEstimate, alpha: float, remark: str | None = None) -> Estimate:
-    low, high = estimated.interval(alpha) if estimated.interval else (None, None)
-    warning = (
-        estimated.failed_diagnostic and f"not to be trusted yet: {estimated.failed_diagnostic}"
-    )
-    note = "; ".join(filter(None, [estimated.note, warning, remark])) or None
-    return Estimate(
-        estimated.estimate, low, None if high == math.inf else high, note, estimated.trusted
-    )
+def run_for(scenario: Scenario) -> type[AnyRun]:
+    return Repetitions if scenario.is_finite else Run
 
 
 def warm_up_remark(customers: int) -> str:
     return f"Warm-up: {customers:,} customers were dropped, over {REPLICATIONS} replications."
+
+
+def remarks_on(run: AnyRun) -> list[str]:
+    scenario = run.scenario
+    if isinstance(run, Run):
+        return [warm_up_remark(run.warm_up)]
+    remarks = list(scenario.log.remarks if scenario.log else ())
+    if scenario.is_replay and not run.is_one_history:
+        remarks.append(f"Part of the replay is random, so it was made {len(run):,} times.")
+    if (scenario.server.n_policy or 1) > 1:
+        remarks.append("Those who are too few to call the server back at the end are left out.")
+    return remarks
+
+
+def _of_runs(row: Estimate, run: Repetitions, metric: Metric) -> Estimate:
+    if run.is_one_history:
+        return Estimate(row.estimate, None, None, row.note or ONE_HISTORY)
+    run_low, run_high = run_range(run.column(metric))
+    return replace(row, run_low=run_low, run_high=run_high)
 
 
 def _warn_if_too_short(run: Run, metrics: list[Metric], length: int) -> None:

@@ -1,0 +1,1 @@
+"""Finite runs and random replays, repeated independently."""

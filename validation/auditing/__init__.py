@@ -1,0 +1,1 @@
+"""Does a log follow these rules?"""
