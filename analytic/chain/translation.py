@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from operator import add, sub
+from functools import lru_cache
+from operator import sub
 from typing import NamedTuple
 
 from ...model.scenario import Scenario
@@ -25,7 +26,7 @@ class Row(NamedTuple):
 
 
 class Translation:
-    """Gives the `rows` of a state at a tenth of the cost, wherever some lines are long.
+    """Finds the `rows` of many states at once, wherever some lines are long.
 
     Between the few customers that the rules can tell apart and the last batch that fits, one more
     in line changes no choice. It adds a constant to each rate: 0, or a rate of abandonment or of
@@ -39,8 +40,7 @@ class Translation:
         events: list[Event],
         rows: Callable[[State], list[Row]],
     ) -> None:
-        self._rows = rows
-        self._templates: dict[tuple[State, Counts], list[tuple[int, list[Row]]]] = {}
+        self._rows, self._longest_lines = rows, lru_cache(1 << 14)(self._find_longest_lines)
         batch = max(sum(len(sizes) for _, sizes in event.batches) for event in events)
         self._short = irregular_part(scenario) + getattr(scenario.discipline, "upper", 0) + 1
         self._shared_room = (scenario.capacity or math.inf) - batch
@@ -52,49 +52,38 @@ class Translation:
 
     def excess(self, state: State) -> Counts:
         """By class, the customers in line who make no difference to the choices."""
-        if self._shared_room < 0 or sum(numbers := state.numbers) > self._shared_room:
+        if self._shared_room < 0:
             return self._none
-        lines = zip(state.waiting, numbers, self._rooms, strict=True)
-        return tuple([max(0, w - self._short) if n <= room else 0 for w, n, room in lines])
+        longest, in_all = self._longest_lines(state.serving, state.held)
+        if sum(state.waiting) > in_all:
+            return self._none
+        short, lines = self._short, zip(state.waiting, longest, strict=True)
+        return tuple([line - short if short < line <= most else 0 for line, most in lines])
 
-    def rows(self, state: State, excess: Counts) -> list[Row]:
-        """Their notes are those of the state without the `excess`."""
-        if excess == self._none:
-            return self._rows(state)
+    def _find_longest_lines(self, *jobs: tuple[Counts, ...]) -> tuple[list[float], float]:
+        """By class and in all, the most that leave room for a batch beside these `jobs`."""
+        begun = [sum(map(len, own)) for own in zip(*jobs, strict=True)]
+        return list(map(sub, self._rooms, begun)), self._shared_room - sum(begun)
+
+    def template(self, state: State, excess: Counts) -> tuple[list[Row], dict[int, list[Row]]]:
+        """The rows of the state without its `excess`, and by class what one more customer adds.
+
+        The notes are those of that shorter state, and its targets lack the same customers.
+        """
+        if not any(excess):
+            return self._rows(state), {}
         base = state.with_jobs(tuple(map(sub, state.waiting, excess)), state.serving)
-        key = base, tuple(map(bool, excess))
-        if key not in self._templates:
-            self._templates[key] = self._template(*key)
-        (_, first), *slopes = self._templates[key]
-        for rank, rows in slopes:
-            first = [_combined(*pair, excess[rank]) for pair in zip(first, rows, strict=True)]
-        return [
-            Row(
-                weights,
-                [to.with_jobs(tuple(map(add, to.waiting, excess)), to.serving) for to in targets],
-                frequencies,
-                columns,
-            )
-            for weights, targets, frequencies, columns in first
-        ]
-
-    def _template(self, base: State, long: Counts) -> list[tuple[int, list[Row]]]:
-        """The rows of `base`; then each class whose line changes a rate, with those changes."""
-        template = [(0, rows := self._rows(base))]
-        for rank in (rank for rank, is_long in enumerate(long) if is_long):
+        rows, slopes = self._rows(base), {}
+        for rank in (rank for rank, count in enumerate(excess) if count):
             longer = base._replace(waiting=put(base.waiting, rank, self._short + 1))
-            slopes = [_combined(*pair, -1) for pair in zip(self._rows(longer), rows, strict=True)]
-            if any(any(row.weights) or any(row.frequencies) for row in slopes):
-                template.append((rank, slopes))
-        return template
+            pairs = zip(self._rows(longer), rows, strict=True)
+            slopes[rank] = [_difference(*pair) for pair in pairs]
+        return rows, slopes
 
 
-def _combined(row: Row, other: Row, times: int) -> Row:
-    def plus(these: list[float], those: list[float]) -> list[float]:
-        return [this + times * that for this, that in zip(these, those, strict=True)]
+def _difference(row: Row, other: Row) -> Row:
+    def minus(these: list[float], those: list[float]) -> list[float]:
+        return [this - that for this, that in zip(these, those, strict=True)]
 
-    weights, frequencies = (
-        plus(row.weights, other.weights),
-        plus(row.frequencies, other.frequencies),
-    )
-    return Row(weights, row.targets, frequencies, row.columns)
+    weights = minus(row.weights, other.weights)
+    return Row(weights, row.targets, minus(row.frequencies, other.frequencies), row.columns)

@@ -11,7 +11,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ...model.description import Array
 from ...model.distributions import Gamma, Lognormal, Pareto, Weibull
 from ..solver import SolverError
 from .floats import Numbers
@@ -24,6 +26,8 @@ NEGLIGIBLE = 1e-17
 NULL = 1e-12  # an eigenvalue this small, relative to the others, is a rounded zero
 HORIZON = 1e12  # exp(Mx) for a rounded zero is still near 1 at ‖M‖x of this size
 MIN_STRIP = 2e-3
+CLOSE = 0.1  # of a matrix to a multiple of I; it narrows the rule's strip by this share
+MAX_QUICK_NORM = 30
 
 
 @dataclass(frozen=True)
@@ -103,6 +107,60 @@ def _rule(law: Smooth) -> tuple[float, Numbers, Numbers]:
     logs = np.arange(form.low, form.high, form.turn / STEPS_PER_STRIP) - 1j * form.turn
     weights = form.density(logs)
     return form.shift, form.scale * np.exp(logs), weights / weights.sum()
+
+
+def centred(stack: Numbers) -> tuple[Numbers, Numbers, Array]:
+    """Each M as cI + N, with c its mean eigenvalue: c, N and the Frobenius norm of N."""
+    centres = np.trace(stack, axis1=-2, axis2=-1) / stack.shape[-1]
+    rest = stack - centres[..., None, None] * np.eye(stack.shape[-1])
+    return centres, rest, np.linalg.norm(rest, axis=(-2, -1))
+
+
+def are_far_up(law: Smooth, stack: Numbers) -> NDArray[np.bool_]:
+    """Which matrices are close to -sI for an s far up the imaginary axis, as in an inversion."""
+    centres, _, norms = centred(stack)
+    reach = CLOSE * math.sin(log_density(law, 0).turn) * np.abs(centres)
+    return np.asarray((centres.imag < centres.real) & (centres.real <= 0) & (norms < reach))
+
+
+def integrate_far_up(law: Smooth, stack: Numbers) -> Numbers:
+    """E exp(MX) = Σ E[exp(cX)·X^k / k!]·N^k for matrices that `are_far_up`, defective or not.
+
+    On the path of the rule, the terms fall at least like the powers of ‖N‖ / (|c| sin turn).
+    """
+    shift, nodes, weights = _rule(law)
+    centres, rest, norms = centred(stack)
+    decay = math.sin(log_density(law, 0).turn) * np.abs(centres)
+    values = np.empty_like(stack)
+    for piece in np.array_split(np.argsort(decay), 1 + 16 * len(stack) * nodes.size // CHUNK):
+        if not piece.size:
+            continue
+        unit, ratio = decay[piece].min(), (norms / decay)[piece].max() + NEGLIGIBLE
+        orders = np.arange(1, math.ceil(math.log(NEGLIGIBLE) / math.log(ratio)) + 1)
+        live = np.abs(nodes) * unit < -2 * math.log(NEGLIGIBLE)
+        powers = np.cumprod(unit * nodes[live, None] / orders, axis=1)
+        damped = np.exp(np.outer(centres[piece], nodes[live])) * weights[live]
+        scaled, total = rest[piece] / unit, np.zeros_like(rest[piece])
+        for coefficients in (damped @ powers).T[::-1]:  # Horner's rule
+            total = scaled @ total + coefficients[:, None, None] * scaled
+        values[piece] = total + damped.sum(axis=1)[:, None, None] * np.eye(stack.shape[-1])
+    return values @ expm(stack * shift) if shift else values
+
+
+def expm(stack: Numbers) -> Numbers:
+    """exp(M). SciPy takes one matrix at a time, so exp(c)·exp(N) serves where that is as exact."""
+    from scipy import linalg
+
+    centres, rest, norms = centred(stack)
+    quick = (np.abs(centres.imag) > norms) & (norms < MAX_QUICK_NORM)
+    if not quick.any():
+        return np.asarray(linalg.expm(stack))
+    values = np.empty_like(stack)
+    near_one = _expm1(rest[quick]) + np.eye(stack.shape[-1])
+    values[quick] = np.exp(centres[quick])[:, None, None] * near_one
+    if not quick.all():
+        values[~quick] = linalg.expm(stack[~quick])
+    return values
 
 
 def integrate_matrices(law: Smooth, stack: Numbers, roots: Numbers) -> Numbers:

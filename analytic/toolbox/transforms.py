@@ -25,7 +25,15 @@ from ...model.distributions import (
 from ...model.errors import InputError
 from ..solver import SolverError
 from .floats import Numbers
-from .quadrature import CHUNK, integrate_matrices, integrate_numbers
+from .quadrature import (
+    CHUNK,
+    Smooth,
+    are_far_up,
+    expm,
+    integrate_far_up,
+    integrate_matrices,
+    integrate_numbers,
+)
 
 MAX_CONDITION = 300  # of the eigenvectors, if a matrix is to be diagonalised
 BIN_TERMS = 16  # of the Taylor series of exp(x) for |x| <= 1/2
@@ -141,16 +149,26 @@ def _at_matrices(law: Distribution, stack: Numbers) -> Numbers:
         phase = np.linalg.inv(identity - stack * (law.mean / law.phases))
         return np.linalg.matrix_power(phase, law.phases)
     if isinstance(law, Deterministic):
-        return _expm(stack * law.value)
+        return expm(stack * law.value)
     if isinstance(law, Discrete):
         atoms = zip(law.values, law.probs, strict=True)
-        return np.asarray(sum(p * _expm(stack * value) for value, p in atoms if p))
+        return np.asarray(sum(p * expm(stack * value) for value, p in atoms if p))
     if isinstance(law, Triangular):
         return _triangular_at_matrices(law, stack)
     if isinstance(law, Pareto) and law.maximum:
         return _bounded_pareto(law, lambda whole: _at_matrices(whole, stack))
     if not isinstance(law, Uniform | Gamma | Lognormal | Weibull | Pareto | Empirical):
         return _phase_type(law, stack)
+    if not (isinstance(law, Smooth) and (far_up := are_far_up(law, stack)).any()):
+        return _by_eigenvalues(law, stack)
+    values = np.empty_like(stack)
+    values[far_up] = integrate_far_up(law, stack[far_up])
+    values[~far_up] = _by_eigenvalues(law, stack[~far_up])
+    return values
+
+
+def _by_eigenvalues(law: Uniform | Empirical | Smooth, stack: Numbers) -> Numbers:
+    """Where the eigenvectors are well conditioned, and otherwise without them."""
     roots, vectors = np.linalg.eig(stack)
     singular = np.linalg.svd(vectors, compute_uv=False)
     safe = singular[:, 0] < MAX_CONDITION * singular[:, -1]
@@ -202,8 +220,8 @@ def _uniform_at_matrices(law: Uniform, stack: Numbers) -> Numbers:
     """The mean of exp(Mx) over 0 < x < 1 is a corner of exp([[M, I], [0, 0]]) (Van Loan)."""
     size = stack.shape[-1]
     padded = np.pad(stack * (law.high - law.low), [(0, 0), (0, size), (0, size)])
-    corner = _expm(padded + np.eye(2 * size, k=size))[:, :size, size:]
-    return np.asarray(_expm(stack * law.low) @ corner)
+    corner = expm(padded + np.eye(2 * size, k=size))[:, :size, size:]
+    return np.asarray(expm(stack * law.low) @ corner)
 
 
 def _ramps(z: Numbers) -> tuple[Numbers, Numbers]:
@@ -225,10 +243,10 @@ def _triangular_at_matrices(law: Triangular, stack: Numbers) -> Numbers:
     size, total = stack.shape[-1], np.zeros_like(stack)
     for start, end in ((law.low, law.mode), (law.mode, law.high)):
         padded = np.pad(stack * (end - start), [(0, 0), (0, 2 * size), (0, 2 * size)])
-        top = _expm(padded + np.eye(3 * size, k=size))[:, :size]
+        top = expm(padded + np.eye(3 * size, k=size))[:, :size]
         flat, falling = top[:, :, size : 2 * size], top[:, :, 2 * size :]
         side = flat - falling if start < law.mode else falling
-        total = total + 2 * (end - start) / (law.high - law.low) * _expm(stack * start) @ side
+        total = total + 2 * (end - start) / (law.high - law.low) * expm(stack * start) @ side
     return total
 
 
@@ -255,7 +273,7 @@ def _empirical_at_matrices(law: Empirical, stack: Numbers) -> Numbers:
     width, centres, moments = _binned(law, float(np.abs(stack).sum(axis=-1).max()))
     pieces = np.array_split(np.arange(len(centres)), 1 + stack.size * len(centres) // CHUNK)
     sums = sum(
-        np.tensordot(moments[piece].T, _expm(centres[piece, None, None, None] * stack), axes=1)
+        np.tensordot(moments[piece].T, expm(centres[piece, None, None, None] * stack), axes=1)
         for piece in pieces
     )
     return reduce(lambda total, term: total @ (stack * width) + term, np.asarray(sums)[::-1])
@@ -285,9 +303,3 @@ def _bins(law: Empirical, width: float) -> tuple[float, Array, Array]:
 def _log1p(z: Numbers) -> Numbers:
     """NumPy's complex log1p loses the digits of a small z, which a large shape would magnify."""
     return np.asarray(np.log1p(2 * z.real + np.abs(z) ** 2) / 2 + 1j * np.angle(1 + z))
-
-
-def _expm(stack: Numbers) -> Numbers:
-    from scipy.linalg import expm
-
-    return np.asarray(expm(stack))

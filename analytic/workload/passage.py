@@ -18,6 +18,7 @@ from ..machihara.idle import Inputs, idle_generator
 from ..solver import SolverError
 from ..toolbox.fixed_point import fixed_points
 from ..toolbox.floats import Numbers
+from ..toolbox.quadrature import centred
 from ..toolbox.transforms import lst, matrix_transform
 from .phases import balanced
 
@@ -114,30 +115,47 @@ def ladder(law: Distribution, q: Array, g: Numbers, *, near: bool) -> Numbers:
     may be `near`, it is a corner of f([[G, I], [0, Q]]), in which nothing cancels (Van Loan, 1978).
     """
     count, n, m = len(g), g.shape[-1], len(q)
-    if not (mean := law.moment(1)):
+    if not law.moment(1):
         return np.zeros((count, n, m, n, m))
-    roots, vectors = np.linalg.eig(q)
-    if not np.linalg.cond(vectors) < MAX_CONDITION:
+    if not (spectrum := eigensystem(q)):
         if 2 * n * m > MAX_UNDIAGONALISED:
             raise SolverError(
                 "the arrival phases are too many for their nearly defective generator"
             )
         corners = _corner(law, np.kron(g, np.eye(m)), np.kron(np.eye(n), q))
         return corners.reshape(count, n, m, n, m)
+    roots, vectors = spectrum
+    projections = np.einsum("ir,rj->rij", vectors, np.linalg.inv(vectors))
+    differences = divided_differences(law, roots, g, near=near)
+    return np.tensordot(differences, projections, (1, 0)).transpose(0, 1, 3, 2, 4)
+
+
+def eigensystem(q: Array) -> tuple[Numbers, Numbers] | None:
+    """The eigenvalues and right eigenvectors of a generator, unless it is nearly defective."""
+    roots, vectors = np.linalg.eig(q)
     roots[np.abs(roots).argmin()] = 0
+    return (roots, vectors) if np.linalg.cond(vectors) < MAX_CONDITION else None
+
+
+def divided_differences(law: Distribution, roots: Numbers, g: Numbers, *, near: bool) -> Numbers:
+    """(f(G) - f(r)·I)·(G - r·I)⁻¹ for f(M) = E exp(M·S), by G in the stack and r in `roots`."""
+    count, n, m = len(g), g.shape[-1], len(roots)
+    if not (mean := law.moment(1)):
+        return np.zeros((count, m, n, n))
     points = np.broadcast_to(roots[:, None, None] * np.eye(n), (count, m, n, n))
     others = np.broadcast_to(g[:, None], points.shape)
     differences = np.empty(points.shape, complex)
     apart = np.zeros((count, m), bool)
     if not near:
         gaps = others - points
-        apart = np.linalg.svd(gaps, compute_uv=False)[..., -1] * mean > APART
+        centres, _, norms = centred(g)  # which bound the least singular value from below
+        apart = (np.abs(centres[:, None] - roots) - norms[:, None]) * mean > APART
+        apart[~apart] = np.linalg.svd(gaps[~apart], compute_uv=False)[:, -1] * mean > APART
         rises = matrix_transform(law, g)[:, None] - lst(law, -roots)[:, None, None] * np.eye(n)
         differences[apart] = np.linalg.solve(gaps[apart], rises[apart])
     if not apart.all():
         differences[~apart] = _corner(law, others[~apart], points[~apart])
-    projections = np.einsum("ir,rj->rij", vectors, np.linalg.inv(vectors))
-    return np.tensordot(differences, projections, (1, 0)).transpose(0, 1, 3, 2, 4)
+    return differences
 
 
 def _corner(law: Distribution, first: Numbers, second: Numbers) -> Numbers:

@@ -23,14 +23,16 @@ from ...model.distributions import Distribution
 from ...model.matrices import stationary
 from ..machihara.expansion import as_matrix, exact
 from ..solver import SolverError
-from ..toolbox.floats import Numbers
-from ..toolbox.quadrature import CHUNK
+from ..toolbox.floats import MACHINE_EPSILON, Numbers
+from ..toolbox.quadrature import CHUNK, centred
 from ..toolbox.transforms import matrix_transform
 from .jobs import Job
-from .passage import Noise, Passage, ladder, unit_of
+from .passage import Noise, Passage, divided_differences, eigensystem, ladder, unit_of
 from .phases import joint_phases
 
 MAX_ORDER = 1400  # of the matrix that is inverted for a moment: phases² × terms
+# With so many phases, and from a frequency of so many times their rates, iteration is quicker.
+FEW_PHASES, FAR, MAX_TERMS = 5, 10, 30
 PROBES = np.array([1, 1 + 0.25j, 1 + 0.75j])  # times u; for u ≤ 1/2 they keep |1 - u| below 1
 
 
@@ -142,6 +144,46 @@ class Queue:
 
     def _wait(self, rank: int, g: Numbers, *, near: bool) -> Numbers:
         """The transform by the phase at the first start of service, for a stack of G."""
+        if near or self.size < FEW_PHASES:
+            return self._wait_directly(rank, g, near=near)
+        centres, _, norms = centred(g)
+        far = np.abs(centres.imag) - norms > FAR * np.abs(self.quiet).sum(axis=1).max()
+        if not far.any() or (iterated := self._wait_by_iteration(rank, g[far])) is None:
+            return self._wait_directly(rank, g, near=False)
+        values = np.empty(g.shape[:2], complex)
+        values[far] = iterated
+        if not far.all():
+            values[~far] = self._wait_directly(rank, g[~far], near=False)
+        return values
+
+    def _wait_by_iteration(self, rank: int, g: Numbers) -> Numbers | None:
+        """The inverse as a geometric series, which is short where R(z) is small; None if it is not.
+
+        In the eigenvectors of Q a term takes m⁴ operations, and the inverse itself m⁶.
+        """
+        count = self.ahead(rank)
+        passage = self.passage(count)
+        if not (spectrum := eigensystem(passage.generator)):
+            return None
+        roots, right = spectrum
+        left = np.linalg.inv(right)
+        rungs = cache(partial(divided_differences, roots=roots, g=self.noisy(g), near=False))
+        term = np.zeros((len(g), *[self.size] * 3), complex)
+        term += (self._no_work(count) @ right)[:, None, None] * np.eye(self.size)
+        for rates, segment in self._segments(count):
+            term += (rates @ right)[:, None, None] * rungs(segment)
+        steps = [((left @ d @ right).T, rungs(service)) for d, service in passage.inputs]
+        work = self.noisy(term)
+        for _ in range(MAX_TERMS):
+            by_root = term.reshape(len(g), self.size, -1)
+            term = np.sum([(d @ by_root).reshape(r.shape) @ r for d, r in steps], axis=0)
+            work = work + term
+            if np.abs(term).max() < MACHINE_EPSILON * np.abs(work).max():
+                arriving = left @ self.arrivals[rank] / self.rates[rank]
+                return np.asarray(np.einsum("srab,ra->sb", work, arriving))
+        return None
+
+    def _wait_directly(self, rank: int, g: Numbers, *, near: bool) -> Numbers:
         count, n, m = self.ahead(rank), g.shape[-1], self.size
         passage = self.passage(count)
         rungs = cache(partial(ladder, q=passage.generator, g=self.noisy(g), near=near))
@@ -151,8 +193,9 @@ class Queue:
         climbs = np.zeros((len(g), n, m, n * m), complex)
         for arrivals, service in passage.inputs:
             climbs += self.noisy(arrivals @ rungs(service).reshape(climbs.shape))
-        renewals = np.linalg.inv(np.eye(n * m) - climbs.reshape(-1, n * m, n * m))
-        work = (found[:, :m].reshape(-1, m, n * m) @ renewals).reshape(-1, m, n, m)
+        system = np.eye(n * m) - climbs.reshape(-1, n * m, n * m)
+        work = np.linalg.solve(system.mT, found[:, :m].reshape(-1, m, n * m).mT).mT
+        work = work.reshape(-1, m, n, m)
         return np.asarray(np.einsum("sabj,ja->sb", work, self.arrivals[rank]) / self.rates[rank])
 
     def _passage(self, count: int) -> Passage:

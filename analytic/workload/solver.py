@@ -85,7 +85,7 @@ class Workload(Solver):
             case "wait" | "completion" | "sojourn" if not metric.order:
                 features = self.scenario.features
                 if self.brief and self._queue.size > 1 and features & KINKED and features & SLOW:
-                    raise TooSlowError("this tail may take minutes; `queuecheck solve` goes on")
+                    raise TooSlowError("this tail may be slow; `queuecheck solve` goes on")
                 return self._time(rank, quantity).evaluate(metric, self._accuracy(metric))
             case "wait" | "completion" | "sojourn" | "number" | "number_at_departure":
                 return self._moment(metric) if metric.order else self._chance(metric)

@@ -23,13 +23,13 @@ class Points:
     def product(self, left: Numbers, right: Numbers) -> Numbers:
         return np.asarray(left @ right)
 
-    def resolvent(self, matrix: Sparse, columns: Array) -> Numbers:
-        """(sI - matrix)⁻¹ columns."""
-        count = len(self.s)
-        shifts = sparse.diags_array(np.repeat(self.s, len(columns)))
-        factors = factorize(shifts - kron(np.eye(count), matrix))
-        solved = factors.solve(np.tile(columns, (count, 1)))
-        return np.asarray(solved).reshape(count, *columns.shape)
+    def resolvent(self, matrix: Sparse, columns: Numbers) -> Numbers:
+        """(sI - matrix)⁻¹ columns, which may be a stack with columns for each point."""
+        count, order, width = shape = len(self.s), *columns.shape[-2:]
+        shifts = sparse.diags_array(np.repeat(self.s, order))
+        factors = factorize(shifts - kron(sparse.eye_array(count), matrix))
+        solved = factors.solve(np.broadcast_to(columns, shape).reshape(-1, width))
+        return np.asarray(solved).reshape(shape)
 
 
 @dataclass(frozen=True)

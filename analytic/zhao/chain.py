@@ -98,6 +98,11 @@ class StationStates:
         self.handover = kron(after_low[:, None], self.start[None])
         self.handover += kron(after_high[:, None], at_zero(working, model.late_start)[None])
 
+        # The states of a high service, a row for each memory, and their rates of ending the last.
+        places = np.arange(cap * width).reshape(cap, width)[:, protected.size :]
+        self.by_memory = np.hstack(list(places.reshape(cap, memories, -1)))
+        self.last_exits = np.kron(one[0], service.exits)
+
         self.high_count = np.append(np.repeat(np.arange(cap, 0, -1), width), np.zeros(base, int))
         self.is_exposed = at_zero(working, np.ones(exposed.size))
         self.is_protected = np.append(np.tile(blocked.sum(axis=0), cap), finishing.sum(axis=0))

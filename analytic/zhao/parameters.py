@@ -30,6 +30,16 @@ class PhaseType(NamedTuple):
         assert form is not None
         return cls(*form)
 
+    def last_first(self) -> Self:
+        """The same time, with most of its moves going to earlier phases.
+
+        Eliminating a series of k phases in that order adds O(k) entries to the LU factors of each
+        number of high jobs, and in the other order k²/2.
+        """
+        if np.count_nonzero(np.triu(self.matrix)) <= np.count_nonzero(np.tril(self.matrix)):
+            return self
+        return type(self)(self.start[::-1], self.matrix[::-1, ::-1])
+
     @property
     def size(self) -> int:
         return len(self.start)
@@ -92,9 +102,9 @@ class Parameters:
         return cls(
             high=streams[0],
             low=streams[1],
-            service=PhaseType.in_series(high.service),
+            service=PhaseType.in_series(high.service).last_first(),
             exposed=exposed,
-            protected=PhaseType.in_series(*rest),
+            protected=PhaseType.in_series(*rest).last_first(),
             memory=memory,
             returns=returns,
             late_start=returns[0] if stages and is_printed(scenario) else exposed.start,

@@ -12,6 +12,7 @@ from .backlog import Backlog
 from .chain import Blocks
 from .linear import Sparse
 from .parameters import PhaseType
+from .resolvent import Resolvent
 from .stationary import Stationary
 
 _BATCH = 100_000  # unknowns in one sparse solve, over all its points
@@ -21,13 +22,14 @@ class Times(ABC):
     """The times of one class. A `time` is "wait", "completion" or "sojourn"."""
 
     no_wait: float  # the probability of finding the server available
-    order: int  # of the largest system behind a transform
+    factorised: int  # the order of the systems behind a transform at one point
 
     def moment(self, time: str, order: int) -> float:
         return math.factorial(order) * float(self._lst(time, Powers(order))[order, 0, 0])
 
     def transform(self, time: str, s: ComplexArray) -> ComplexArray:
-        batches = np.array_split(s, min(len(s), 1 + len(s) * max(self.order, 2000) // _BATCH))
+        unknowns = len(s) * max(self.factorised, 2000)
+        batches = np.array_split(s, min(len(s), 1 + unknowns // _BATCH))
         return np.concatenate([self._lst(time, Points(batch))[:, 0, 0] for batch in batches])
 
     @abstractmethod
@@ -45,10 +47,14 @@ class HighTimes(Times):
         weights = law.high_arrivals.sum(axis=1) / law.model.high.rate
         seen = np.append(law.zero + law.upper, law.idle).reshape(station.size, -1) @ weights
         blocking = (station.high_count > 0) | (station.is_protected > 0)
-        self.found, self.no_wait = seen[blocking], float(seen[~blocking].sum())
+        self.no_wait = float(seen[~blocking].sum())
+        # What an interrupted job will need does not matter to a high one.
+        seen[station.by_memory[0]] = seen[station.by_memory].sum(axis=0)
+        blocking[station.by_memory[1:]] = False
+        self.found = seen[blocking]
         self.moves = station.moves[blocking][:, blocking]
         self.exits = (station.free + station.moves @ ~blocking)[blocking]
-        self.order = len(self.found)
+        self.factorised = len(self.found)
 
     def _lst(self, time: str, algebra: Algebra) -> Numbers:
         service = _phase_type(algebra, self._service)
@@ -69,7 +75,11 @@ class LowTimes(Times):
         self._law, self.backlog = law, Backlog(law)
         station, high = law.station, law.model.high
         self.tagged = tagged = Blocks.of(station, high.d0, high.d1)
-        self.order = len(tagged.down)
+        self.order = order = len(tagged.down)
+        self._first = Resolvent(station, tagged.local, tagged.down)
+        exits = np.repeat(station.free[:-1], len(tagged.landing))[:, None]
+        self._free = Resolvent(station, tagged.unstarted[:order, :order], exits)
+        self.factorised = self._first.factorised
         idle, self._behind_others = self.backlog.seen(law.idle), self.backlog.seen(law.zero)
         self.no_wait = float(idle.sum())
         at_once = np.kron(station.start[:-1], idle)
@@ -88,7 +98,7 @@ class LowTimes(Times):
         protected = _phase_type(algebra, model.protected)
         if time == "completion" and not model.exposed.size:
             return protected
-        first = algebra.resolvent(tagged.local, tagged.down)
+        first = self._first(algebra)
         through = first.sum(axis=2, keepdims=True)
         if time == "completion":
             return algebra.product(self._started[None] @ through, protected)
@@ -102,11 +112,9 @@ class LowTimes(Times):
 
     def _wait(self, algebra: Algebra, backlog: Numbers) -> Numbers:
         """After the backlog, the server must still become free of the last job and of high ones."""
-        station, tagged, order = self._law.station, self.tagged, self.order
-        exits = np.repeat(station.free[:-1], len(tagged.landing))[:, None]
-        free = algebra.resolvent(tagged.unstarted[:order, :order], exits)
-        if station.protect.any():
-            backlog = algebra.product(backlog, tagged.landing @ free)
+        free = self._free(algebra)
+        if self._law.station.protect.any():
+            backlog = algebra.product(backlog, self.tagged.landing @ free)
         alone = algebra.constant(self.no_wait) + self._behind_others[None] @ free
         return np.asarray(alone + backlog.sum(axis=2, keepdims=True))
 

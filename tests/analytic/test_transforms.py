@@ -118,3 +118,12 @@ def test_bad_arguments_are_named():
         matrix_transform(LAWS[0], np.ones((2, 3)))
     with pytest.raises(InputError, match="'geometric' has no transform"):
         lst(d.Geometric(p=0.5), 1)
+
+
+@pytest.mark.parametrize("law", LAWS, ids=lambda law: law.kind)
+@pytest.mark.parametrize("frequency", [30, 3000])
+def test_a_matrix_far_up_the_imaginary_axis_matches_its_eigenvalues(law, frequency):
+    roots, vectors = np.array([-1, -1.5 - 0.5j, -2.5]), np.triu(np.ones((3, 3)))
+    roots, inverse = roots - 1j * frequency, np.linalg.inv(vectors)
+    expected = vectors * lst(law, -roots) @ inverse
+    assert np.abs(matrix_transform(law, vectors * roots @ inverse) - expected).max() < 1e-12

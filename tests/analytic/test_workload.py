@@ -153,3 +153,12 @@ def test_what_is_out_of_reach_is_refused_by_name():
     many = queue("fcfs", *(customers(name, mmpp(0.1), 1.0) for name in "abcde"))
     with pytest.raises(SolverError, match="32 joint phases; the limit is 16"):
         solve(many, solver="workload")
+
+
+def test_a_tail_with_kinks_and_many_phases_matches_that_of_poisson_arrivals():
+    services = {"a": fixed(1.0), "b": {"kind": "lognormal", "mean": 1, "cv": 1.5}, "c": UNIFORM}
+    disguised, plain = (
+        queue("non-preemptive", *(customers(name, arrivals, s) for name, s in services.items()))
+        for arrivals in (mmpp(0.2, contrast=0), 0.2)
+    )
+    assert_same(disguised, plain, "mg1", ["b.wait.tail(1.5)"])

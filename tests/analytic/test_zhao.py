@@ -254,3 +254,15 @@ def test_what_is_out_of_reach_is_refused_by_name():
     ]:
         with pytest.raises(NoSolverError, match=reason):
             solve(scenario, solver="zhao")
+
+
+@pytest.mark.parametrize("discipline", ["preemptive", staged()], ids=["preemptive", "staged"])
+def test_tails_with_many_phases_match_a_solver_that_has_none(discipline):
+    bursts = {"kind": "mmpp", "generator": [[-1, 1], [2, -2]], "rates": [0.1, 0.4]}
+    low = customers("low", 0.3, stages(erlang(6, 0.7), erlang(3, 0.5)))
+    scenario = queue(discipline, customers("high", bursts, erlang(8, 1.0)), low)
+    names = ["high.sojourn.tail(2)", "low.wait.tail(2)", "low.sojourn.tail(4)"]
+    ours, theirs = (solve(scenario, names, solver=solver) for solver in ("zhao", "workload"))
+    for name in names:
+        stated = ours[name].error + theirs[name].error
+        assert abs(ours[name].value - theirs[name].value) <= stated < 1e-6, name
