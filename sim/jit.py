@@ -1,4 +1,4 @@
-"""How Numba is used here: inlined helpers, and entry points with a cache that cannot go stale."""
+"""How Numba is used here: entry points with a cache that cannot go stale."""
 
 import hashlib
 import logging
@@ -9,13 +9,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.compiler import Compiler
 
 from .jit_cache import with_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Nothing compiled allocates, so reference counts are off. No time is NaN, so `min` is one step.
-_OPTIONS = {
+OPTIONS = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "_nrt": False,
@@ -23,16 +24,15 @@ _OPTIONS = {
 }
 
 
-def inlined(function: Function) -> Function:
-    """Compile a helper into its callers, so that its many arrays are not passed on each call."""
-    return cast(
-        Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-    )
+class _Unaliased(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
 
 
-def called(function: Function) -> Function:
-    """Compile a helper once, for what is too long or too rare to be worth inlining."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+def loop_kernel(function: Function) -> Function:
+    """A `kernel` whose arrays do not overlap, so that a write to one spoils no read of another."""
+    return kernel(pipeline_class=_Unaliased)(function)
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
@@ -41,7 +41,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     def compile_lazily(function: Function) -> Function:
         # Numba names the cache after the function, and misses edits to callees in other files.
         function.__qualname__ += f"_{_fingerprint()}"
-        settings = {"nogil": True, **_OPTIONS, **options}
+        settings = {"nogil": True, **OPTIONS, **options}
         return cast(Function, with_cache(numba.njit(function, **settings)))
 
     return compile_lazily

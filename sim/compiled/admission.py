@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..inputs.streams import BALKING, FIRST_SEGMENT, LOT, PATIENCE, Purpose
-from ..jit import inlined
 from ..measurement.log import ABANDONED, BALKED, LOST
-from .arrivals import next_customer, retime_sources
-from .lines import is_keyed, join, later_work, leave, outside_ring, set_key, wait_outside
+from .arrivals import fetch_ahead, next_customer, retime_sources, time_next_arrival
+from .inlining import inlined
+from .lines import join, later_work, leave, outside_ring, set_key, wait_outside
 from .recorder import record_arrival, record_exit
 from .service import depart, next_end, start_over
 from .state import OLDEST_RETRIES, REGULAR, Index, State, as_index
@@ -22,6 +22,8 @@ def admit(s: State, rank: Index) -> None:
     if station.logs_arrivals:
         record_arrival(s, rank)
     index, customer = next_customer(s, rank)
+    time_next_arrival(s)
+    fetch_ahead(s, customer)
     job = s.jobs[index]
     job.found, job.found_in_all = line.number, station.present
     job.waited, job.queued_at = 0.0, station.now
@@ -44,7 +46,7 @@ def admit(s: State, rank: Index) -> None:
     if full or balks:
         record_exit(s, index, LOST if full else BALKED)
         return
-    if is_keyed(line):
+    if line.keyed:
         job.lot = s.feed[LOT, customer]
         set_key(s, index)
     if station.gated:

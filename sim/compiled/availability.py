@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..inputs.streams import Purpose
-from ..jit import inlined
 from ..measurement.log import NEVER
-from .lines import is_keyed, join, set_key, take_out
+from .inlining import inlined
+from .lines import join, set_key, take_out
 from .service import start_over
 from .state import (
     IN_SETUP,
@@ -66,7 +66,7 @@ def _end_vacation(s: State) -> None:
     for rank in range(len(s.classes)):
         line, taken = s.classes[rank], 0
         # In a heap, any job may have been interrupted. All have come during this vacation.
-        for _ in range(line.waiting if is_keyed(line) else min(line.waiting, 1)):
+        for _ in range(line.waiting if line.keyed else min(line.waiting, 1)):
             index = as_index(s.jobs[rank].after)
             take_out(s, index)
             s.jobs[index].after, taken = taken, index
@@ -77,7 +77,7 @@ def _end_vacation(s: State) -> None:
                 start_over(s, index, REGULAR)
             elif line.order == RANDOM and not station.servable >> rank & 1:
                 set_key(s, index)  # it has had no part in the draws so far
-            join(s, index, job.start != NEVER or not is_keyed(line))
+            join(s, index, job.start != NEVER or not line.keyed)
     if server.rank != NONE:
         start_over(s, server.job, REGULAR)
         server.since, server.last_break = max(station.now, station.repaired_at), NEVER

@@ -19,11 +19,11 @@ from numba.extending import intrinsic, overload, register_jitable
 from ...model.description import Array
 from ...model.user_code.caches import refresh_helpers
 from ...model.user_code.fingerprint import UserCode
-from ..jit import inlined
 from ..measurement.log import TOLERANCE
 from ..policy import IDLE, MEMORY, Policy, Queue
 from .arithmetic import CheckedCompiler
 from .binding import as_call
+from .inlining import inlined
 from .order import turn_to
 from .service import preempt
 from .state import NONE, State

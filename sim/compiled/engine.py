@@ -16,9 +16,10 @@ from ..inputs.variates import UNUSED
 from ..measurement import log
 from . import custom, state
 from .classical import advance_classical
-from .layout import balking_table, class_records, station_record
-from .loop import advance_general
-from .state import NONE, Records
+from .layout import balking_table, class_records, idle_pool, server_records, station_record
+from .loop import LOOPS
+from .state import Records
+from .variants import variant_for
 
 BLOCK = 1 << 16  # customers drawn at a time, over all classes
 ROUNDS = 1 << 15  # rounds per call, at most: the logs must stay in the processor's cache
@@ -35,7 +36,6 @@ class CompiledEngine:
         classical = (
             _is_classical(scenario) and not detail.extended and detail.last_field <= log.DEPARTURE
         )
-        self._advance = advance_classical if classical else advance_general
         self._station, self._balking = station_record(streams, detail), balking_table(scenario)
         if scenario.policy:
             self._policy = custom.compile_policy(scenario.policy)  # kept alive while it is called
@@ -45,8 +45,10 @@ class CompiledEngine:
             self._station["next_uniform"] = ctypes.cast(uniforms.next_double, ctypes.c_void_p).value
             self._station["uniform_state"] = uniforms.state_address
         self._classes = class_records(streams)
-        self._servers = np.zeros(0 if classical else scenario.server.places, state.SERVER)
-        self._servers["due"], self._servers["rank"], self._servers["set_up"] = np.inf, NONE, NONE
+        self._servers = server_records(0 if classical else scenario.server.places)
+        self._ends, self._idle = idle_pool(scenario)
+        variant = variant_for(self._station, self._classes)
+        self._advance = advance_classical if classical else LOOPS[variant]
         self._view = custom.new_view(count, getattr(scenario.discipline, "parameters", ()))
 
         self._jobs = np.zeros(2 * count, state.JOB)  # these close the lines and the outer rings
@@ -60,7 +62,10 @@ class CompiledEngine:
 
         rates = np.array([customers.rate for customers in scenario.classes])
         self._shares = rates / (rates.sum() or 1)
-        self._room = (self._shares * (BLOCK // streams.width)).astype(int) + 256
+        # With less to write, a call can go on for longer.
+        self._stretch = 1 if detail.states or streams.innovations else 2
+        block = self._stretch * BLOCK // streams.width
+        self._room = (self._shares * block).astype(int) + 256
         self._starts = self._room.cumsum() - self._room
         self._feed = np.empty((FIRST_SEGMENT + streams.width, self._room.sum()))
         stock = len(self._servers) + 8192 // streams.width if streams.draws else 0
@@ -86,7 +91,7 @@ class CompiledEngine:
         station["batch_end"], station["overrun"] = batch_ends[0], overrun
         # Odd lengths keep the rows of a log from competing for the same lines of the cache.
         fields = self._detail.state_fields(count, self._streams.scenario.server.places)
-        rounds = ROUNDS // (1 + fields // 28) if self._detail.states else ROUNDS
+        rounds = ROUNDS // (1 + fields // 28) if self._detail.states else self._stretch * ROUNDS
         exits = np.empty((self._detail.exit_fields, rounds + len(self._servers) + 24))
         states = np.empty((fields, rounds + 24 if self._detail.states else 0))
         arrivals = np.empty((log.ARRIVAL_FIELDS, 24 + rounds * station["logs_arrivals"]))
@@ -119,7 +124,7 @@ class CompiledEngine:
 
     def _step(self, *ends_and_logs: Records, rounds: int) -> int:
         memory = self._station, self._classes, self._servers, self._jobs, self._durations
-        supply = self._heap, self._feed, self._draws, self._cursors
+        supply = self._heap, self._ends, self._idle, self._feed, self._draws, self._cursors
         return self._advance((*memory, *supply, *ends_and_logs, self._balking, self._view), rounds)
 
     def _draw_customers(self, needed: float) -> None:
@@ -163,6 +168,9 @@ class CompiledEngine:
         shift = np.floor(shift) if scenario.time == "slotted" else shift
         # A free record's arrival is NEVER, and so is that of those which close the lines.
         shift = min(shift, jobs["arrival"].min())
+        if station["pooled"][0] and "srpt" in scenario.orders:
+            self._turn_back_keys(shift := shift - shift % self._streams.size_unit)
+        self._ends -= shift
         for records, fields in (
             (station, "now due next_arrival absence_end reminder"),
             (station, "breakdown_timer repaired_at share_due busy_since"),
@@ -177,6 +185,12 @@ class CompiledEngine:
             if not stream.by_hazard:
                 self._feed[FOLLOWING, line["cursor"] : line["end"]] -= shift
                 stream.turn_back(shift)
+
+    def _turn_back_keys(self, shift: float) -> None:
+        """Under `srpt`, the key of a job on one of several servers is its end, as a size."""
+        busy = self._servers[self._servers["rank"] != state.NONE]
+        by_end = busy["job"][self._classes["order"][busy["rank"]] == state.SRPT]
+        self._jobs["key"][by_end] -= shift / self._streams.size_unit
 
     def _blame_policy(self) -> None:
         function, queue = (

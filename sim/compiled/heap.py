@@ -1,25 +1,27 @@
-"""Pairing heaps of jobs, least key first (Fredman, Sedgewick, Sleator and Tarjan).
+"""Pairing heaps of jobs, by key (Fredman, Sedgewick, Sleator and Tarjan).
 
 They live in the jobs' own records: `child` is the first child, `after` the next sibling, and
 `before` the previous one or else the parent. The number 0, which is no real job, stands for none.
 """
 
-from ..jit import called, inlined
+from .inlining import called, inlined
 from .state import Index, Records, as_index
+
+LEAST, GREATEST = False, True  # which key comes first
 
 
 @inlined
-def precedes(key: float, serial: int, other: Records) -> bool:
+def precedes(key: float, serial: int, other_key: float, other_serial: int) -> bool:
     """Equal keys go by arrival."""
-    return bool(key < other.key or (key == other.key and serial < other.serial))
+    return bool((key < other_key) | ((key == other_key) & (serial < other_serial)))
 
 
-@called
-def meld(jobs: Records, one: int, other: int) -> int:
+@inlined
+def meld(jobs: Records, one: int, other: int, first: bool) -> int:
     """The root of two heaps together."""
     if one == 0 or other == 0:
         return one + other
-    if precedes(jobs[other].key, jobs[other].serial, jobs[one]):
+    if precedes(jobs[other].key, jobs[other].serial, jobs[one].key, jobs[one].serial) != first:
         one, other = other, one
     sibling = jobs[one].child
     jobs[other].after, jobs[other].before = sibling, one
@@ -30,26 +32,26 @@ def meld(jobs: Records, one: int, other: int) -> int:
 
 
 @inlined
-def insert(jobs: Records, root: Index, index: Index) -> int:
+def insert(jobs: Records, root: Index, index: Index, first: bool) -> int:
     jobs[index].child = 0
-    return meld(jobs, as_index(root), as_index(index))
+    return meld(jobs, root, index, first)
 
 
 @called
-def remove(jobs: Records, root: int, index: int) -> int:
+def remove(jobs: Records, root: int, index: int, first: bool) -> int:
     """The root of the heap without this job, in amortised logarithmic time."""
     job = jobs[index]
-    pairs, first = 0, as_index(job.child)
-    while first:
-        second = as_index(jobs[first].after)
-        following = as_index(jobs[second].after) if second else 0
-        pair = meld(jobs, first, second)
+    pairs, one = 0, as_index(job.child)
+    while one:
+        other = as_index(jobs[one].after)
+        following = as_index(jobs[other].after) if other else 0
+        pair = meld(jobs, one, other, first)
         jobs[pair].after = pairs
-        pairs, first = pair, following
+        pairs, one = pair, following
     rest = 0
     while pairs:
         following = as_index(jobs[pairs].after)
-        rest, pairs = meld(jobs, rest, pairs), following
+        rest, pairs = meld(jobs, rest, pairs, first), following
     if index == root:
         return rest
     if jobs[job.before].child == index:
@@ -58,4 +60,4 @@ def remove(jobs: Records, root: int, index: int) -> int:
         jobs[job.before].after = job.after
     if job.after:
         jobs[job.after].before = job.before
-    return meld(jobs, root, rest)
+    return meld(jobs, root, rest, first)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...model.description import Array
 from ...model.disciplines import PREEMPTIVE_ORDERS
@@ -10,7 +11,7 @@ from ...model.distributions import Stages
 from ...model.scenario import Scenario
 from ..inputs.streams import Streams
 from ..measurement import log
-from . import state
+from . import pool, state
 from .state import NONE, Records
 
 UNLIMITED = 1 << 62
@@ -29,6 +30,9 @@ def station_record(streams: Streams, detail: log.Detail) -> Records:
             key: getattr(discipline, key, 0)
             for key in ("preemptible_stages", "threshold", "upper", "lower")
         },
+        "compares_heads": rule >= state.BY_KEY,
+        "polls": rule == state.POLLING,
+        "pooled": server.places > 1 and not scenario.shares_servers,
         "one_line": scenario.one_line,
         "shares": scenario.shares_servers,
         "has_levels": "fb" in scenario.orders,
@@ -69,6 +73,7 @@ def class_records(streams: Streams) -> Records:
     by_stage = scenario.discipline.kind == "stage-discretionary" and not scenario.policy
     classes = np.zeros(len(scenario.classes), state.CLASS)
     classes["order"] = [state.ORDERS.index(order) for order in scenario.orders]
+    classes["keyed"] = (classes["order"] > state.ARRIVAL_ORDER) & (classes["order"] < state.PS)
     classes["parameter"] = scenario.class_parameters
     for line, customers, stream in zip(classes, scenario.classes, streams.customers, strict=True):
         line["next_arrival"], line["load"] = stream.first_arrival, stream.load
@@ -82,6 +87,24 @@ def class_records(streams: Streams) -> Records:
             line["sources"], line["source_rate"] = sources.sources, sources.rate
             line["pace"] = sources.mean_rate
     return classes
+
+
+def server_records(count: int) -> Records:
+    servers = np.zeros(count, state.SERVER)
+    servers["due"], servers["rank"], servers["set_up"] = np.inf, NONE, NONE
+    return servers
+
+
+def idle_pool(scenario: Scenario) -> tuple[Array, NDArray[np.int64]]:
+    """`ends` and `idle` for servers that are all idle, and not set up for any class."""
+    servers, leaves = scenario.server.places, 1
+    while leaves < servers:
+        leaves *= 4
+    words = math.ceil(servers / 64)
+    rows = 1 + (len(scenario.classes) if scenario.server.switchover else 0)
+    bits = np.zeros((rows, 64 * (pool.SUMMARY + words)), bool)
+    bits[0, :words] = bits[0, 64 * pool.SUMMARY :][:servers] = True
+    return np.full(2 * leaves, np.inf), np.packbits(bits, axis=1, bitorder="little").view("<i8")
 
 
 def balking_table(scenario: Scenario) -> Array:

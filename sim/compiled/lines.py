@@ -6,14 +6,12 @@ A line in order of arrival is a ring through `before` and `after`; any other is 
 
 import numpy as np
 
-from ..jit import inlined
 from ..measurement.log import NEVER
 from . import heap
+from .inlining import inlined
 from .state import (
-    ARRIVAL_ORDER,
     LCFS,
     LCFS_PREEMPTIVE,
-    PS,
     RANDOM,
     SJF,
     SRPT,
@@ -33,11 +31,6 @@ def later_work(s: State, index: int) -> float:
     for segment in range(job.segment + 1, job.segments):
         work += s.durations[index, job.service_mode, segment]
     return work
-
-
-@inlined
-def is_keyed(line: Records) -> bool:
-    return bool(ARRIVAL_ORDER < line.order < PS)
 
 
 @inlined
@@ -74,12 +67,13 @@ def join(s: State, index: int, interrupted: bool) -> None:
     job = s.jobs[index]
     rank, line = as_index(job.rank), s.classes[job.rank]
     work = job.remaining + later_work(s, index)
-    if is_keyed(line):
+    if line.keyed:
         if line.order == SRPT:
             job.key = size_key(s, work)
         elif interrupted and line.order <= SJF:
             job.key = -NEVER
-        s.jobs[rank].after = heap.insert(s.jobs, s.jobs[rank].after if line.waiting else 0, index)
+        root = as_index(s.jobs[rank].after) if line.waiting else 0
+        s.jobs[rank].after = heap.insert(s.jobs, root, index, heap.LEAST)
     else:
         _link(s, index, rank if interrupted else as_index(s.jobs[rank].before))
     line.work += work
@@ -123,8 +117,8 @@ def take_out(s: State, index: int) -> None:
     """Take a job from wherever it waits. Its deadline stays."""
     job = s.jobs[index]
     rank, line = as_index(job.rank), s.classes[job.rank]
-    if is_keyed(line) and not job.outside:
-        root = heap.remove(s.jobs, as_index(s.jobs[rank].after), as_index(index))
+    if line.keyed and not job.outside:
+        root = heap.remove(s.jobs, s.jobs[rank].after, index, heap.LEAST)
         s.jobs[rank].after = root if root else rank
     else:
         before, after = job.before, job.after
@@ -141,7 +135,7 @@ def take_out(s: State, index: int) -> None:
 @inlined
 def leave(s: State, index: int) -> None:
     take_out(s, index)
-    if s.jobs[index].deadline < np.inf:
+    if s.station[0].impatient and s.jobs[index].deadline < np.inf:
         cancel_deadline(s, index)
 
 

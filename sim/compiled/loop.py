@@ -4,18 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import inlined, kernel
+from ..jit import loop_kernel
 from ..measurement.log import TOLERANCE
 from .admission import admit, give_up, try_again
 from .arrivals import next_to_arrive
 from .availability import time_next_failure, update_absence, update_breakdown
 from .custom import assign_by_policy
+from .inlining import inlined
 from .order import assign, poll
+from .pool import age_pool, enter, first_due, withdraw
 from .recorder import end_batches, record_boundary, record_more_state, record_state
+from .reference import refer_to
 from .service import finish, next_end
 from .sharing import age_shares, finish_shares, set_speeds, share_server
 from .state import (
-    CUSTOM,
     DONE,
     DRAINED,
     NONE,
@@ -26,7 +28,6 @@ from .state import (
     OUT_OF_JOBS,
     PAUSED,
     POLICY_FAILED,
-    POLLING,
     State,
 )
 from .timers import next_deadline
@@ -34,18 +35,38 @@ from .timers import next_deadline
 _GO_ON = -1
 
 
-@kernel()
+@loop_kernel
+def advance_priority(memory: Any, rounds: int) -> int:
+    return _advance(refer_to(State(*memory), "priority"), rounds)
+
+
+@loop_kernel
 def advance_general(memory: Any, rounds: int) -> int:
+    return _advance(refer_to(State(*memory), "general"), rounds)
+
+
+@loop_kernel
+def advance_multiserver(memory: Any, rounds: int) -> int:
+    return _advance(refer_to(State(*memory), "multiserver"), rounds)
+
+
+LOOPS = {
+    "priority": advance_priority,
+    "general": advance_general,
+    "multiserver": advance_multiserver,
+}
+
+
+@inlined
+def _advance(s: State, rounds: int) -> int:
     """Run at most `rounds` rounds of events, and tell why it stopped.
 
     Wherever it stops, the next call goes on as if it had not: an unfinished instant still has an
     event that is due, and so gets another round.
     """
-    s, reason = State(*memory), _GO_ON
-    for _ in range(rounds):
-        reason = _round(s)
-        if reason != _GO_ON:
-            break
+    reason = _GO_ON
+    while rounds > 0 and reason == _GO_ON:
+        reason, rounds = _round(s), rounds - 1
     record_boundary(s)
     return max(reason, PAUSED)
 
@@ -66,10 +87,15 @@ def _round(s: State) -> int:
             return DRAINED
         _move_clock(s, upcoming)
 
-    for place in range(len(s.servers)):
-        while s.servers[place].due <= station.limit:
+    while next_end(s) <= station.limit:
+        if station.pooled:
+            place = first_due(s)
+            withdraw(s, place)
             finish(s, s.servers[place])
-    if station.share_due <= station.limit and not finish_shares(s):
+            enter(s, place)
+        else:
+            finish(s, s.servers[0])
+    if station.shares and station.share_due <= station.limit and not finish_shares(s):
         return PAUSED
     while station.next_arrival <= station.limit:
         rank = next_to_arrive(s, station.limit)
@@ -87,20 +113,20 @@ def _round(s: State) -> int:
         update_absence(s)
         if s.servers[0].due <= station.limit or station.absence_end <= station.limit:
             return _GO_ON  # what has no length ends before anybody is assigned
-    if station.breakdown_timer <= station.limit:
+    if station.has_breakdown and station.breakdown_timer <= station.limit:
         update_breakdown(s)
     available = station.availability <= ON_VACATION and not station.broken
     if available and not (station.shares and share_server(s)):
-        if station.rule == POLLING:
+        if station.polls:
             poll(s)
-        elif station.rule != CUSTOM:
+        elif not station.policy:
             assign(s)
         elif not assign_by_policy(s):
             return POLICY_FAILED
     shared = set_speeds(s) if station.shares else False
     if station.has_breakdown:
         time_next_failure(s, shared or s.servers[0].rank != NONE)
-    if next_deadline(s) <= station.limit:
+    if station.impatient and next_deadline(s) <= station.limit:
         give_up(s)
     return _GO_ON
 
@@ -124,5 +150,7 @@ def _move_clock(s: State, time: float) -> None:
         record_more_state(s, time)
     if station.shares:
         age_shares(s, time - station.now)
+    if station.pooled and (station.logs_arrivals or station.logs_extended):
+        age_pool(s, time - station.now)
     station.instants += 1
     station.now, station.limit = time, time * (1 + TOLERANCE)

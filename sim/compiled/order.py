@@ -3,15 +3,15 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..jit import inlined
 from ..measurement.log import NEVER, TOLERANCE
 from .availability import switch_over
 from .heap import precedes
+from .inlining import inlined
 from .lines import join, later_work, outside_ring, renew_lots, set_key, size_key, take_out
+from .pool import FEW, enter, first_idle, idle_server, last_in_service, rule_out, withdraw
 from .service import preempt, repeats_by_stage, start
 from .state import (
     ACCUMULATING,
-    BY_KEY,
     BY_STAGE,
     BY_TIME,
     EDF,
@@ -39,7 +39,7 @@ def _next_class(s: State, ready: int) -> int:
             serial = s.jobs[s.jobs[rank].after].serial if ready >> rank & 1 else earliest
             chosen = rank if serial < earliest else chosen
             earliest = min(serial, earliest)
-    elif station.rule >= BY_KEY:
+    elif station.compares_heads:
         for rank in range(chosen + 1, len(s.classes)):
             if ready >> rank & 1 and _goes_before(s, rank, as_index(chosen)):
                 chosen = rank
@@ -60,7 +60,7 @@ def _goes_before(s: State, lower: int, higher: int) -> bool:
     if station.rule == ACCUMULATING:
         lead = own * (station.now - one.arrival) - theirs * (station.now - other.arrival)
         return bool(lead > (own + theirs) * station.now * TOLERANCE)
-    return precedes(one.key, one.serial, other)
+    return precedes(one.key, one.serial, other.key, other.serial)
 
 
 @inlined
@@ -82,19 +82,21 @@ def _yields(s: State, server: Records) -> bool:
 @inlined
 def assign(s: State) -> None:
     """Hand out the servers, as long as one is idle or yields to the class that goes next."""
-    for _ in range(len(s.servers)):
+    station = s.station[0]
+    for _ in range(len(s.servers) if station.pooled else 1):
         ready = _unclaimed(s)
         if ready == 0:
             return
         rank = _next_class(s, ready)
-        place = _idle_server(s, rank)
-        if place == NONE and s.station[0].may_preempt:
-            place = _yielding_server(s, rank)
+        place = _server_for(s, rank)
         if place == NONE:
             return
         drawn = s.jobs[s.jobs[rank].after].key
+        if station.pooled:
+            withdraw(s, place)
         turn_to(s, s.servers[place], rank)
-        station = s.station[0]
+        if station.pooled:
+            enter(s, place)
         if station.has_switchover and station.one_line and s.classes[rank].order == RANDOM:
             renew_lots(s, drawn)
 
@@ -112,37 +114,57 @@ def turn_to(s: State, server: Records, rank: Index) -> None:
 
 
 @inlined
-def _idle_server(s: State, rank: int) -> int:
-    """If possible, one that needs no switchover."""
-    idle, readiness = NONE, -1
-    for place in range(len(s.servers)):
-        server = s.servers[place]
-        merit = 2 * (server.set_up == rank) + (server.set_up == NONE)
-        if (server.rank == NONE) & (not server.switching) & (merit > readiness):
-            idle, readiness = place, merit
-    return idle
+def _server_for(s: State, rank: int) -> int:
+    station, server = s.station[0], s.servers[0]
+    if station.pooled:
+        place = idle_server(s, rank)
+        return _yielding_server(s, rank) if place == NONE and station.may_preempt else place
+    if server.rank == NONE:
+        return NONE if server.switching else 0
+    return 0 if station.may_preempt and _gives_way(s, server, rank) else NONE
 
 
 @inlined
 def _yielding_server(s: State, rank: int) -> int:
     """Of the jobs that yield, the last goes: by class, by a key that preempts, by arrival."""
-    station, head = s.station[0], s.jobs[s.jobs[rank].after]
-    victim, worst = NONE, (-1, 0.0, 0)
+    if len(s.servers) <= FEW:
+        return _yielding_of_few(s, rank)
+    level = rank if s.station[0].one_line else len(s.classes) - 1
+    while level >= rank:
+        place = last_in_service(s, level)
+        if place != NONE and _gives_way(s, s.servers[place], rank):
+            return place
+        if place != NONE and level > rank:
+            rule_out(s, s.servers[place])
+        else:
+            level -= 1
+    return NONE
+
+
+@inlined
+def _yielding_of_few(s: State, rank: int) -> int:
+    victim, last = NONE, NONE
     for place in range(len(s.servers)):
         server = s.servers[place]
-        if server.rank < (0 if station.one_line else rank):
-            continue
-        job, order = s.jobs[server.job], s.classes[server.rank].order
-        key, level = 0.0, 0 if station.one_line else server.rank
-        yields = server.rank > rank and _yields(s, server)
-        if order >= LCFS_PREEMPTIVE:
-            left = server.due - station.now + later_work(s, server.job)
-            key = size_key(s, left) if order == SRPT else job.key
-            if station.one_line or server.rank == rank:
-                yields = (head.key, head.serial) < (key, job.serial)
-        if yields and (level, key, job.serial) > worst:
-            victim, worst = place, (level, key, job.serial)
+        if server.rank != NONE and _gives_way(s, server, rank):
+            level = 0 if s.station[0].one_line else server.rank
+            job, other = s.jobs[server.job], s.jobs[s.servers[max(victim, 0)].job]
+            later = precedes(other.key, other.serial, job.key, job.serial)
+            if level > last or (level == last and later):
+                victim, last = place, level
     return victim
+
+
+@inlined
+def _gives_way(s: State, server: Records, rank: int) -> bool:
+    """Whether the job in service yields to the first in this class's line."""
+    station, job, line = s.station[0], s.jobs[server.job], s.classes[server.rank]
+    if line.order >= LCFS_PREEMPTIVE and (station.one_line or server.rank == rank):
+        key, head = job.key, s.jobs[s.jobs[rank].after]
+        if line.order == SRPT:
+            key = size_key(s, server.due - station.now + later_work(s, server.job))
+        return precedes(head.key, head.serial, key, job.serial)
+    return bool(server.rank > rank and _yields(s, server))
 
 
 @inlined
@@ -155,10 +177,11 @@ def _unclaimed(s: State) -> int:
     wanted = 0
     for rank in range(len(s.classes)):
         wanted |= int(s.classes[rank].waiting > s.classes[rank].turning) << rank
-    for place in range(len(s.servers)):
-        server = s.servers[place]
-        if server.rank == NONE and not server.switching and server.set_up != NONE:
-            wanted |= 1 << server.set_up
+        if station.pooled:
+            wanted |= int(first_idle(s, rank) != NONE) << rank
+    server = s.servers[0]
+    if server.rank == NONE and not server.switching and server.set_up != NONE:
+        wanted |= 1 << server.set_up
     return ready & wanted
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..inputs.innovations import INNOVATIONS, RELATIVE_VALUE
 from ..inputs.streams import BALKING, FIRST_INNOVATION, PATIENCE
-from ..jit import inlined
 from ..measurement import log
+from .inlining import inlined
 from .lines import later_work
 from .state import IN_SETUP, NONE, Index, State
 
@@ -55,30 +55,31 @@ def record_state(s: State, until: float) -> None:
     states[log.DURATION, entry] = until - station.now
     states[log.UNTIL, entry] = until
     states[log.ON_VACATION, entry] = station.on_vacation
-    states[log.SWITCHING, entry] = 0
+    switching = 0
     for rank in range(len(s.classes)):
         line = s.classes[rank]
         states[log.NUMBER + 3 * rank, entry] = line.number
-        states[log.IN_SERVICE + 3 * rank, entry] = 0
-        states[log.SEGMENTS + 3 * rank, entry] = line.segments
-    for place in range(len(s.servers)):
-        server = s.servers[place]
-        states[log.SWITCHING, entry] += server.switching
-        if server.rank != NONE:
-            job = s.jobs[server.job]
-            states[log.IN_SERVICE + 3 * server.rank, entry] += not station.broken
-            states[log.SEGMENTS + 3 * server.rank, entry] += job.segments - job.segment
-        if station.logs_spells:
-            holder = log.NOBODY if server.rank == NONE else s.jobs[server.job].serial
-            states[len(states) - len(s.servers) + place, entry] = holder
+        states[log.IN_SERVICE + 3 * rank, entry] = line.serving
+        states[log.SEGMENTS + 3 * rank, entry] = line.segments + line.serving_segments
+        switching += line.turning
+    states[log.SWITCHING, entry] = switching
     station.states += 1
 
 
 @inlined
 def record_more_state(s: State, until: float) -> None:
     """Add to the last entry what only the general loop knows."""
-    station, states, count = s.station[0], s.states, len(s.classes)
+    station, server, states, count = s.station[0], s.servers[0], s.states, len(s.classes)
     entry, first = np.uint32(station.states - 1), log.NUMBER + 3 * count
+    if _serves_alone(s):
+        job = s.jobs[server.job]
+        states[log.IN_SERVICE + 3 * server.rank, entry] += not station.broken
+        states[log.SEGMENTS + 3 * server.rank, entry] += job.segments - job.segment
+    for place in range(len(s.servers) if station.logs_spells else 0):
+        holder = (
+            log.NOBODY if s.servers[place].rank == NONE else s.jobs[s.servers[place].job].serial
+        )
+        states[len(states) - len(s.servers) + place, entry] = holder
     if station.shares:
         for rank in range(count):
             line = s.classes[rank]
@@ -89,22 +90,27 @@ def record_more_state(s: State, until: float) -> None:
     queue = station.present
     for rank in range(count):
         line = s.classes[rank]
-        work += line.work
+        work += line.work + line.serving_work
         serving += states[log.IN_SERVICE + 3 * rank, entry]
-        states[first + log.QUEUE + rank, entry] = line.number - line.sharing * line.holding
-        queue -= line.sharing * line.holding
-    for place in range(len(s.servers)):
-        server = s.servers[place]
-        if server.rank != NONE:
-            work += server.due - max(station.now, station.repaired_at) + later_work(s, server.job)
-            states[first + log.QUEUE + server.rank, entry] -= 1
-            queue -= 1
+        served = line.serving + line.sharing * line.holding
+        states[first + log.QUEUE + rank, entry] = line.number - served
+        queue -= served
+    if _serves_alone(s):
+        work += server.due - max(station.now, station.repaired_at) + later_work(s, server.job)
+        states[first + log.QUEUE + server.rank, entry] -= 1
+        queue -= 1
     # In slotted time the work is that at the start of each slot.
     states[first + log.WORK, entry] = work - serving * (until - station.now - station.slotted) / 2
     states[first + log.IN_SETUP, entry] = station.availability == IN_SETUP
     states[first + log.BROKEN, entry] = station.broken
     states[first + log.TOTAL_NUMBER, entry] = station.present
     states[first + log.TOTAL_QUEUE, entry] = queue
+
+
+@inlined
+def _serves_alone(s: State) -> bool:
+    """Whether the only server has a job. The jobs of several are counted in their classes."""
+    return bool(not s.station[0].pooled and s.servers[0].rank != NONE)
 
 
 @inlined
@@ -116,18 +122,17 @@ def record_arrival(s: State, rank: int) -> None:
     # Products with 0 or 1 stand in for branches, which no processor could predict.
     for other in range(len(s.classes)):
         line = s.classes[other]
-        higher += line.work * (other < rank)
-        total += line.work
+        work = line.work + line.serving_work
+        higher += work * (other < rank)
+        total += work
         future_work += line.relative_value - line.load * (min(line.next_arrival, log.NEVER) - now)
-    for place in range(len(s.servers)):
-        server = s.servers[place]
-        work = (min(server.due, log.NEVER) - now + later_work(s, server.job)) * (
-            server.rank != NONE
-        )
+    if len(s.servers) and not station.pooled:
+        server = s.servers[0]
+        work = (min(server.due, log.NEVER) - now + later_work(s, server.job)) * _serves_alone(s)
         higher += work * (server.rank < rank)
         own += work * (server.rank == rank)
         total += work
-    own += s.classes[rank].work
+    own += s.classes[rank].work + s.classes[rank].serving_work
     arrivals[log.RANK, entry] = rank
     arrivals[log.HIGHER_WORK, entry] = higher
     arrivals[log.OWN_WORK, entry] = own

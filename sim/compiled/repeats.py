@@ -52,7 +52,7 @@ class RepeatedEngine(CompiledEngine):
         station, self._feed = self._station[0], runs.feed
         station["batch_end"] = station["overrun"] = np.inf
         parts = self._station, self._classes, self._servers, self._jobs, self._view
-        live = tuple(part.reshape(-1).view(np.uint8) for part in parts)
+        live = tuple(part.reshape(-1).view(np.uint8) for part in (*parts, self._ends, self._idle))
         boundaries = np.empty((len(runs.windows) + 1, 4), np.int64)
         kept = tuple(part.copy() for part in live)
         self._advance = partial(_repeat, self._plan, live, kept, tuple(runs[1:]), boundaries)

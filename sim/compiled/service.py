@@ -4,9 +4,9 @@ import numpy as np
 
 from ..inputs.streams import Purpose
 from ..inputs.variates import UNUSED
-from ..jit import inlined
 from ..measurement.log import NEVER, SERVED
 from .arrivals import retime_sources
+from .inlining import inlined
 from .lines import join, leave, lottery_of
 from .recorder import record_exit
 from .state import FRESH_DRAW, NONE, RANDOM, RESUME, VACATION, Index, Records, State
@@ -90,8 +90,8 @@ def repeats_by_stage(s: State, job: Records) -> bool:
 @inlined
 def start_over(s: State, index: int, service_mode: int) -> None:
     """Put a job at the beginning of one of its two services."""
-    job, segments = s.jobs[index], 0
-    for segment in range(s.durations.shape[2]):
+    job, segments = s.jobs[index], 1
+    for segment in range(1, s.durations.shape[2]):
         segments += s.durations[index, service_mode, segment] != UNUSED
     job.service_mode, job.segment, job.segments, job.attained = service_mode, 0, segments, 0.0
     job.remaining = s.durations[index, service_mode, 0]
@@ -99,7 +99,5 @@ def start_over(s: State, index: int, service_mode: int) -> None:
 
 @inlined
 def next_end(s: State) -> float:
-    time: float = s.servers[0].due
-    for place in range(1, len(s.servers)):
-        time = min(time, s.servers[place].due)
+    time: float = s.ends[1] if s.station[0].pooled else s.servers[0].due
     return time

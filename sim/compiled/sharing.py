@@ -8,9 +8,9 @@ root of each keeps the group's size, its attained service, and the root `below` 
 
 import numpy as np
 
-from ..jit import inlined
 from ..measurement.log import SERVED
 from . import heap
+from .inlining import inlined
 from .lines import leave
 from .service import depart, preempt
 from .state import FB, NONE, ON, PS, State, as_index
@@ -42,7 +42,7 @@ def finish_shares(s: State) -> bool:
             if line.below and below.attained == level:
                 line.group_size += below.group_size
                 root, line.below = as_index(line.below), below.below
-                line.group = heap.meld(s.jobs, as_index(line.group), root)
+                line.group = heap.meld(s.jobs, line.group, root, heap.LEAST)
     return True
 
 
@@ -126,7 +126,7 @@ def _begin_first(s: State, rank: int) -> None:
     # What the class goes through from now on is added when the job ends.
     job.start, job.waited = station.now, station.now - job.arrival - line.paused
     job.interruptions, job.key = line.interruptions, line.virtual + job.size
-    line.group = heap.insert(s.jobs, line.group, index)
+    line.group = heap.insert(s.jobs, line.group, index, heap.LEAST)
     line.group_size += 1
     line.sharing += 1
     line.work += job.size
@@ -137,7 +137,7 @@ def _end_first(s: State, rank: int) -> None:
     line = s.classes[rank]
     index = as_index(line.group)
     job = s.jobs[index]
-    line.group = heap.remove(s.jobs, index, index)
+    line.group = heap.remove(s.jobs, index, index, heap.LEAST)
     line.group_size -= 1
     line.sharing -= 1
     job.waited += line.paused

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from ...model.description import Array
 
-Index = Any  # an integer, unsigned where that is quicker
-as_index: Any = np.int64  # one type, so that a helper is compiled once
+Index = Any  # an integer of any type
+as_index: Any = np.int64  # Numba would take a mix of signed and unsigned as a float
 Records = Any  # a structured array, whose fields Numba reads as attributes
 
 FCFS, NON_PREEMPTIVE, PREEMPTIVE, BY_STAGE, BY_TIME, PHASE_LEVEL, THRESHOLD, CUSTOM = range(8)
@@ -40,7 +40,7 @@ REGULAR, VACATION = range(2)  # a job's two service modes
 
 
 def _record(floats: str, integers: str = "", indices: str = "") -> np.dtype[np.void]:
-    """Indices are unsigned, which spares Numba its test for counting from the end."""
+    """Indices are short, so that more records fit in the cache."""
     groups = ((floats, "f8"), (integers, "i8"), (indices, "u4"))
     return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
 
@@ -53,24 +53,24 @@ STATION = _record(
     " exits states innovations boundaries logs_spells next_uniform uniform_state"
     " logs_extended slotted instants capacity one_line shares has_levels has_retrials may_preempt"
     " switches_off availability single_vacation n_policy has_setup has_breakdown fails_idle broken"
-    " gated visit_limit visited visiting allowance",
+    " pooled compares_heads polls gated visit_limit visited visiting allowance",
     "free current",
 )
 # `parameter` is the class's weight, priority rate or deadline.
 CLASS = _record(
     "next_arrival work load relative_value parameter lottery source_rate hazard pace"
-    " virtual speed paused",
+    " virtual speed paused serving_work",
     "number waiting segments arrived capacity impatient turning staged order sources balks retrial"
-    " sharing group_size holding interruptions",
-    "cursor end group below",
+    " sharing group_size holding interruptions keyed serving serving_segments",
+    "cursor end group below yielding",
 )
-SERVER = _record("due since last_break", "rank set_up switching", "job")
+SERVER = _record("due since last_break", "rank set_up", "job switching may_yield")
 # Job number `rank` closes a class's line, and job `classes + rank` the ring of those who wait
-# outside it, in an orbit or behind a gate. See `lines`.
+# outside it, in an orbit or behind a gate. See `lines`. The fields that are read most lie together.
 JOB = _record(
-    "arrival start remaining attained deadline key lot size waited queued_at",
-    "serial interruptions",
-    "before after child rank preemptions segment segments service_mode heap_place outside"
+    "deadline lot interruptions size waited queued_at attained remaining start arrival key",
+    "serial",
+    "before after child rank segment segments service_mode preemptions place heap_place outside"
     " found found_in_all group_size below",
 )
 
@@ -82,6 +82,8 @@ class State(NamedTuple):
     jobs: Records
     durations: Array  # [job, service_mode, segment]
     heap: NDArray[np.uint32]  # the impatient jobs that wait, earliest deadline first
+    ends: Array  # this and `idle` are for several servers: see `pool`
+    idle: NDArray[np.int64]
     feed: Array  # the customers to come; each class has a range of columns
     draws: Array  # [purpose, rank, segment, draw]
     cursors: NDArray[np.int64]  # [purpose, rank]

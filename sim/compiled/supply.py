@@ -1,7 +1,7 @@
 """Takes the draws that are made when the need arises."""
 
 from ..inputs.variates import UNUSED
-from ..jit import inlined
+from .inlining import inlined
 from .recorder import record_draw
 from .state import State
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..jit import inlined
+from .heap import precedes
+from .inlining import inlined
 from .state import Records, State, as_index
 
 
@@ -36,7 +37,7 @@ def next_deadline(s: State) -> float:
 
 @inlined
 def _sooner(one: Records, other: Records) -> bool:
-    return bool((one.deadline, one.serial) < (other.deadline, other.serial))
+    return precedes(one.deadline, one.serial, other.deadline, other.serial)
 
 
 @inlined

@@ -6,7 +6,7 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from ..jit import inlined
+from .inlining import inlined
 from .state import State
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ...model import distributions as laws
 from ...model.description import Array
 from ..jit import kernel
+from .bits import one_minus_uniform
 
 Sampler = Callable[[int], Array]
 Source = Callable[[], np.random.Generator]
@@ -106,8 +107,8 @@ def replay(values: Array, afterwards: float) -> Sampler:
 
 def _exponential(rng: np.random.Generator, shape: int | tuple[int, int], mean: float = 1) -> Array:
     """By inversion, in place: vectorised logarithms are twice as quick as NumPy's own sampler."""
-    draws = rng.random(shape)
-    np.log(np.subtract(1, draws, out=draws), out=draws)
+    draws = one_minus_uniform(rng, shape)
+    np.log(draws, out=draws)
     draws *= -mean
     return draws
 

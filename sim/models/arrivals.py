@@ -33,8 +33,9 @@ class Source:
         station, now = self._station, self._station.env.now
         pieces, (patience, balking, lot), future = next(self._customers)
         serial = station.recorder.arrival(station, self._rank, future, patience, balking)
-        job = Job(self._rank, serial, now, pieces, pieces[0], lot=lot, queued_at=now)
-        job.size = job.remaining + job.later_work
+        job = Job(self._rank, serial, now, pieces, pieces[0])
+        job.size = pieces[0] + job.later_work if len(pieces) > 1 else pieces[0]
+        job.lot, job.queued_at = lot, now
         return job, patience, balking
 
 

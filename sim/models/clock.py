@@ -86,4 +86,7 @@ class Clock(simpy.Environment):
                 self.assignment_due = False
                 self._assign()
             else:
-                return
+                break
+        # An event that was called off makes no instant: its rounding would be passed on, and grow.
+        while queue and not queue[0][3].callbacks and queue[0][1] >= END:
+            heappop(queue)

@@ -86,14 +86,17 @@ class SimPyEngine:
     def _advance(self, batch_ends: list[float], overrun: float) -> bool:
         """Run a chunk's worth of instants, and tell whether the run goes on."""
         station, recorder, env = self._station, self._recorder, self._station.env
+        none_to_come = [math.inf] * len(self.numbers)
         for _ in range(INSTANTS_PER_CHUNK):
-            occupied = any(self.numbers)
-            while recorder.arrivals >= batch_ends[-1] + overrun * occupied:
+            while recorder.arrivals >= batch_ends[-1]:
+                occupied = any(self.numbers)
+                if recorder.arrivals < batch_ends[-1] + overrun * occupied:
+                    break
                 recorder.end_batch(forced=occupied)
                 batch_ends.pop()
                 if not batch_ends:
                     return False
-            if min(recorder.next_arrivals) == math.inf and (
+            if recorder.next_arrivals == none_to_come and (
                 env.peek() == math.inf or self._is_stuck()
             ):
                 return False

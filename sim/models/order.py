@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from heapq import heappop
 
 from ...model.disciplines import PREEMPTIVE_ORDERS
 from ..measurement.log import NEVER
@@ -25,6 +26,8 @@ class Order:
     def arrive(self, job: Job) -> None:
         """Take in a job that arrives, or tries again."""
         match self._orders[job.rank]:
+            case "fcfs":
+                pass
             case "lcfs" | "lcfs-preemptive":
                 job.key = -self._station.env.now
             case "sjf" | "psjf" | "srpt":
@@ -88,32 +91,41 @@ class Order:
         if self._orders[rank] not in PREEMPTIVE_ORDERS or not (self._one_line or rank == job.rank):
             return False
         first = self._station.lines[rank][0]
-        return (first.key, first.serial) < self.standing(job, server)[1:]
+        return (first.key, first.serial) < self.standing(server)[1:]
 
-    def standing(self, job: Job, server: Server) -> tuple[int, float, int]:
+    def standing(self, server: Server) -> tuple[int, float, int]:
         """Of the jobs that yield, the last goes: by class, by a key that preempts, by arrival."""
+        job = server.job
+        assert job is not None
         order = self._orders[job.rank]
         key = job.key if order in PREEMPTIVE_ORDERS else 0.0
         if order == "srpt":
             key = self._size_key(server.due - self._station.env.now + job.later_work)
         return 0 if self._one_line else job.rank, key, job.serial
 
-    def server_for(
-        self, rank: int, preempts: Callable[[int, Job, Server], bool], switches: bool
+    def idle_server(self, rank: int, switches: bool) -> Server | None:
+        """The first idle one; if possible, one that needs no switchover."""
+        servers, vacated = self._station.servers, self._station.vacated
+        if switches:
+            idle = [server for server in servers if server.idle]
+            return min(idle, key=lambda s: (s.set_up != rank, s.set_up is not None), default=None)
+        while vacated:
+            server = servers[vacated[0]]
+            if server.job is None:
+                return server
+            server.vacated = False
+            heappop(vacated)
+        return None
+
+    def yielding_server(
+        self, rank: int, preempts: Callable[[int, Job, Server], bool]
     ) -> Server | None:
-        """An idle server, if possible one that needs no switchover; or else one that is yielded."""
-        idle, yielding = [], {}
+        last = None
         for server in self._station.servers:
-            if job := server.job:
-                if preempts(rank, job, server):
-                    yielding[self.standing(job, server)] = server
-            elif not server.switching:
-                if server.set_up == rank or not switches:
-                    return server
-                idle.append(server)
-        if idle:
-            return min(idle, key=lambda server: server.set_up is not None)
-        return yielding[max(yielding)] if yielding else None
+            yields = server.job and preempts(rank, server.job, server)
+            if yields and (last is None or self.standing(server) > self.standing(last)):
+                last = server
+        return last
 
     def _draw_lot(self, job: Job) -> None:
         if self._orders[job.rank] == "random":

@@ -1,6 +1,7 @@
 """Service: the processes of the servers, which the station's other parts start and stop."""
 
 from collections.abc import Callable
+from heapq import heappush
 
 import simpy
 from simpy.events import ProcessGenerator
@@ -25,8 +26,7 @@ class Service(StationState):
         self.env.at(server.due, END, server.piece_done)
 
     def take_off(self, server: Server) -> Job:
-        job, server.job, server.piece_done = server.job, None, self.env.event()
-        assert job is not None
+        job = self._vacate(server)
         self._working[server].interrupt()
         job.remaining = server.due - self.env.now
         job.attained += self.env.now - server.since
@@ -50,14 +50,21 @@ class Service(StationState):
         self.recorder.exit(self, job, outcome)
         self.reconsider()
 
+    def _vacate(self, server: Server) -> Job:
+        job, server.job, server.piece_done = server.job, None, simpy.Event(self.env)
+        assert job is not None
+        if not server.vacated:
+            server.vacated = True
+            heappush(self.vacated, server.place)
+        return job
+
     def _serve(self, server: Server) -> ProcessGenerator:
         while True:
             try:
                 yield server.piece_done
             except simpy.Interrupt:
                 continue
-            job, server.job, server.piece_done = server.job, None, self.env.event()
-            assert job is not None
+            job = self._vacate(server)
             if job.piece + 1 == len(job.pieces):
                 self.depart(job, SERVED)
                 continue

@@ -1,11 +1,12 @@
 """The SimPy model of a station, which joins its parts and hands out its servers."""
 
-from itertools import compress, count
+from itertools import compress
 from typing import Any
 
 from ...model.distributions import Stages
 from ...model.errors import UserCodeError
 from ..inputs.streams import Purpose
+from ..measurement.log import NEVER
 from .admission import Admission
 from .arrivals import source_of
 from .availability import Availability, Breakdowns
@@ -42,9 +43,12 @@ class Station(Service):
     def __init__(self, supply: Supply, recorder: Recorder) -> None:
         super().__init__(supply, recorder, Clock(self._settle))
         self.discipline: Any = self.scenario.discipline
+        self._ranks = range(len(self.lines))
         self._mode = self.scenario.interrupted
         self._order = order = Order(self)
         self._availability, admission = Availability(self, order), Admission(self, order)
+        self._switches = self._availability.switches
+        self._may_preempt = type(self).preempts is not Station.preempts
         self._sharing = Sharing(self) if self.scenario.shares_servers else None
         breakdown = self.scenario.server.breakdown
         self._breakdowns = breakdown and Breakdowns(self, always=breakdown.when == "always")
@@ -94,16 +98,18 @@ class Station(Service):
                     f"the model {type(self).__name__} chose class {rank!r} at time"
                     f" {self.env.now:.6g}, but only {ready} had a job ready"
                 )
-            server = self._order.server_for(rank, self.preempts, self._availability.switches)
+            server = self._order.idle_server(rank, self._switches)
+            if not server and self._may_preempt:
+                server = self._order.yielding_server(rank, self.preempts)
             if not server:
                 return
             if job := server.job:
                 self.preempt(server)
-                if job.rank == rank and (line := self.lines[rank])[0] is job:
+                if (line := self.lines[rank])[0] is job:
                     line[0], line[1] = line[1], line[0]
             drawn = self.lines[rank][0].key
             self.turn_to(server, rank)
-            if self._availability.switches:
+            if self._switches:
                 self._order.renew_lots(drawn, self.uniform)
 
     def may_serve(self, rank: int) -> bool:
@@ -111,12 +117,12 @@ class Station(Service):
 
     def turn_to(self, server: Server, rank: int) -> None:
         """Start the first job of a class, or the switchover that must come before it."""
-        if self._availability.switches and server.set_up not in (None, rank):
+        if self._switches and server.set_up not in (None, rank):
             self._availability.switch_over(server, rank)
             return
         server.set_up, job = rank, self._order.take_first(rank)
         job.waited += self.env.now - job.queued_at
-        if not job.started:
+        if job.start == NEVER:
             job.start = self.env.now
             if self.on_vacation:
                 job.regular_pieces = job.pieces
@@ -162,7 +168,7 @@ class Station(Service):
             self._breakdowns.update()
 
     def _ready_classes(self) -> list[int]:
-        ready = list(compress(count(), self.lines))
+        ready = list(compress(self._ranks, self.lines))
         if self.on_vacation:
             ready = list(filter(self.may_serve, ready))
-        return unclaimed(self, ready) if self._availability.switches else ready
+        return unclaimed(self, ready) if self._switches else ready
