@@ -162,4 +162,4 @@ def label(value: Any) -> Any:
 
 def describe(setting: Setting) -> str:
     """A setting on one line, as in "load = 0.8, discipline = fcfs"."""
-    return ", ".join(f"{key} = {label(value)}" for key, value in setting.items())
+    return ", ".join(f"{key} = {label(value)}" for key, value in setting.items() if value != "")

@@ -2,6 +2,7 @@
 
 import glob
 from collections.abc import Mapping
+from itertools import count
 from os import PathLike
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
@@ -18,17 +19,11 @@ CampaignLike = Mapping[str, Any] | FilePath
 Fraction = Annotated[Number, Field(gt=0, lt=1)]
 
 
-class CampaignFile(Description):
-    """The keys of a campaign file. In Python, `scenario` may also hold scenarios themselves."""
+class Part(Description):
+    """Base scenarios and their grid. In Python, `scenario` may also hold scenarios themselves."""
 
-    name: str | None = None
     scenario: Annotated[Listed[Any], Field(min_length=1)]
     metrics: Listed[str] = ()
-    tolerance: Fraction = 0.01
-    absolute_tolerance: Fraction | None = None
-    confidence: Fraction = 0.95
-    max_customers: Count | None = None
-    seed: Whole | None = None
     samples: Count | None = None
     grid: dict[str, Any] = Field(default_factory=dict)
 
@@ -36,6 +31,21 @@ class CampaignFile(Description):
     @classmethod
     def _one_or_more(cls, given: Any) -> Any:
         return given if isinstance(given, list | tuple) else [given]
+
+
+class CampaignFile(Part):
+    """The keys of a campaign file: its first part, any further ones, and the options of all."""
+
+    name: str | None = None
+    tolerance: Fraction = 0.01
+    absolute_tolerance: Fraction | None = None
+    confidence: Fraction = 0.95
+    max_customers: Count | None = None
+    seed: Whole | None = None
+    also: Listed[Part] = ()
+
+
+Parts = list[tuple[Part, dict[str, Scenario]]]  # each with its bases, by their names in the table
 
 
 def read_campaign(source: CampaignLike) -> tuple[CampaignFile, Path]:
@@ -52,18 +62,22 @@ def read_campaign(source: CampaignLike) -> tuple[CampaignFile, Path]:
         return CampaignFile.model_validate(data), origin
 
 
-def base_scenarios(file: CampaignFile, origin: Path) -> dict[str, Scenario]:
-    """By the name under which each stands in the table."""
-    bases: dict[str, Scenario] = {}
-    for number, given in enumerate(file.scenario, 1):
-        if isinstance(given, str | PathLike):
-            bases |= {name: load(origin.parent / name) for name in _matches(given, origin)}
-        elif isinstance(given, Scenario | Mapping):
-            base = given if isinstance(given, Scenario) else from_dict(given, origin)
-            bases[base.name if base.name and base.name not in bases else f"#{number}"] = base
-        else:
-            raise InputError(f"{origin}: scenario: must be a file's name, not {given!r:.40}")
-    return bases
+def read_parts(file: CampaignFile, origin: Path) -> Parts:
+    parts: Parts = []
+    numbers, taken = count(1), set[str]()
+    for part in (file, *file.also):
+        bases: dict[str, Scenario] = {}
+        for given, number in zip(part.scenario, numbers, strict=False):
+            if isinstance(given, str | PathLike):
+                bases |= {name: load(origin.parent / name) for name in _matches(given, origin)}
+            elif isinstance(given, Scenario | Mapping):
+                base = given if isinstance(given, Scenario) else from_dict(given, origin)
+                bases[base.name if base.name and base.name not in taken else f"#{number}"] = base
+            else:
+                raise InputError(f"{origin}: scenario: must be a file's name, not {given!r:.40}")
+            taken.update(bases)
+        parts.append((part, bases))
+    return parts
 
 
 def _matches(given: FilePath, origin: Path) -> list[str]:

@@ -1,7 +1,7 @@
 """From a campaign file to its tasks. Everything is checked here, before anything runs."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
@@ -16,7 +16,7 @@ from ...validation.formulas import Formula, formula_in
 from ..grid import MAX_CELLS, describe, expand, label
 from ..settings import Setting, apply
 from .cells import Task
-from .files import CampaignFile
+from .files import CampaignFile, Part, Parts
 from .fingerprints import as_json, cell_key, seed_for, users_code
 
 SHARED_OPTIONS = ("tolerance", "absolute_tolerance", "confidence", "max_customers")
@@ -35,7 +35,7 @@ class Entry:
 def plan(
     file: CampaignFile,
     origin: Path,
-    bases: Mapping[str, Scenario],
+    parts: Parts,
     seed: int,
     *,
     solver: str | Formula | None,
@@ -49,27 +49,25 @@ def plan(
         raise InputError(f"unknown solver {solver!r}; {hint}")
     require_known_engine(engine)
     try:
-        settings = expand(file.grid, samples=file.samples, seed=seed)
+        grids = [expand(part.grid, samples=part.samples, seed=seed) for part, _ in parts]
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
-    if (size := len(bases) * len(settings)) > MAX_CELLS:
+    sizes = [len(bases) for _, bases in parts]
+    if (size := sum(n * len(grid) for n, grid in zip(sizes, grids, strict=True))) > MAX_CELLS:
         raise InputError(f"{origin}: has {size:,} cells; the limit is {MAX_CELLS:,}")
     options = {key: getattr(file, key) for key in SHARED_OPTIONS}
+    blank = {key: "" for grid in grids for key in grid[0]}  # for the keys of other parts
     entries = []
-    for name, base in bases.items():
-        named = {"scenario": name} if len(bases) > 1 else {}
-        template = Task("", with_policy(base, policy), (), solver, engine, seed, **options)
-        planner = _Planner(template, tuple(file.metrics), origin)
-        usual = tuple(file.metrics) or _metrics(base)
-        for setting in settings:
-            shown = named | {key: label(value) for key, value in setting.items()}
-            try:
-                task = planner.task(setting)
-                entries.append(Entry(shown, _metrics(task.scenario), task))
-            except InputError as error:
-                entries.append(Entry(shown, usual, fault=error.within(origin)))
-    if fault := next(_faults(file, entries), None):
-        raise InputError(f"{origin}: {fault}")
+    for (part, bases), settings in zip(parts, grids, strict=True):
+        own = []
+        for name, base in bases.items():
+            named = {"scenario": name} if sum(sizes) > 1 else {}
+            template = Task("", with_policy(base, policy), (), solver, engine, seed, **options)
+            planner = _Planner(template, tuple(part.metrics), origin)
+            own += [planner.entry(setting, named | blank) for setting in settings]
+        if fault := next(_faults(part, own), None):
+            raise InputError(f"{origin}: {fault}")
+        entries += own
     if left_out := [entry for entry in entries if entry.fault]:
         message = (
             f"impossible cells are left out, {len(left_out):,} in all; {_fault_at(left_out[0])}"
@@ -88,7 +86,16 @@ class _Planner:
         self._code = users_code(template.solver)
         self._policies: dict[int, str] = {}  # in Python, a grid may vary the policy too
 
-    def task(self, setting: Setting) -> Task:
+    def entry(self, setting: Setting, columns: Setting) -> Entry:
+        shown = columns | {key: label(value) for key, value in setting.items()}
+        try:
+            task = self._task(setting)
+        except InputError as error:
+            usual = self._metrics or _metrics(self._template.scenario)
+            return Entry(shown, usual, fault=error.within(self._origin))
+        return Entry(shown, _metrics(task.scenario), task)
+
+    def _task(self, setting: Setting) -> Task:
         scenario = apply(self._base, setting, self._origin)
         if scenario.is_finite:
             raise InputError("a trace or a [run] is finite, with no steady state to validate")
@@ -123,7 +130,7 @@ def _misfit(metric: str, scenario: Scenario) -> str | None:
     return None
 
 
-def _faults(file: CampaignFile, entries: list[Entry]) -> Iterator[str]:
+def _faults(part: Part, entries: list[Entry]) -> Iterator[str]:
     """A value or a metric that works in no cell is a mistake. A combination may just not exist."""
     tasks = [entry.task for entry in entries if entry.task]
     working = {repr(item) for entry in entries if entry.task for item in entry.setting.items()}
@@ -131,7 +138,7 @@ def _faults(file: CampaignFile, entries: list[Entry]) -> Iterator[str]:
         if not tasks or not working.issuperset(map(repr, entry.setting.items())):
             yield _fault_at(entry)
     measured = {name for task in tasks for name in task.metrics}
-    for name in file.metrics:
+    for name in part.metrics:
         if name not in measured:
             yield f"metrics: {_misfit(name, tasks[0].scenario)}"
 

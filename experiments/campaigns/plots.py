@@ -262,4 +262,4 @@ def _without(key: str, cell: Cell) -> dict[str, Any]:
 
 
 def _prefix(cell: Cell) -> str:
-    return "".join(f"{value} · " for value in cell.setting.values())
+    return "".join(f"{value} · " for value in cell.setting.values() if value != "")

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +12,7 @@ from ...model.description import Description
 from ...model.files.writing import as_toml, inline_toml
 from ...validation.report.commands import LONGEST_LIST, fits_a_page, repeating
 from ...validation.report.listing import Listing, listing_of
-from .files import CampaignFile
+from .files import Part, Parts
 
 MOST_BASES = 40
 FILE_NAME = "campaign.toml"
@@ -33,36 +34,35 @@ class Recipe:
 
 
 def recipe_of(
-    keys: CampaignFile,
-    bases: Mapping[str, Scenario],
-    options: Mapping[str, Any],
-    *,
-    solver: str | None,
-    policy: str | None,
+    parts: Parts, options: Mapping[str, Any], *, solver: str | None, policy: str | None
 ) -> Recipe:
+    bases = {name: base for _, own in parts for name, base in own.items()}
     listings = {name: listing_of(base, policy) for name, base in list(bases.items())[:MOST_BASES]}
-    file = _one_file(keys, list(bases.values()))
+    file = None
+    if len(bases) <= MOST_BASES and all(fits_a_page(b) and not b.policy for b in bases.values()):
+        with suppress(TypeError, ValueError):
+            first, *others = (_as_toml(part, own.values()) for part, own in parts)
+            file = (first + "".join(_within("also", text) for text in others)).strip()
     command = file and repeating("campaign", FILE_NAME, {**options, "out": "repeated"})
     return Recipe(listings, solver, policy, file, command)
 
 
-def _one_file(keys: CampaignFile, bases: list[Scenario]) -> str | None:
+def _as_toml(part: Part, bases: Iterable[Scenario]) -> str:
+    """Raises TypeError or ValueError for a grid that cannot stand on a page by itself."""
     import tomlkit
 
-    if len(bases) > MOST_BASES or any(base.policy or not fits_a_page(base) for base in bases):
-        return None
-    try:
-        grid = json.dumps(keys.grid, default=_plain)
-        # A data file that the grid names is not on the page.
-        if grid.count(",") > LONGEST_LIST or re.search(r'[".]file":', grid):
-            return None
-        table = {key: inline_toml(values) for key, values in json.loads(grid).items()}
-        shared = {key: value for key, value in keys if value and key not in ("scenario", "grid")}
-        head = tomlkit.dumps(shared | ({"grid": table} if table else {}))
-    except (TypeError, ValueError):  # a function, or a value that TOML lacks
-        return None
-    nested = (re.sub(r"(?m)^\[\[?", r"\g<0>scenario.", as_toml(base)) for base in bases)
-    return "\n[[scenario]]\n".join([head, *nested]).strip()
+    grid = json.dumps(part.grid, default=_plain)
+    if grid.count(",") > LONGEST_LIST or re.search(r'[".]file":', grid):
+        raise ValueError("it is too long, or names a data file")
+    keys = {key: value for key, value in part if value and key not in ("scenario", "grid", "also")}
+    if part.grid:
+        keys["grid"] = {key: inline_toml(values) for key, values in json.loads(grid).items()}
+    return tomlkit.dumps(keys) + "".join(_within("scenario", as_toml(base)) for base in bases)
+
+
+def _within(key: str, toml: str) -> str:
+    """A document as one more entry of a list of tables."""
+    return f"\n[[{key}]]\n" + re.sub(r"(?m)^\[\[?", rf"\g<0>{key}.", toml)
 
 
 def _plain(value: Any) -> Any:

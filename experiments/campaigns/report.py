@@ -93,7 +93,7 @@ def _headline(result: CampaignResult) -> str:
 def _table(result: CampaignResult, rows: list[Row], caption: str) -> Table:
     places: list[tuple[str, list[str]]]
     if len(result.keys) <= MOST_KEYS:
-        places = [(key, [str(c.setting.get(key, "-")) for c, _ in rows]) for key in result.keys]
+        places = [(key, [str(c.setting[key]) or "-" for c, _ in rows]) for key in result.keys]
     else:
         places = [("cell", [describe(cell.setting) for cell, _ in rows])]
     analytic = "yours" if result.recipe.solver else "exact"
@@ -118,10 +118,10 @@ def _notes(rows: list[Row]) -> list[Block]:
 def _grid(result: CampaignResult) -> list[Block]:
     rows = []
     for key in result.keys:
-        values = list(dict.fromkeys(str(cell.setting[key]) for cell in result.cells))
+        values = list(filter(None, dict.fromkeys(str(c.setting[key]) for c in result.cells)))
         more = [f"and {len(values) - MOST_ENTRIES:,} more"] if len(values) > MOST_ENTRIES else []
         rows.append([key, "; ".join(values[:MOST_ENTRIES] + more)])
-    caption = "The grid. A cell is a base scenario in which each of these keys has one value."
+    caption = "The grid. A cell is a base scenario with one value for each key of its grid."
     return [Table(caption, ["key", "values"], rows)] if rows else []
 
 

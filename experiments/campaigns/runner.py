@@ -17,7 +17,7 @@ from ...validation.formulas import Formula, formula_in, solver_or_command, yours
 from ...validation.report.commands import repeating
 from .answers import with_answers
 from .cluster import run_on_cluster
-from .files import CampaignLike, base_scenarios, read_campaign
+from .files import CampaignLike, read_campaign, read_parts
 from .local import run_locally
 from .manifest import Manifest, Place
 from .plan import Entry, plan
@@ -82,9 +82,9 @@ def campaign(
         raise InputError("give either a number of workers or a scheduler's address")
     workers = available_cores() if workers is None else whole_number("workers", workers)
     seed = _seed(keys.seed if seed is None else seed, folder)
-    bases = base_scenarios(keys, origin)
+    parts = read_parts(keys, origin)
     with solver_or_command(solver, solver_command, solver_timeout) as chosen:
-        entries = plan(keys, origin, bases, seed, solver=solver, policy=policy, engine=engine)
+        entries = plan(keys, origin, parts, seed, solver=solver, policy=policy, engine=engine)
         if isinstance(chosen, Command):
             entries = with_answers(entries, chosen)
     options = {
@@ -97,9 +97,7 @@ def campaign(
     }
     formula = formula_in(chosen)
     rule = name_of(function_from(policy)) if policy else None
-    recipe = recipe_of(
-        keys, bases, options, solver=yours(formula) if formula else None, policy=rule
-    )
+    recipe = recipe_of(parts, options, solver=yours(formula) if formula else None, policy=rule)
     source = None if isinstance(file, Mapping) else str(file)
     tasks = {entry.task.key: entry.task for entry in entries if entry.task}
     with open_store(folder) as store:

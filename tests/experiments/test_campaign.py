@@ -145,6 +145,18 @@ def test_impossible_combinations_and_metrics_are_left_out(tmp_path):
     ]
 
 
+def test_further_parts_have_grids_and_metrics_of_their_own(tmp_path):
+    other = queue("fcfs", customers("a", 3.0, 1.0))
+    part = {"scenario": other, "metrics": "a.wait.mean", "grid": {"server.count": [1, 2]}}
+    table = campaign(small(grid={"load": 2}, also=[part]), tmp_path)
+    assert table[["scenario", "load", "server.count", "metric"]].to_numpy().tolist() == [
+        ["#1", 2, "", LOW],
+        ["#2", "", 1, "a.wait.mean"],
+        ["#2", "", 2, "a.wait.mean"],
+    ]
+    assert [cell.scenario.load for cell in table.summary.cells] == [2, 3, 1.5]
+
+
 @pytest.mark.parametrize(
     ("keys", "options", "message"),
     [
@@ -159,6 +171,8 @@ def test_impossible_combinations_and_metrics_are_left_out(tmp_path):
         ({"grid": {"discipline.interrupted": ["resume", "repeat"]}}, {}, "'repeat' is not allowed"),
         ({"grid": {"discipline.kind": ["fcfs", "custom"]}}, {}, "give --policy"),
         ({"scenario": [W1] * 11, "grid": {"load": range(10_000)}}, {}, "110,000 cells"),
+        ({"also": [{"scenario": W1, "tolerance": 0.1}]}, {}, "also.*unknown key 'tolerance'"),
+        ({"also": [{"scenario": W1, "grid": {"load": -1}}]}, {}, "with load = -1: load: must"),
         ({}, {"solver": "mg2"}, "did you mean 'mg1'"),
         ({}, {"engine": "simpi"}, "did you mean 'simpy'"),
         ({}, {"workers": 0}, "workers must be"),

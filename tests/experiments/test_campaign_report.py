@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 
 from queuecheck import examples
+from queuecheck.analytic.solution import is_covered
 from queuecheck.experiments import CampaignResult, campaign
 from queuecheck.experiments.campaigns.cells import Cell
+from queuecheck.experiments.campaigns.files import read_campaign, read_parts
+from queuecheck.experiments.campaigns.plan import plan
 from queuecheck.experiments.campaigns.plots import plot_curves, plot_gaps, plot_spread, plot_tails
 from queuecheck.experiments.campaigns.report import write_report
 from queuecheck.experiments.grid import expand
@@ -188,6 +191,14 @@ def test_without_a_solver_the_simulation_is_still_drawn(tmp_path):
     assert len(page.texts["figure"]) == 1
     with pytest.raises(InputError, match="did you mean 'load'"):
         plot_curves(result, "lod")
+
+
+@pytest.mark.slow
+def test_under_a_tenth_of_the_shipped_campaign_has_no_solver():
+    file, origin = read_campaign(examples.FOLDER / "campaign-all.toml")
+    options = {"solver": None, "policy": None, "engine": "compiled"}
+    entries = plan(file, origin, read_parts(file, origin), 1, **options)
+    assert sum(not is_covered(entry.task.scenario) for entry in entries) < len(entries) / 10
 
 
 @pytest.mark.slow

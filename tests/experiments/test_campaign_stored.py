@@ -152,7 +152,9 @@ def repeated(folder):
 def test_the_reports_file_repeats_a_campaign_that_was_made_in_python(write, tmp_path):
     grid = {"load": np.array([0.3]), "classes.low.service": [Erlang(phases=2, mean=1)]}
     grid |= {"classes.high.service.mean": {"from": 0.5, "to": 1}}
-    table = campaign(small(grid=grid, samples=2, seed=None, confidence=0.9), "out", solver="mg1")
+    also = [{"scenario": [W1, W1.replace(name="b")], "grid": {"load": [0.2]}}]
+    keys = small(grid=grid, samples=2, seed=None, confidence=0.9, also=also)
+    table = campaign(keys, "out", solver="mg1")
     assert repeated(tmp_path / "out") == table.summary.rows()
 
 

@@ -12,7 +12,7 @@ import pytest
 
 from queuecheck.experiments import campaign
 from queuecheck.experiments.campaigns import shipping
-from queuecheck.experiments.campaigns.files import base_scenarios, read_campaign
+from queuecheck.experiments.campaigns.files import read_campaign, read_parts
 from queuecheck.experiments.campaigns.packing import pack
 from queuecheck.experiments.campaigns.plan import plan
 from queuecheck.model import Empirical, InputWarning, QueuecheckError
@@ -166,7 +166,7 @@ def test_a_library_outside_site_packages_is_not_the_users_code(write, tmp_path):
 def tasks_of(keys, solver=None):
     file, origin = read_campaign(keys)
     options = {"solver": solver, "policy": None, "engine": "compiled"}
-    return [each.task for each in plan(file, origin, base_scenarios(file, origin), 1, **options)]
+    return [each.task for each in plan(file, origin, read_parts(file, origin), 1, **options)]
 
 
 def test_data_and_code_are_shipped_once_for_all_cells(monkeypatch):
