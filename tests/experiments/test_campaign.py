@@ -172,7 +172,7 @@ def test_further_parts_have_grids_and_metrics_of_their_own(tmp_path):
         ({"grid": {"discipline.kind": ["fcfs", "custom"]}}, {}, "give --policy"),
         ({"scenario": [W1] * 11, "grid": {"load": range(10_000)}}, {}, "110,000 cells"),
         ({"also": [{"scenario": W1, "tolerance": 0.1}]}, {}, "also.*unknown key 'tolerance'"),
-        ({"also": [{"scenario": W1, "grid": {"load": -1}}]}, {}, "with load = -1: load: must"),
+        ({"also": [{"scenario": W1, "grid": {"load": -1}}]}, {}, "= #2, load = -1: load: must"),
         ({}, {"solver": "mg2"}, "did you mean 'mg1'"),
         ({}, {"engine": "simpi"}, "did you mean 'simpy'"),
         ({}, {"workers": 0}, "workers must be"),

@@ -11,6 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 from queuecheck.cli.app import app
+from queuecheck.examples import FOLDER
 from queuecheck.model import CustomerClass, InputError
 from queuecheck.model.kendall import kendall
 from queuecheck.model.user_code.functions import import_function
@@ -19,7 +20,7 @@ from queuecheck.validation.report import plot_gaps, plot_tails, single, tails
 from queuecheck.validation.report.listing import MOST_ENTRIES, listing_of
 from queuecheck.validation.report.page import require_writable
 from queuecheck.validation.report.single import write_report
-from support import W1, case, case_names, customers, fixed, queue, without_solver
+from support import FAULTS, W1, case, case_names, customers, fixed, queue, without_solver
 from support.pages import ODD_NAMES, Page
 from support.user_files import notebook
 
@@ -114,6 +115,7 @@ if __name__ == "__main__":
         print(json.dumps(formula(line)), flush=True)
 """
 UNSOLVED = queue("preemptive", customers("high", 0.3, fixed(1.0)), customers("low", 0.2, 1.0))
+SHORT_RUN = queue("fcfs", customers("a", 0.5, 1.0), run={"customers": 3})
 LONG = queue("fcfs", customers("a", 0.2, {"kind": "empirical", "values": [1, 2] * 1001}))
 
 
@@ -178,6 +180,28 @@ def test_each_verdict_has_its_basis_and_each_claim_its_form(tmp_path):
     assert {row["judged by"] for row in rows.values()} == {"exact value"}
     assert page.says("Hint for Wq: 1.429 matches")
     assert page.texts["dd"][page.texts["dt"].index("solver")] == "mg1"
+
+
+@pytest.mark.parametrize(
+    ("source", "claims", "found"),
+    [
+        (FAULTS / "replay-wrong-claim.toml", None, {"simulated": "3", "judged by": "replay"}),
+        (FOLDER / "audit.toml", {"urgent.wait.mean": 99}, {"judged by": "replay"}),
+        (SHORT_RUN, {"a.wait.mean": {"value": 9, "runs": 4}}, {"steady state": "1"}),
+    ],
+    ids=["replay", "log", "finite run"],
+)
+def test_a_finite_scenario_has_a_report_that_repeats_it(write, tmp_path, source, claims, found):
+    result = validate(source, claims=claims, max_customers=70_000, report="report.html", **QUICK)
+    page = Page("report.html")
+    assert found.items() <= dict(zip(*page.rows[:2], strict=True)).items()
+    assert page.texts["strong"] == ["disagree"]
+    assert ("95% of runs" in page.texts["dt"]) == (source is SHORT_RUN)
+    command, *files = page.texts["pre"]
+    for text in files:
+        write("scenario.toml", text)
+    again = CliRunner().invoke(app, [*shlex.split(command)[1:], "--workers", "1"])
+    assert again.stdout == f"{result!r}\n"
 
 
 @pytest.mark.parametrize("name", case_names())

@@ -15,7 +15,8 @@ _RELATIONS = {"value": "=", "at_least": ">=", "at_most": "<="}
 
 
 def fits_a_page(scenario: Scenario) -> bool:
-    return numbers_in(scenario) <= LONGEST_LIST
+    """Whether a file of it is short and whole. One that is printed would lack a log's rows."""
+    return scenario.log is None and numbers_in(scenario) <= LONGEST_LIST
 
 
 def repeating(command: str, file: str | None, options: Mapping[str, Any]) -> str:

@@ -15,6 +15,7 @@ from ...model import Scenario
 from ...model.display.figures import ALARM, NARROW, WIDTH, house_style, short
 from ...model.display.results import format_cell, format_interval, format_within
 from ...model.metrics import parse_metric
+from ...sim.results import columns_of_runs
 from ..bands import SEVERITY, Tolerance, Verdict
 from ..results import Finding
 from .page import Chart
@@ -99,9 +100,10 @@ def columns(findings: Sequence[Finding], analytic: str = "exact") -> dict[str, l
     table = {
         "claim": [format_cell(row.stated or row.claim) for row in findings],
         **values,
-        "simulated": [format_within(row.estimate, row.low, row.high) for row in findings],
+        "simulated": [_simulated(row) for row in findings],
         "interval": [format_interval(row.low, row.high, row.trusted) for row in findings],
         "deviation": [_deviation(row) for row in findings],
+        **columns_of_runs(findings),
         "judged by": [JUDGES.get(row.basis or "", row.basis) or "-" for row in findings],
         "verdict": [format_cell(row.verdict) for row in findings],
     }
@@ -111,6 +113,12 @@ def columns(findings: Sequence[Finding], analytic: str = "exact") -> dict[str, l
 def without_hint(found: Finding) -> str | None:
     """Its note, for a page that shows the hint apart."""
     return (found.note or "").removesuffix(f"hint: {found.hint}").removesuffix("; ") or None
+
+
+def _simulated(row: Finding) -> str:
+    if row.basis == "replay":  # which has no error, so every digit counts
+        return format_cell(row.estimate)
+    return format_within(row.estimate, row.low, row.high)
 
 
 def _deviation(row: Finding) -> str:

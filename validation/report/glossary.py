@@ -19,7 +19,10 @@ TERMS = {
     "not run": "The campaign was stopped before this cell, or is still running.",
     "judged by": "What the verdict rests on. An exact value is our solver's, to which the claim is"
     " compared directly; the simulation then only checks that value. The simulation judges by its"
-    " interval.",
+    " interval. A replay of recorded times has nothing random in it, and is exact.",
+    "95% of runs": "Where the results of single runs lie. A claim that comes from your own runs"
+    " is not held to a band: it agrees if such runs often give it, as its note explains.",
+    "steady state": "The exact value in the long run, for comparison. It is not judged.",
     "deviation": "How far the value lies from the simulated one, as a share of that.",
     "paper vs exact": "Whether the published value is the same as our exact one. It says nothing"
     " of the simulation.",

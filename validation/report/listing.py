@@ -1,6 +1,7 @@
 """A scenario in full, for people to read. It is taken from the fields, so no key can be missed."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 from ...model import Scenario
@@ -27,7 +28,9 @@ def listing_of(scenario: Scenario, policy: str | None = None) -> Listing:
             rows += _rows(key, value)
         elif key != "policy":
             rows.append([key, ", ".join(value) if key == "metrics" else _text(value)])
-    return [*rows, ["load", f"{scenario.load:.6g} (nominal, per server)"]]
+    if not scenario.is_replay:
+        rows.append(["load", f"{scenario.load:.6g} (nominal, per server)"])
+    return rows
 
 
 def scenario_table(listing: Listing, caption: str = "") -> Table:
@@ -60,6 +63,8 @@ def _rows(prefix: str, table: Any, but_for: str = "") -> list[list[str]]:
 
 
 def _text(value: Any) -> str:
+    if is_dataclass(value):
+        value = {each.name: getattr(value, each.name) for each in fields(value) if each.repr}
     if isinstance(value, Description | Mapping):
         keys = dict(_said(value))
         kind = keys.pop("kind", None)

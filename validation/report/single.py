@@ -21,7 +21,7 @@ from .listing import listing_of, scenario_table
 from .page import Block, Code, Page, Table
 from .tails import tail_plot
 
-JUDGES = {"exact": "the exact value", "simulation": "the simulation"}
+JUDGES = {"exact": "the exact value", "simulation": "the simulation", "replay": "the replay"}
 FILE_NAME = "scenario.toml"
 NO_BEARING = ("workers", "report", "progress")  # on the result
 
@@ -29,6 +29,7 @@ NO_BEARING = ("workers", "report", "progress")  # on the result
 def write_report(result: Validation, path: FilePath, arguments: Mapping[str, Any] = {}) -> None:
     """Write one HTML file. `arguments` are those that `validate` was given, by name."""
     scenario = result.scenario
+    steady = not scenario.is_finite  # a finite run has no tails, and bands of several kinds
     Page(
         kind="validation",
         title=_title(result),
@@ -37,6 +38,7 @@ def write_report(result: Validation, path: FilePath, arguments: Mapping[str, Any
         facts={
             "tolerance": f"±{100 * result.tolerance:g}%",
             "joint confidence": f"{100 * result.confidence:g}%",
+            **({"runs": f"{result.runs:,}"} if result.runs else {}),
             "customers": f"{result.customers:,}",
             "engine": result.engine,
             "your solver" if result.users_solver else "solver": result.solver or "none",
@@ -45,8 +47,8 @@ def write_report(result: Validation, path: FilePath, arguments: Mapping[str, Any
         sections={
             "Findings": [*_findings(result), " ".join(result.remarks)],
             "Scenario": [scenario_table(listing_of(scenario))],
-            "Gaps against their bands": gap_charts(_offsets(result)),
-            "Tail distributions": [_tails(result)],
+            "Gaps against their bands": gap_charts(_offsets(result)) if steady else [],
+            "Tail distributions": [_tails(result)] if steady else [],
             "How to rerun": _rerun(result, arguments),
         },
     ).write(path)
@@ -95,6 +97,10 @@ def _summary(result: Validation) -> list[str]:
     judge = " or ".join(judges) or JUDGES["simulation"]
     if result.same_path is False:
         headline = "The two simulation engines differ, so no estimate can be trusted."
+    elif not total:
+        headline = "There is no value to judge."
+    elif result.verdict == "agree" and (result.runs or 1) > 1:
+        headline = f"Every value fits the simulated runs ({total} {what} judged)."
     elif result.verdict == "agree":
         headline = f"Every value lies within its band of {judge} ({total} {what} judged)."
     elif result.verdict == "disagree":

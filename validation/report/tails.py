@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ...analytic import NoSolverError, SolverError
 from ...analytic.solution import solve_briefly
-from ...model import Scenario
+from ...model import InputError, Scenario
 from ...model.metrics import parse_metric
 from ...sim import Simulation, simulate
 from ..results import Validation
@@ -42,12 +42,14 @@ def plot_tails(result: Validation) -> Figure:
     Raises
     ------
     QueuecheckError
-        If that run fails.
+        If that run fails, or the scenario is a replay or a finite run.
     """
     return draw_panels(tail_plot(result).panels, columns=2)
 
 
 def tail_plot(result: Validation) -> Plot:
+    if result.scenario.is_finite:
+        raise InputError("the tails are those of a steady state, but the scenario is finite")
     points = _points(result)
     run = _simulate(result, [name for each in points.values() for name in each.values()])
     exact = _exact(result.scenario, points)
