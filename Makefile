@@ -29,6 +29,7 @@ calibrate: .venv/installed-dev
 	$(if $(PARTS),,$(BIN)/pytest -q -n 2 -m slow)
 	$(BIN)/python benchmarks/calibration.py $(PARTS)
 	$(if $(PARTS),,$(BIN)/python benchmarks/solver_errors.py --seed 10000 --cases 40)
+	$(if $(PARTS),,$(BIN)/python benchmarks/rare_events.py)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -72,7 +72,7 @@ AbsoluteTolerance = Annotated[
     flag(
         "A",
         "The least half-width of a pure number's band. Without it,"
-        " 0.0001 where the simulation judges, and no claim below that agrees.",
+        " 0.0001 where the simulation judges, and a claim below that needs importance sampling.",
     ),
 ]
 MaxCustomers = Annotated[

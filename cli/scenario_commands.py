@@ -89,6 +89,9 @@ def simulate(
     confidence: o.Confidence = 0.95,
     max_customers: o.MaxCustomers = None,
     plain: o.Plain = False,
+    rare: Annotated[
+        bool, typer.Option("--rare", help="Importance sampling for tiny probabilities, to ±10%.")
+    ] = False,
     engine: o.Engine = "compiled",
     seed: o.Seed = None,
     workers: o.Workers = None,

@@ -13,6 +13,7 @@ from ..model.user_code.functions import PolicyLike
 from .engines import BUDGETS, EngineName, usable_engine, with_policy
 from .finite.repetitions import Repetitions
 from .options import budget_of, chosen_seed, fraction, whole_number
+from .rare.simulation import RARE_PRECISION, simulate_rare
 from .results import Estimate, Simulation, estimate_from, run_range
 from .statistics.intervals import IntervalEstimate
 from .steady_state.run import FIRST_LOOK, OVERRUN, REPLICATIONS, Progress, Run
@@ -36,6 +37,7 @@ def simulate(
     confidence: float = 0.95,
     max_customers: int | None = None,
     plain: bool = False,
+    rare: bool = False,
     engine: EngineName = "compiled",
     seed: int | None = None,
     workers: int | None = None,
@@ -65,6 +67,9 @@ def simulate(
         Where a growing run stops. The default depends on the engine.
     plain
         Whether to leave out the control variates.
+    rare
+        Whether to use importance sampling, for very small probabilities of loss, long queues and
+        long waits. The `precision` is then 0.1 by default.
     engine
         "compiled" or "simpy". Both follow the same sample path.
     seed
@@ -94,7 +99,8 @@ def simulate(
     wanted = select_metrics(scenario, metrics)
     if customers is not None and precision is not None:
         raise InputError("give either customers or precision, not both")
-    precision = fraction("precision", DEFAULT_PRECISION if precision is None else precision)
+    usual = RARE_PRECISION if rare else DEFAULT_PRECISION
+    precision = fraction("precision", usual if precision is None else precision)
     alpha, seed = 1 - fraction("confidence", confidence), chosen_seed(seed)
     name = usable_engine(scenario, engine)
     length = None if customers is None else whole_number("customers", customers)
@@ -102,6 +108,18 @@ def simulate(
     part = without_unstable_classes(scenario, (metric.rank for metric in wanted))
     if length and not max_customers:
         budget = int(OVERRUN * length)
+    if rare:
+        return simulate_rare(
+            part,
+            wanted,
+            customers=length,
+            precision=precision,
+            confidence=confidence,
+            engine=name,
+            budget=budget,
+            seed=seed,
+            progress=progress,
+        )
 
     def shortfall(metric: Metric, estimated: IntervalEstimate) -> float:
         if length or estimated.least_length > budget:

@@ -25,6 +25,7 @@ ROOMS = {
     "compiled": {"inputs", "measurement"},
     "paths": {"statistics", "inputs", "measurement"},
     "steady_state": {"statistics", "inputs", "measurement"},
+    "rare": {"statistics", "inputs"},
     "finite": {
         "statistics",
         "inputs",

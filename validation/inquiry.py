@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..model import Claim, Scenario
 from ..model.metrics import Metric
+from ..sim.rare.run import RareRun
 from ..sim.simulation import AnyRun
 from .bands import Tolerance
 from .results import Finding
@@ -13,7 +14,10 @@ Values = Mapping[str, float | Claim]  # the user's, by source: "analytic" and "c
 
 
 class Inquiry(NamedTuple):
-    """`start` gives a run of a scenario. `cross_budget` is for checking our own exact values."""
+    """`start` gives a run of a scenario. `cross_budget` is for checking our own exact values.
+
+    `start_rare` gives a run by importance sampling, unless the engine has none.
+    """
 
     values: list[tuple[Metric, Values]]
     users_solver: bool
@@ -22,6 +26,7 @@ class Inquiry(NamedTuple):
     budget: int
     cross_budget: int
     start: Callable[[Scenario, Sequence[Metric]], AnyRun]
+    start_rare: Callable[[Scenario, Metric], RareRun] | None
 
 
 class Judgement(NamedTuple):

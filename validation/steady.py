@@ -9,6 +9,7 @@ from ..model.stability import left_out, without_unstable_classes
 from .bands import Band
 from .inquiry import Inquiry, Judgement, Values
 from .laws import general_laws
+from .rare import judge_rare
 from .rows import Row
 from .values import exact_values, require_stable_rule
 from .verdicts import SequentialTest
@@ -40,17 +41,19 @@ def judge_steady_state(scenario: Scenario, inquiry: Inquiry, solver: str | None)
             "There is no exact value or claim to judge. All that was checked is what must hold in"
             " any queue; that does not show that the rule is the one you meant."
         )
+    rows, rare, needs = judge_rare(rows, part, inquiry)
     with inquiry.start(part, [row.metric for row in rows + laws]) as run:
-        judged, budget = [row for row in rows + laws if row.bands], inquiry.budget
-        test = SequentialTest(run, (row.metric for row in judged), inquiry.confidence, budget)
+        judged = [row for row in rows + laws if row.bands and row.metric.name not in rare]
+        metrics, budget = [row.metric for row in judged], inquiry.budget
+        test = SequentialTest(run, metrics, inquiry.confidence, budget, others=len(rare))
         cross_checks = {row.cross_check: inquiry.cross_budget for row in judged if row.cross_check}
         # The first pass may contradict an exact value, which leaves its claims to the second.
         for _ in range(2):
             test.settle(cross_checks | dict.fromkeys(_open_bands(judged, test), budget))
-    findings, checks = (
-        {row.metric.name: row.finding(test) for row in each} for each in (rows, laws)
-    )
-    needed = max(filter(None, map(test.customers_needed, _open_bands(judged, test))), default=None)
+    findings = {row.metric.name: rare.get(row.metric.name) or row.finding(test) for row in rows}
+    checks = {row.metric.name: row.finding(test) for row in laws}
+    needs += map(test.customers_needed, _open_bands(judged, test))
+    needed = max(filter(None, needs), default=None)
     return Judgement(findings, checks, run, needed, solver_name, remarks + left_out(scenario, part))
 
 

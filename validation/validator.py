@@ -12,6 +12,7 @@ from ..sim.engines import BUDGETS, EngineName, runs_compiled, usable_engine, wit
 from ..sim.finite.repetitions import Repetitions
 from ..sim.options import budget_of, chosen_seed, fraction
 from ..sim.paths import same_path
+from ..sim.rare.run import RareRun
 from ..sim.simulation import remarks_on, run_for
 from ..sim.steady_state.run import Progress
 from .bands import Tolerance, worst
@@ -79,7 +80,7 @@ def validate(
         The relative half-width of each band.
     absolute_tolerance
         The least half-width of a pure number's band. Without it that floor is 0.0001 where the
-        simulation judges, and a claim below the floor cannot agree.
+        simulation judges, and a claim below the floor agrees only by importance sampling.
     confidence
         The level at which the intervals hold jointly, over all metrics and looks at the run.
     max_customers
@@ -148,7 +149,10 @@ def validate(
     )
     own_solver = solver if isinstance(solver, str) and not formula else None
     cross_budget = budget if max_customers else int(budget * LEAST_SHARE)
-    inquiry = Inquiry(values, bool(formula), tolerances, confidence, budget, cross_budget, start)
+    start_rare = partial(RareRun, seed=seed, progress=progress) if name == "compiled" else None
+    inquiry = Inquiry(
+        values, bool(formula), tolerances, confidence, budget, cross_budget, start, start_rare
+    )
     if scenario.is_finite:
         judged = judge_finite(scenario, inquiry, own_solver, seed)
     else:

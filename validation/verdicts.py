@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from ..model.metrics import Metric
+from ..sim.rare.run import RareRun
 from ..sim.simulation import AnyRun
 from ..sim.steady_state.run import FIRST_LOOK
 from ..sim.steady_state.sequential import MOST_GROWTH, Demand, alpha_spent_at, run_sequentially
@@ -22,14 +23,19 @@ class SequentialTest:
     Look k spends the share 2 / ((k + 1)(k + 2)) of the error probability, split evenly over the m
     `metrics`. The shares add up to 1, so all intervals hold jointly (Bonferroni's inequality; alpha
     spending as in Lan and DeMets 1983). `alpha`, `strict_alpha` and the estimates `found` are those
-    of the last look.
+    of the last look. The m metrics include `others`, which have tests of their own.
     """
 
     def __init__(
-        self, run: AnyRun, metrics: Iterable[Metric], confidence: float, budget: int
+        self,
+        run: AnyRun | RareRun,
+        metrics: Iterable[Metric],
+        confidence: float,
+        budget: int,
+        others: int = 0,
     ) -> None:
         self.run, self._metrics, self._risk = run, set(metrics), 1 - confidence
-        self._looks = 0
+        self._looks, self._others = 0, others
         self._first_trusted: dict[Metric, int] = {}
         run.extend(FIRST_LOOK, budget)
         self._look()
@@ -72,7 +78,7 @@ class SequentialTest:
 
     def _look(self) -> None:
         self._looks += 1
-        share = alpha_spent_at(self._looks) / max(len(self._metrics), 1)
+        share = alpha_spent_at(self._looks) / max(len(self._metrics) + self._others, 1)
         self.alpha = self._risk * share
         self.strict_alpha = min(self._risk, REJECTION_LEVEL) * share
         self.found = {metric: self.run.estimate(metric) for metric in self._metrics}

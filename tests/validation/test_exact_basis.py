@@ -89,10 +89,10 @@ def test_a_printed_chain_is_no_basis():
 
 @pytest.mark.usefixtures("no_solver")
 def test_a_claim_below_the_floor_needs_the_users_own_floor():
-    claims = {"p.loss": 1.5e-5}
+    claims = {"p.queue.tail(20)": 1.5e-5}  # which importance sampling does not cover
     result = validate(MM2K, claims=claims, seed=1)
     assert (result.verdict, result.customers_needed) == ("inconclusive", None)
-    assert "--absolute-tolerance" in result["p.loss"].note
+    assert "--absolute-tolerance" in result["p.queue.tail(20)"].note
     assert validate(MM2K, claims=claims, absolute_tolerance=1e-4, seed=1).verdict == "agree"
     assert validate(MM2K, claims={"p.number.tail(2)": 1e-5}, seed=1).verdict == "disagree"
     assert validate(MM2K, claims={"p.abandonment": 0}, seed=1).verdict == "agree"

@@ -107,7 +107,8 @@ def test_an_event_that_is_never_seen_has_an_interval_of_honest_width():
     assert 3 / result.customers < row.high <= 1e-3
     assert "never seen" in row.note
     assert "absolute tolerance" in row.note
-    strict = run(MM1, metrics=[name], absolute_tolerance=1e-12, max_customers=10**6)
+    unseen = ["jobs.queue.tail(40)"]  # which importance sampling does not cover
+    strict = run(MM1, metrics=unseen, absolute_tolerance=1e-12, max_customers=10**6)
     assert strict.verdict == "inconclusive"
     assert run(MM1, {name: 0.01}, absolute_tolerance=1e-3).verdict == "disagree"
 
