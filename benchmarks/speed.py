@@ -1,6 +1,6 @@
 """The speed and memory of the simulation, as ratios within one run.
 
-Usage: speed.py [peers] [profile] [headline] [disciplines] [scaling] [startup]
+Usage: speed.py [peers] [profile] [headline] [disciplines] [servers] [scaling] [startup]
 
 Times are CPU seconds on one core, the best of a few runs, unless a table says otherwise.
 """
@@ -50,6 +50,12 @@ DISCIPLINES = {
     "a policy, with switchovers": w.two_classes(
         "custom", server={"switchover": w.exponential(0.1)}
     ).replace(policy=exhaustive),
+}
+LOOPS = {
+    "classical": w.W1,
+    "priority": w.repeating("repeat-identical"),
+    "multiserver": w.many_servers("preemptive", 2),
+    "general": w.two_classes("srpt"),
 }
 
 
@@ -155,6 +161,20 @@ def disciplines():
         row(name, f"{speeds[0] / 1e6:.1f}", *ratios)
 
 
+def servers():
+    table("ns per customer", "2 servers", "3,000", "ratio", "ratio with controls and time averages")
+    averages = [*w.MEANS, "system.queue.mean", "system.work.mean"]
+    for kind in ("fcfs", "preemptive", "srpt"):
+        entrants = [
+            (ours(w.many_servers(kind, count), metrics, plain=metrics is w.MEANS), 2_000_000)
+            for metrics in (w.MEANS, averages)
+            for count in (2, 3000)
+        ]
+        (few, many, few_logged, many_logged), _ = race(*entrants, rounds=3)
+        ratios = f"{few / many:.1f}", f"{few_logged / many_logged:.1f}"
+        row(kind, f"{1e9 / few:.0f}", f"{1e9 / many:.0f}", *ratios)
+
+
 def command(*arguments, **environment):
     """The wall time and peak memory, in MB, of a `queuecheck` command."""
     began = time.perf_counter()
@@ -207,16 +227,22 @@ def scaling():
                 row(name, f"1e{power}", f"{seconds:.1f}", f"{memory:.0f}")
 
 
+def cpu_seconds(*arguments, **environment):
+    before = sum(os.times()[2:4])
+    command(*arguments, **environment)
+    return sum(os.times()[2:4]) - before
+
+
 def startup():
-    table("command", "wall seconds")
+    table("command", "CPU seconds")
     with tempfile.TemporaryDirectory() as folder:
-        for name, scenario in (("W1", w.W1), ("a threshold queue", w.SLOTTED_THRESHOLD)):
+        for name, scenario in LOOPS.items():
             file, cache = written(scenario, folder), {"NUMBA_CACHE_DIR": f"{folder}/{name}"}
-            seconds, _ = command("simulate", file, "--customers", 1000, **cache)
-            row(f"first `simulate` on {name}, which compiles", f"{seconds:.1f}")
+            seconds = cpu_seconds("simulate", file, "--customers", 1000, **cache)
+            row(f"first `simulate`, which compiles the {name} loop", f"{seconds:.1f}")
         file = written(w.W1, folder)
         for arguments in (["--help"], ["solve", file], ["validate", file]):
-            seconds = min(command(*arguments)[0] for _ in range(3))
+            seconds = min(cpu_seconds(*arguments) for _ in range(2))
             row(f"`{arguments[0]}`" + " on W1" * (len(arguments) > 1), f"{seconds:.2f}")
 
 
@@ -225,6 +251,7 @@ PARTS = {
     "profile": profile,
     "headline": headline,
     "disciplines": disciplines,
+    "servers": servers,
     "scaling": scaling,
     "startup": startup,
 }

@@ -38,6 +38,12 @@ def repeating(mode):
     )
 
 
+def many_servers(kind, count):
+    """A load of 0.99, so that even among thousands of servers customers wait and are preempted."""
+    high, low = ({"arrivals": poisson(load * count)} for load in (0.3, 0.69))
+    return two_classes(kind, high=high, low=low, server={"count": count})
+
+
 W1 = two_classes()
 W2 = two_classes(low={"arrivals": poisson(0.65)})
 HIGH_ALONE = W1.replace(classes=W1.classes[:1])

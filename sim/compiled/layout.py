@@ -35,7 +35,6 @@ def station_record(streams: Streams, detail: log.Detail) -> Records:
         "pooled": server.places > 1 and not scenario.shares_servers,
         "one_line": scenario.one_line,
         "shares": scenario.shares_servers,
-        "has_levels": "fb" in scenario.orders,
         "has_retrials": any(c.retrial for c in scenario.classes),
         "may_preempt": rule in preempting or not PREEMPTIVE_ORDERS.isdisjoint(scenario.orders),
         "size_unit": streams.size_unit,

@@ -148,7 +148,7 @@ def _move_clock(s: State, time: float) -> None:
     if station.logs_states:
         record_state(s, time)
         record_more_state(s, time)
-    if station.shares:
+    if station.shares and station.sharers:
         age_shares(s, time - station.now)
     if station.pooled and (station.logs_arrivals or station.logs_extended):
         age_pool(s, time - station.now)

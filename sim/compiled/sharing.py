@@ -4,6 +4,8 @@ A class's `virtual` time grows at the `speed` at which each job of its `group` i
 ends when it reaches the job's key. Under least attained service the group is the jobs that have had
 least, and the virtual time is what they have had. The other groups lie in a stack below it: the
 root of each keeps the group's size, its attained service, and the root `below` it.
+
+The classes that hold the server have neighbouring ranks: they are all, one or none.
 """
 
 import numpy as np
@@ -22,15 +24,14 @@ def age_shares(s: State, elapsed: float) -> None:
         line = s.classes[rank]
         line.virtual += line.speed * elapsed
         line.work -= line.speed * line.group_size * elapsed
-        if line.sharing and not line.holding:
-            line.paused += elapsed
+        line.paused += elapsed * ((line.sharing > 0) & (line.holding == 0))
 
 
 @inlined
 def finish_shares(s: State) -> bool:
     """End the jobs that are due, and merge the groups that meet. False if the log is full."""
     station, level = s.station[0], _next_level(s)
-    for rank in range(len(s.classes)):
+    for rank in range(station.first_holder, station.end_of_holders):
         line = s.classes[rank]
         while line.speed and _reaches(s, rank, s.jobs[line.group].key):
             if station.exits + len(s.servers) + 2 > s.exits.shape[1]:
@@ -50,42 +51,48 @@ def finish_shares(s: State) -> bool:
 def share_server(s: State) -> bool:
     """Let the classes that share it have the server, if it is theirs. Tell whether it is."""
     station, server = s.station[0], s.servers[0]
-    first = 0
-    while first < len(s.classes) - 1 and not s.classes[first].number:
-        first += 1
-    available, shared = station.availability == ON, False
-    for rank in range(len(s.classes)):
-        line = s.classes[rank]
-        holds = available and line.order >= PS and (station.one_line or rank == first)
-        if line.holding and not holds and line.sharing:
-            line.interruptions += 1
-        line.holding = holds
-        shared |= holds
-        while holds and line.waiting:
+    first, end, empty = 0, len(s.classes), True
+    if not station.one_line:
+        for rank in range(len(s.classes) - 1):
+            empty &= s.classes[rank].number == 0
+            first += empty
+        end = first + 1
+    if station.availability != ON or s.classes[first].order < PS:
+        first = end = 0
+    if end != station.end_of_holders:
+        for rank in range(station.first_holder, station.end_of_holders):
+            line = s.classes[rank]
+            line.interruptions += line.sharing > 0
+            line.holding, line.speed = 0, 0.0
+        station.first_holder, station.end_of_holders = first, end
+    for rank in range(first, end):
+        s.classes[rank].holding = 1
+        while s.classes[rank].waiting:
             _begin_first(s, rank)
-    if shared and server.rank != NONE:
+    if end and server.rank != NONE:
         preempt(s, server)
-    return shared
+    return end > 0
 
 
 @inlined
 def set_speeds(s: State) -> bool:
     """Divide the service among the groups, and time their next event. Tell if any is served."""
     station, least, weight = s.station[0], np.inf, 0.0
-    for rank in range(len(s.classes) if station.has_levels else 0):
+    station.share_due = np.inf
+    if not station.end_of_holders:
+        return False
+    for rank in range(station.first_holder, station.end_of_holders):
         line = s.classes[rank]
-        if line.holding and line.sharing:
-            least = min(least, line.virtual)
-    for rank in range(len(s.classes)):
+        least = min(least, line.virtual if line.sharing else np.inf)
+    for rank in range(station.first_holder, station.end_of_holders):
         line = s.classes[rank]
-        served = line.holding and line.sharing and (line.order == PS or line.virtual == least)
+        served = line.sharing and (line.order == PS or line.virtual == least)
         line.speed = line.parameter if served and not station.broken else 0.0
         weight += line.speed * line.group_size
-    station.share_due = np.inf
     if not weight:
         return False
     level = _next_level(s)
-    for rank in range(len(s.classes)):
+    for rank in range(station.first_holder, station.end_of_holders):
         line = s.classes[rank]
         if line.speed:
             line.speed = min(1.0, station.servers * line.speed / weight)
@@ -97,10 +104,10 @@ def set_speeds(s: State) -> bool:
 @inlined
 def _next_level(s: State) -> float:
     """The least attained service among the groups that hold the server and are not served."""
-    level = np.inf
-    for rank in range(len(s.classes) if s.station[0].has_levels else 0):
+    station, level = s.station[0], np.inf
+    for rank in range(station.first_holder, station.end_of_holders):
         line = s.classes[rank]
-        if line.order == FB and line.holding and line.sharing:
+        if line.order == FB and line.sharing:
             if not line.speed:
                 level = min(level, line.virtual)
             elif line.below:
@@ -129,6 +136,7 @@ def _begin_first(s: State, rank: int) -> None:
     line.group = heap.insert(s.jobs, line.group, index, heap.LEAST)
     line.group_size += 1
     line.sharing += 1
+    station.sharers += 1
     line.work += job.size
 
 
@@ -140,6 +148,7 @@ def _end_first(s: State, rank: int) -> None:
     line.group = heap.remove(s.jobs, index, index, heap.LEAST)
     line.group_size -= 1
     line.sharing -= 1
+    s.station[0].sharers -= 1
     job.waited += line.paused
     job.preemptions = line.interruptions - job.interruptions
     if not line.group_size:

@@ -51,9 +51,10 @@ STATION = _record(
     "rule mode preemptible_stages upper lower has_vacation has_switchover policy logs_states"
     " logs_arrivals on_vacation waiting servable present arrivals low_stock impatient"
     " exits states innovations boundaries logs_spells next_uniform uniform_state"
-    " logs_extended slotted instants capacity one_line shares has_levels has_retrials may_preempt"
+    " logs_extended slotted instants capacity one_line shares has_retrials may_preempt"
     " switches_off availability single_vacation n_policy has_setup has_breakdown fails_idle broken"
-    " pooled compares_heads polls gated visit_limit visited visiting allowance",
+    " sharers first_holder end_of_holders pooled compares_heads polls"
+    " gated visit_limit visited visiting allowance",
     "free current",
 )
 # `parameter` is the class's weight, priority rate or deadline.
