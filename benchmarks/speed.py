@@ -93,16 +93,16 @@ def race(*entrants, rounds=7, clock=time.process_time):
 
 
 def against_peers():
-    entrants = {"plain SimPy": (peers.plain_simpy(), 100_000)}
+    entrants = {"plain SimPy": (peers.plain_simpy(), 40_000)}
     # cimba goes before our engines: it fails to compile once anything else has used Numba.
-    for name, set_up, customers in (("Ciw", peers.ciw, 40_000), ("cimba", peers.cimba, 10**7)):
+    for name, set_up, customers in (("Ciw", peers.ciw, 15_000), ("cimba", peers.cimba, 6_000_000)):
         try:
             entrants[name] = set_up(), customers
         except ImportError:
             print(f"{name} is not installed.")
-    entrants["queuecheck, SimPy model"] = ours(w.W1, engine="simpy"), 100_000
-    entrants["queuecheck, compiled"] = ours(w.W1), 30_000_000
-    entrants["the variates alone"] = peers.variates_alone(), 100_000_000
+    entrants["queuecheck, SimPy model"] = ours(w.W1, engine="simpy"), 40_000
+    entrants["queuecheck, compiled"] = ours(w.W1), 20_000_000
+    entrants["the variates alone"] = peers.variates_alone(), 30_000_000
     speeds, answers = race(*entrants.values())
     table("W1", "million customers per second", "× plain SimPy", "mean sojourns")
     for name, speed, (served, *means) in zip(entrants, speeds, answers, strict=True):
@@ -154,9 +154,9 @@ def disciplines():
         entrants = [
             (ours(scenario, engine=engine, plain=plain), customers)
             for plain in (True, False)
-            for engine, customers in (("compiled", 5_000_000), ("simpy", 30_000))
+            for engine, customers in (("compiled", 3_000_000), ("simpy", 12_000))
         ]
-        speeds, _ = race(*entrants, rounds=4)
+        speeds, _ = race(*entrants, rounds=3)
         ratios = f"{speeds[0] / speeds[1]:.0f}", f"{speeds[2] / speeds[3]:.0f}"
         row(name, f"{speeds[0] / 1e6:.1f}", *ratios)
 
