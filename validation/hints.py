@@ -13,6 +13,7 @@ from ..analytic.solution import solve_briefly
 from ..model import Claim, QueuecheckError, Scenario
 from ..model.metrics import Metric, parse_metric
 from ..sim import simulate
+from .bands import DEFAULT_FLOOR
 from .mixups import Mixup, mixups
 from .results import Finding, Validation
 
@@ -63,6 +64,8 @@ def _hint(result: Validation, name: str, row: Finding, deadline: float) -> str |
                 if _fits(mixup, (exact.get(mixup.metric.name),) * 2, value, window):
                     return f"{value:.7g} matches {mixup.words}"
             unsolved.append([mixup for mixup in candidates if exact.get(mixup.metric.name) is None])
+        if metric.is_probability and value < DEFAULT_FLOOR:
+            return None  # no plain run would be precise enough
         # Where our solvers have the value, a hint is not worth a compilation of another engine.
         for candidates in filter(
             None, unsolved if row.exact is None and result.engine == "compiled" else []
