@@ -29,6 +29,7 @@ from .timestamps import (
 DAY = 86_400 * 10**9  # nanoseconds
 EARLIEST = DAY // 24  # how long before its arrival a customer's time of day may lie
 _DATE_LIKE = 30_000  # dates since 1982 are above this, as spreadsheet days or as Unix times
+_SECONDS_AS_MS = range(10, 30)  # the day of 1970 on which a date falls in too small a unit
 _TIME_OF_DAY = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp]\.?[Mm]\.?)?$"
 
 
@@ -115,7 +116,10 @@ class TimeSource(Source):
         if self.unix and (pattern or len(columns) > 1):
             raise ValueError("'unix' goes with one column of numbers, and without 'date_format'")
         if self.unix:
-            return read_unix_times(cells, self.unix)
+            stamps = read_unix_times(cells, self.unix)
+            if self.unix != "s" and stamps.nanoseconds.min() // DAY in _SECONDS_AS_MS:
+                caution(f"with unix = {self.unix!r} the times lie in 1970; is their unit larger?")
+            return stamps
         if len(columns) == 1 and not (pattern or holds_timestamps(cells)):
             return self._numbers(cells)
         if len(columns) == 2:

@@ -73,6 +73,7 @@ def test_every_form_gives_the_same_customers(read, text, keys):
 @pytest.mark.parametrize(
     ("text", "keys", "message"),
     [
+        ("t,s\n0,1\n#DIV/0!,2\n", {}, "line 3.*#DIV/0!"),
         ("t,s\n0,3:25\n", {}, "line 2.*add service_unit = 'min' or 'h'"),
         ("t,s\n0,0:03:25\n1,45\n", {}, "line 3.*is not a duration"),
         ("t,s\n0,1\n1,-1\n2,\n", {}, "line 3.*first of 2 rows without a value or with a negative"),
@@ -120,6 +121,11 @@ def test_what_is_left_out_is_counted_in_the_output(read):
 def test_what_may_be_a_mistake_gets_a_warning(read, text, message):
     with pytest.warns(InputWarning, match=message):
         read(text)
+
+
+def test_unix_seconds_that_are_read_as_milliseconds_get_a_warning(read):
+    with pytest.warns(InputWarning, match="lie in 1970"):
+        read("t,s\n1700000000,1\n1700000005,1\n", unix="ms")
 
 
 def test_equal_times_keep_the_order_of_the_file(read):

@@ -15,16 +15,18 @@ from ...model.user_code.functions import PolicyLike
 from ...sim.engines import EngineName, usable_engine, with_policy
 from ...sim.paths.replay import is_one_history, random_features
 from ..bands import Verdict
+from .difference import FirstDifference, Stay
 from .edges import SHORT_LOG, at_edges, in_service, seems_whole
 from .replays import Comparison, Customers, Mask, Rules, Times, float_tolerance
-from .results import Audit, FirstDifference, Stay
+from .results import Audit
 from .rivals import better_fits, largest_nudge, other_ties
 from .rounding import Allowance, Resolution, Unrounding
 
 COARSE = 50  # units in a mean service; with fewer, plain numbers may well be exact
 FEW, MANY = 3, 10  # stretches of differences
 NEARLY_ALL = 0.95
-MOST_APART, MOST_UNDECIDED = 0.5, 0.1  # shares of a log that can still agree
+MOST_APART, MOST_UNDECIDED = 0.5, 0.01  # shares of a log that can still agree
+UNSURE = 0.05  # of a coarse log: so many differences may be rounding that the search has missed
 AROUND = 8  # customers in a timeline
 
 
@@ -87,23 +89,23 @@ def audit(
     if found.differs.any() and seems_whole(customers, found.tolerance, is_dated=records.is_dated):
         is_later = found.comparison.moments > found.comparison.moments[found.differs].min()
         found = found._replace(at_edges=found.at_edges & is_later)
+    is_coarse = COARSE * found.resolution > customers.services.mean()
+    is_unsure = is_coarse and 0 < found.differs.mean() < UNSURE and len(found.differs) >= SHORT_LOG
+    if is_unsure:
+        found = found._replace(undecided=found.undecided | found.differs)
     differs, apart = found.differs, found.comparison.differs & ~found.differs
     if differs.any() and rules.interrupts and not records.has_service:
         _require_no_interruptions(scenario, customers, found.tolerance)
-    is_unsettled = apart.mean() > MOST_APART or (apart & ~found.at_edges).mean() > MOST_UNDECIDED
-    is_mostly_apart = is_unsettled or (apart.any() and len(apart) < SHORT_LOG)
-    fits = (
-        better_fits(rules, customers, found.tolerance) if differs.any() or is_mostly_apart else []
-    )
-    verdict: Verdict = "disagree" if differs.any() else "agree"
-    if is_mostly_apart and not differs.any():
-        if fits and fits[0].matching >= (
-            NEARLY_ALL if is_unsettled else 1
-        ):  # a simpler story than missing customers
-            found = found._replace(at_edges=apart & False, undecided=apart & False)
-            verdict, differs, apart = "disagree", found.differs, apart & False
-        elif is_unsettled:
-            verdict = "inconclusive"
+    is_mostly_apart = apart.mean() > MOST_APART
+    is_open = is_mostly_apart or is_unsure or (apart & ~found.at_edges).mean() > MOST_UNDECIDED
+    is_short = apart.any() and len(apart) < SHORT_LOG
+    has_doubts = differs.any() or is_open or is_short
+    fits = better_fits(rules, customers, found.tolerance) if has_doubts else []
+    verdict: Verdict = "disagree" if differs.any() else "inconclusive" if is_open else "agree"
+    # Other rules that explain everybody are a simpler story than missing customers or rounding.
+    if not differs.any() and fits and fits[0].matching >= (NEARLY_ALL if is_mostly_apart else 1):
+        found = found._replace(at_edges=apart & False, undecided=apart & False)
+        verdict, differs, apart = "disagree", found.differs, apart & False
     edges = int((apart & found.at_edges).sum())
     undecided = int(apart.sum()) - edges
     if edges:

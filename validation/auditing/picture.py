@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ...model.display.figures import ALARM, WIDTH, colour, house_style, short
-from .results import FirstDifference
+from .difference import FirstDifference
 
 
 def draw(first: FirstDifference | None) -> Figure:
