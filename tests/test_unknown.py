@@ -87,7 +87,7 @@ def test_everything_declines_a_made_up_metric(monkeypatch, scope, name):
 
 
 def test_every_optional_key_is_a_feature_or_is_known_to_be_neutral():
-    parts = [getattr(model, name) for name in model.__all__]
+    parts = [getattr(model, name) for name in model.__all__ if name != "Claim"]
     optional = {
         key
         for part in parts

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -98,13 +98,16 @@ class Exponential(GammaShaped):
         return np.ones(1), _countdown(1, self.decay_rate)
 
 
-def _or_reciprocal(key: str, other: str) -> property:
-    return property(lambda law: vars(law)[key] or 1 / vars(law)[other])
+class _Field(property):
+    def __get__(self, law: Any, owner: Any = None) -> Any:
+        if law is None:  # pydantic would take the property for a subclass's default
+            raise AttributeError
+        return super().__get__(law, owner)
 
 
 # The fields keep what was given, for files and for `replace`.
-Exponential.rate = _or_reciprocal("rate", "mean")  # type: ignore[assignment]
-Exponential.mean = _or_reciprocal("mean", "rate")  # type: ignore[assignment]
+Exponential.rate = _Field(lambda law: vars(law)["rate"] or 1 / vars(law)["mean"])  # type: ignore[assignment]
+Exponential.mean = _Field(lambda law: vars(law)["mean"] or 1 / vars(law)["rate"])  # type: ignore[assignment]
 
 
 class Erlang(GammaShaped):

@@ -44,7 +44,7 @@ class PreemptiveModel(Station):
 class StageDiscretionaryModel(Station):
     """A job yields in its first stages and not after. Finished stages are never done again.
 
-    See Zhao, Lian, Guo and Wang.
+    See Zhao, Guo, Lian and Wang.
     """
 
     discipline: StageDiscretionary

@@ -125,14 +125,14 @@ class Server:
     """
 
     piece_done: simpy.Event
-    place: int = 0
-    vacated: bool = True  # whether the station's list of that name has it
     job: Job | None = None
     since: float = 0.0
     due: float = 0.0
     last_break: float = NEVER
     set_up: int | None = None
     switching: bool = False
+    place: int = 0
+    vacated: bool = True  # whether the station's list of that name has it
 
     @property
     def idle(self) -> bool:
@@ -176,7 +176,7 @@ class StationState:
         self.lines = [Line() if order in plain else KeyedLine() for order in scenario.orders]
         self.outside = [Line() for _ in self.lines]
         self.shares = [Share() for _ in self.lines]
-        self.servers = [Server(env.event(), place) for place in range(scenario.server.places)]
+        self.servers = [Server(env.event(), place=place) for place in range(scenario.server.places)]
         self.vacated = list(range(len(self.servers)))  # a heap of places, with all that are idle
         self.numbers = [0] * len(self.lines)
         self.on_vacation = self.off = self.in_setup = self.broken = False
