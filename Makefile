@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := model sim analytic validation experiments cli examples
 
-.PHONY: demo test lint bench calibrate
+.PHONY: demo test lint docs examples bench calibrate
 
 demo: .venv/installed
 	$(BIN)/queuecheck validate examples/spare-parts.toml --seed 1
@@ -21,6 +21,16 @@ lint: .venv/installed-dev
 	ln -sfn ../../../api/__init__.py build/lint/queuecheck/__init__.py
 	MYPYPATH=build/lint $(BIN)/mypy -p queuecheck
 
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build -q -W -c docs/site -d build/doctrees docs build/docs
+	@echo "The manual is build/docs/index.html"
+
+# The wheel comes before the editable install on the path.
+examples: .venv/installed-dev
+	rm -rf build/lib build/wheel
+	$(BIN)/pip install -q --no-deps --target build/wheel .
+	PYTHONPATH=$(CURDIR)/build/wheel $(BIN)/pytest -q -n 2 tests/test_docs.py -m slow
+
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py $(PARTS)
 	$(if $(PARTS),,$(BIN)/python benchmarks/features.py)
@@ -30,6 +40,8 @@ calibrate: .venv/installed-dev
 	$(BIN)/python benchmarks/calibration.py $(PARTS)
 	$(if $(PARTS),,$(BIN)/python benchmarks/solver_errors.py --seed 10000 --cases 40)
 	$(if $(PARTS),,$(BIN)/python benchmarks/rare_events.py)
+	$(if $(PARTS),,$(BIN)/python benchmarks/logs.py audit fit)
+	$(if $(PARTS),,$(BIN)/python benchmarks/hints.py)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

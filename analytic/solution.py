@@ -217,7 +217,7 @@ def best_values(
     refusals: list[tuple[str, SolverError]] = []  # each after its solver's name
     reasons: dict[Metric, str] = {}
     with one_thread():
-        for method in _fitting_solvers(scenario, solver):
+        for method in solvers_for(scenario, solver):
             fitting.append(method.name)
             try:
                 instance = built[method.name] = built.get(method.name) or method(scenario)
@@ -252,21 +252,21 @@ def require_stable(scenario: Scenario) -> None:
     if scenario.is_finite or require_steady_state(scenario):
         return
     try:
-        next(_fitting_solvers(scenario, None))(scenario)
+        next(solvers_for(scenario, None))(scenario)
     except (NoSolverError, SolverError):
         return
 
 
 def is_covered(scenario: Scenario) -> bool:
     try:
-        return bool(next(_fitting_solvers(scenario, None)))
+        return bool(next(solvers_for(scenario, None)))
     except NoSolverError:
         return False
 
 
 def require_fit(scenario: Scenario, method: type[Solver]) -> None:
     """Refuse, as `solve` would, a scenario that is unstable or that `method` does not cover."""
-    next(_fitting_solvers(scenario, method.name))
+    next(solvers_for(scenario, method.name))
 
 
 def _evaluate(solver: Solver, metric: Metric) -> Value | None:
@@ -281,7 +281,7 @@ def _evaluate(solver: Solver, metric: Metric) -> Value | None:
     return found
 
 
-def _fitting_solvers(scenario: Scenario, choice: str | None) -> Iterator[type[Solver]]:
+def solvers_for(scenario: Scenario, choice: str | None) -> Iterator[type[Solver]]:
     if choice is not None and choice not in SOLVERS:
         raise InputError(f"unknown solver {choice!r}; {suggest(choice, SOLVERS)}")
     if not scenario.is_finite and getattr(scenario.discipline, "chain", "rule") == "rule":

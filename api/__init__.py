@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .validation import assert_agrees, audit, hunt, validate
     from .validation.simulation import simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "__version__",
     "assert_agrees",

@@ -1,4 +1,4 @@
-"""Time and memory of loading and replaying long traces: python benchmarks/traces.py [ROWS ...]
+"""Time and memory of loading and replaying long logs: python benchmarks/traces.py [ROWS ...]
 
 Each size runs in a fresh process, on a request log with timestamps and token counts. Cost per
 row should not grow with the number of rows.
@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from queuecheck.model import FCFS, CustomerClass, Scenario, Trace, TraceArrivals
+from queuecheck.model import Scenario, load
 
 CHUNK = 100_000
 
@@ -34,10 +34,8 @@ def write_log(path: Path, rows: int) -> None:
 
 
 def read_log(path: Path) -> Scenario:
-    arrivals = TraceArrivals(file=path, column="timestamp")
-    service = Trace(file=path, column="tokens", scale=0.01)
-    requests = CustomerClass(name="requests", arrivals=arrivals, service=service)
-    return Scenario(classes=[requests], discipline=FCFS())
+    columns = {"arrival": "timestamp", "service": "tokens", "service_scale": 0.01}
+    return load({"log": {"file": str(path), **columns}})
 
 
 def peak_megabytes() -> float:

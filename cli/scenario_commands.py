@@ -141,15 +141,16 @@ def timeline(
 
 
 def example(
-    name: Annotated[str | None, typer.Argument(help="Without it, the examples are listed.")] = None,
+    name: Annotated[list[str] | None, typer.Argument(help="Without any, they are listed.")] = None,
     out: Annotated[Path, o.flag("DIR", "The folder to write into.")] = Path(),
 ) -> None:
-    """Write an example out, to start from."""
+    """Write examples out, to start from."""
     with running():
         from .. import examples
 
-        if name is None:
+        if not name:
             lines = [f"{key:24} {title}" for key, title in examples.catalogue().items()]
         else:
-            lines = [f"Wrote {path}" for path in examples.write(name, out)]
+            paths = dict.fromkeys(path for each in name for path in examples.write(each, out))
+            lines = [f"Wrote {path}" for path in paths]
     print("\n".join(lines))

@@ -6,6 +6,7 @@ from pathlib import Path
 from queuecheck.model.errors import InputError, suggest
 
 FOLDER = Path(__file__).parent
+PAPERS = "papers"
 
 
 def catalogue() -> dict[str, str]:
@@ -14,15 +15,15 @@ def catalogue() -> dict[str, str]:
     for name, path in _files().items():
         title = re.search(r'^(?:name = "|# |""")([^"\n]*)', path.read_text("utf-8"), re.MULTILINE)
         titles[name] = title[1] if title else ""
-    return titles
+    return titles | {PAPERS: "A folder with the scenarios of the errata"}
 
 
 def write(name: str, folder: Path | str = ".") -> list[Path]:
     """Copy an example, and the files that it names, into `folder`. Nothing is overwritten."""
     files = _files()
-    if (key := name.removesuffix(".toml")) not in files:
-        raise InputError(f"there is no example {name!r}; {suggest(name, files)}")
-    sources = [files[key]]
+    if (key := name.removesuffix(".toml")) not in (*files, PAPERS):
+        raise InputError(f"there is no example {name!r}; {suggest(name, [*files, PAPERS])}")
+    sources = sorted(FOLDER.glob(f"{PAPERS}/*.toml")) if key == PAPERS else [files[key]]
     for source in sources:
         named = re.findall(r"[\w*/-]+\.(?:toml|csv|py|R|m)\b", source.read_text("utf-8"))
         found = {

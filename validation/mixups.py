@@ -106,14 +106,16 @@ def _other_queues(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
     def each_class(key: str, change: Callable[[CustomerClass], Any]) -> dict[str, Any]:
         return {"classes": [dict(c) | {key: getattr(c, key) and change(c)} for c in classes]}
 
-    for rule in () if scenario.policy else PRIORITY_RULES if len(classes) > 1 else ORDERS:
-        yield f"under {' with '.join(map(repr, rule.values()))}", {"discipline": rule}
-    yield "with the priorities reversed", {"classes": classes[::-1]}
-    if scenario.time == "continuous" and scenario.load < math.inf:
+    has_rates = scenario.time == "continuous" and scenario.load < math.inf
+    if has_rates:
         yield (
             "for exponential service of the same mean",
             each_class("service", lambda c: Exponential(mean=c.service.moment(1))),
         )
+    for rule in () if scenario.policy else PRIORITY_RULES if len(classes) > 1 else ORDERS:
+        yield f"under {' with '.join(map(repr, rule.values()))}", {"discipline": rule}
+    yield "with the priorities reversed", {"classes": classes[::-1]}
+    if has_rates:
         yield (
             "for Poisson arrivals at the same rate",
             each_class("arrivals", lambda c: Poisson(rate=c.arrivals.mean_rate)),
@@ -127,6 +129,7 @@ def _other_queues(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
             "with the arrival rate taken for the mean gap, or the gap for the rate",
             each_class("arrivals", lambda c: faster(c.arrivals, (c.arrivals.mean_rate or 1) ** -2)),
         )
+    yield "with unlimited room", each_class("capacity", lambda _: None) | {"capacity": None}
     if servers < math.inf:
         roomier = each_class("capacity", lambda c: (c.capacity or 0) + int(servers))
         roomier["capacity"] = scenario.capacity and scenario.capacity + int(servers)

@@ -51,7 +51,7 @@ def validate(
 ) -> Validation:
     """Judge the claims against the exact values, and those against the simulated queue.
 
-    Each value v gets the band v ± `tolerance`·|v|. A claim is held against our exact value, if
+    Each value v gets the band v ± `tolerance`·`|v|`. A claim is held against our exact value, if
     there is one that the simulation does not contradict. Any other value gets an equivalence test
     (Schuirmann 1987): it agrees if a trusted interval lies inside its band, disagrees if that
     interval, widened to 99.9%, lies outside, and is otherwise inconclusive. With nothing to judge,

@@ -168,7 +168,7 @@ def coefficients_from_pgf(pgf: Transform, count: int) -> tuple[Array, float]:
     Parameters
     ----------
     pgf
-        Maps a 1-D array of z, with |z| < 1, to its values.
+        Maps a 1-D array of z, with `|z|` < 1, to its values.
     count
         The number of probabilities, at most 2¹⁷.
 

@@ -1,1 +1,1 @@
-"""MAP/PH/1 with two classes and stage-based discretionary priority (Zhao, Lian, Guo and Wang)."""
+"""MAP/PH/1 with two classes and stage-based discretionary priority (Zhao, Guo, Lian and Wang)."""

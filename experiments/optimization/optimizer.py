@@ -47,7 +47,7 @@ def optimize(
     A point is solved if a solver has all its metrics. The others run on common random numbers, in
     sequential ranking and selection with an indifference zone (Bechhofer 1954). With L the lower
     end of the interval of cost(point) - cost(leader), a point is dropped if L > 0, and settled if
-    L ≥ -`indifference`·|cost(leader)|. The pick is then run afresh, for intervals free of the luck
+    L ≥ -`indifference`·abs(cost(leader)). The pick is run afresh, for intervals free of the luck
     that chose it.
 
     Parameters

@@ -1,4 +1,4 @@
-"""Zhao, Lian, Guo and Wang: sojourn tails, the printed chain, and the cap on the high class."""
+"""Zhao, Guo, Lian and Wang: sojourn tails, the printed chain, and the cap on the high class."""
 
 import numpy as np
 

@@ -61,6 +61,7 @@ def test_every_kind_of_metric_of_the_mm1_queue(engine):
     )
 
 
+@pytest.mark.slow
 def test_the_interval_covers_at_its_nominal_rate():
     """A true 95% interval fails this for at most one set of seeds in 1,000."""
     results = [
@@ -284,6 +285,7 @@ def test_heavy_tails_get_no_interval(engine):
     assert infinite["high.wait.mean"].high > 0  # the high class never sees the low one
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_run_or_with_the_number_of_runs():
     def memory(customers, runs=1):
         tracemalloc.start()

@@ -55,6 +55,7 @@ def test_a_formula_survives_where_it_is_right(function, service):
     assert [(t.verdict, t.judge) for t in result.trials] == [("agree", "exact")] * 20
 
 
+@pytest.mark.slow
 def test_simulation_judges_where_no_solver_fits():
     family = {"disciplines": "time-discretionary", "classes": 2, "scenarios": 4, "tolerance": 0.03}
     family["service"] = "gamma"  # which no solver can cut at a threshold
