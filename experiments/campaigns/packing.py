@@ -6,6 +6,7 @@ lack the values that have been assigned since.
 
 import io
 import sys
+import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,6 +18,8 @@ import numba
 
 from ...model import UserCodeError
 from ...model.user_code.fingerprint import UserCode
+
+_LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self._wrappers = wrappers
 
     def reducer_override(self, thing: Any) -> Any:
+        if make_lock := _LOCKS.get(type(thing)):  # a forked worker has one of its own, too
+            return make_lock, ()
         if id(thing) in self._wrappers and hasattr(thing, "cache_parameters"):
             return _cached, (thing.__wrapped__, thing.cache_parameters())
         if id(thing) in self._wrappers and hasattr(thing, "recompile"):
