@@ -241,7 +241,7 @@ def startup():
             seconds = cpu_seconds("simulate", file, "--customers", 1000, **cache)
             row(f"first `simulate`, which compiles the {name} loop", f"{seconds:.1f}")
         file = written(w.W1, folder)
-        for arguments in (["--help"], ["solve", file], ["validate", file]):
+        for arguments in (["--help"], ["solve", file], ["simulate", file, "--customers", 1000]):
             seconds = min(cpu_seconds(*arguments) for _ in range(2))
             row(f"`{arguments[0]}`" + " on W1" * (len(arguments) > 1), f"{seconds:.2f}")
 
