@@ -2,11 +2,12 @@
 
 Usage: calibration.py [PART ...] [--case NAME] [--plain] [--seeds N] [--workers N]
 
-The parts are variance, coverage, long, verdicts, default-verdicts and availability. Seeds run from
---first-seed up, so every figure can be repeated. Those below 100,000 are for tuning.
+The parts are variance, coverage, long, learned, verdicts, default-verdicts and availability. Seeds
+run from --first-seed up, so every figure can be repeated. Those below 100,000 are for tuning.
 """
 
 import argparse
+import math
 import os
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -16,11 +17,17 @@ from unittest import mock
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import numpy as np
 import workloads as w
-from calibration_cases import CASES, LONG
+from calibration_cases import CASES, LEARNED, LONG
 
+from queuecheck.analytic import solve
 from queuecheck.experiments import availability, simulate_availability
+from queuecheck.model.metrics import select_metrics
 from queuecheck.sim import simulate
+from queuecheck.sim.steady_state import schedule
+from queuecheck.sim.steady_state.estimation import Estimation
+from queuecheck.sim.steady_state.run import FIRST_LOOK, Run
 from queuecheck.validation import steady, validate
 
 VERDICT_CASES = [
@@ -63,6 +70,46 @@ def coverage(pool, seeds, plain, names):
         trusted, hits, errors, customers = zip(*(run for run in runs if run[0]), strict=True)
         cells = f"{fmean(hits):.1%} | {fmean(errors):+.2%} | {fmean(customers):,.0f}"
         print(f"| {name} | {len(trusted)} of {len(seeds)} | {cells} |", flush=True)
+
+
+def cover_after_lesson(name, truths, seed):
+    """By metric, where a learned control is used: the error in half-widths, at 95% and 99.9%.
+
+    The run ends at its first look after its first lesson, where such an interval is weakest.
+    """
+    scenario = LEARNED[name][0]
+    metrics, errors = select_metrics(scenario, truths), {}
+    for_any_metric = mock.patch.object(Estimation, "widest", return_value=None)
+    with for_any_metric, Run(scenario, metrics, engine="compiled", seed=seed, workers=1) as run:
+        run.extend(16 * FIRST_LOOK)
+        run.extend(schedule.LEARNING_PAYS)
+        for metric in metrics:
+            found, truth = run.estimate(metric), truths[metric.name]
+            if found.trusted and found.share_used < 1:
+                ends = (
+                    found.interval(alpha)[int(truth > found.estimate)] for alpha in (0.05, 0.001)
+                )
+                errors[metric.name] = [
+                    (found.estimate - truth) / abs(found.estimate - end) for end in ends
+                ]
+    return errors
+
+
+def learned(pool, seeds, names):
+    print("\n| case | metric | runs that use it | cover | miss at 99.9% | error in half-widths |")
+    print("|---" * 6 + "|")
+    for name in names:
+        scenario, metrics = LEARNED[name]
+        truths = {m: row.value for m, row in solve(scenario, metrics).items()}
+        runs = list(pool.map(partial(cover_after_lesson, name, truths), seeds))
+        by_metric = {metric: [run[metric] for run in runs if metric in run] for metric in truths}
+        by_metric["all"] = [errors for run in runs for errors in run.values()]
+        for metric, errors in by_metric.items():
+            if errors:
+                usual, wide = np.array(errors).T
+                counts = f"{len(usual)} | {sum(abs(usual) <= 1)} | {sum(abs(wide) > 1)}"
+                spread = f"{usual.mean():+.2f} ± {usual.std():.2f}"
+                print(f"| {name} | {metric} | {counts} | {spread} |", flush=True)
 
 
 def judge(name, truth, off, tolerance, plain, seed):
@@ -110,14 +157,15 @@ def availabilities(pool, seeds, stocks=(3, 9), customers=260_000):
 
 
 def variance(seed):
-    """The squared ratio of the intervals' widths, without and with the controls, on one path."""
+    """The squared ratio of the intervals' widths, without and with the controls of every run."""
     metrics = [w.LOW_MEAN, "low.sojourn.moment(2)", "low.sojourn.tail(20)", "high.sojourn.mean"]
     print("\n| case | " + " | ".join(metrics) + " |\n" + "|---" * (1 + len(metrics)) + "|")
     for name, scenario in VARIANCE_CASES.items():
-        plain, controlled = (
-            simulate(scenario, metrics, customers=20_000_000, plain=plain, seed=seed)
-            for plain in (True, False)
-        )
+        with mock.patch.object(schedule, "LEARNING_PAYS", math.inf):
+            plain, controlled = (
+                simulate(scenario, metrics, customers=20_000_000, plain=plain, seed=seed)
+                for plain in (True, False)
+            )
         widths = [[run[m].high - run[m].low for run in (plain, controlled)] for m in metrics]
         print(f"| {name} | " + " | ".join(f"{(a / b) ** 2:.1f}×" for a, b in widths) + " |")
 
@@ -125,7 +173,7 @@ def variance(seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*")
-    parser.add_argument("--case", action="append", choices=CASES, metavar="NAME")
+    parser.add_argument("--case", action="append", choices=CASES | LEARNED, metavar="NAME")
     parser.add_argument("--plain", action="store_true", help="without control variates")
     parser.add_argument("--seeds", type=int, default=300)
     parser.add_argument("--first-seed", type=int, default=100_001)
@@ -140,6 +188,7 @@ def main():
             "variance": partial(variance, args.first_seed),
             "coverage": partial(coverage, pool, seeds, args.plain, args.case or usual),
             "long": partial(coverage, pool, few, args.plain, args.case or LONG),
+            "learned": partial(learned, pool, seeds, args.case or LEARNED),
             "verdicts": partial(judged, args.case or VERDICT_CASES),
             "default-verdicts": partial(judged, args.case or DEFAULT_VERDICT_CASES, 0.01),
             "availability": partial(availabilities, pool, seeds),

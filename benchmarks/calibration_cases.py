@@ -11,6 +11,7 @@ from queuecheck.analytic import solve
 from queuecheck.model import Scenario, load
 
 FAULTS = Path(__file__).parent.parent / "tests" / "faults"
+REFERENCES = FAULTS.parent / "cases"
 
 
 class Case(NamedTuple):
@@ -122,3 +123,22 @@ LONG = {
     )
 }
 CASES = ORDINARY | SERVERS_AND_LOSSES | RARE | LONG
+
+# For the learned controls. A run is dear, so each serves many metrics; None stands for its claims.
+LOW_SHAPES = ["sojourn.mean", "sojourn.moment(2)", "number.variance", "sojourn.quantile(0.99)"]
+LEARNED = {
+    "W1": (
+        w.W1,
+        [f"low.{name}" for name in (*LOW_SHAPES, "sojourn.tail(20)", "number.pmf(5)")]
+        + [f"high.sojourn.{name}" for name in ("mean", "variance", "quantile(0.9)", "tail(8)")],
+    ),
+    "W2": (w.W2, [f"low.{name}" for name in (*LOW_SHAPES, "sojourn.tail(60)", "number.tail(40)")]),
+    "ten servers": (
+        one_class(8, w.exponential(), {"count": 10}),
+        [f"a.wait.{name}" for name in ("mean", "moment(2)", "tail(0)", "tail(2)", "quantile(0.9)")]
+        + ["a.number.variance", "a.number.tail(30)"],
+    ),
+    "MAPs and redraws": (load(REFERENCES / "preemptive-different-map-ph.toml"), None),
+    "working vacations": (load(REFERENCES / "threshold-continuous.toml"), None),
+    "call centre": (load(REFERENCES / "markov-call-centre.toml"), None),
+}

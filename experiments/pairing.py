@@ -68,6 +68,7 @@ class PairedRuns(ExitStack):
                         engine=self.engines[key],
                         seed=self._seed,
                         workers=self._workers,
+                        learn=False,  # the noise that learned controls leave is not common
                         progress=self._reporter(key),
                         identities=self.identities(key),
                     )

@@ -114,7 +114,13 @@ def optimize(
             size = paired.customers[leader.queue]
             wanted, most = size * _growth(look, alpha, indifference), FRESH_SHARE * budget
             with Run(
-                scenario, metrics, engine=name, seed=fresh, workers=workers, progress=progress
+                scenario,
+                metrics,
+                engine=name,
+                seed=fresh,
+                learn=False,
+                workers=workers,
+                progress=progress,
             ) as run:
                 found = _confirm(run, leader, max(size, min(wanted, most)), most)
             customers += run.length

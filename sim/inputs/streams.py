@@ -48,6 +48,15 @@ class Purpose(IntEnum):
     REPAIR = 15
 
 
+SERVER_PURPOSES = (
+    Purpose.VACATION,
+    Purpose.SWITCHOVER,
+    Purpose.SETUP,
+    Purpose.FAILURE,
+    Purpose.REPAIR,
+)
+
+
 class Streams:
     """All the draws of replication number `replication`.
 
@@ -101,44 +110,48 @@ class Streams:
         return lambda n: whole(n)[None]
 
     def _side_streams(self) -> dict[tuple[Purpose, int], Sampler]:
-        """What is drawn when the need arises, by purpose and rank. The server's have rank 0."""
-        scenario, draws = self.scenario, {}
-        server, breakdown = scenario.server, scenario.server.breakdown
-        for purpose, law in (
-            (Purpose.VACATION, server.vacation),
-            (Purpose.SWITCHOVER, server.switchover),
-            (Purpose.SETUP, server.setup),
-            (Purpose.FAILURE, breakdown and laws.Exponential(rate=breakdown.rate)),
-            (Purpose.REPAIR, breakdown and breakdown.repair),
-        ):
-            if law:
-                whole = variates.sampler(law, self.source(purpose))
-                draws[purpose, 0] = _as_row(whole)
-        for rank, customers in enumerate(scenario.classes):
-            needed: dict[Purpose, laws.Distribution | None] = {}
-            needed[Purpose.VACATION_SERVICE] = customers.vacation_service
-            if customers.retrial:
-                needed[Purpose.RETRIAL] = laws.Exponential(rate=customers.retrial.rate)
-            if scenario.interrupted in ("repeat-different", "stationary-phase"):
-                needed[Purpose.REDRAW] = self._restart(customers.service)
-                if customers.vacation_service:
-                    needed[Purpose.VACATION_REDRAW] = self._restart(customers.vacation_service)
-            for purpose, service in needed.items():
-                if service:
-                    draws[purpose, rank] = self.service_sampler(service, self.source(purpose, rank))
+        draws = {}
+        for (purpose, rank), law in side_laws(self.scenario).items():
+            if purpose in SERVER_PURPOSES:
+                draws[purpose, rank] = _as_row(variates.sampler(law, self.source(purpose)))
+            else:
+                draws[purpose, rank] = self.service_sampler(law, self.source(purpose, rank))
         return draws
 
-    def _restart(self, service: laws.Distribution) -> laws.Distribution:
-        """The law of a fresh draw after an interruption."""
-        discipline = self.scenario.discipline
-        if (
-            not isinstance(discipline, StageDiscretionary)
-            or discipline.interrupted != "stationary-phase"
-        ):
-            return service
-        if isinstance(service, laws.Stages):
-            return service.replace(stages=tuple(map(_from_stationary_phase, service.stages)))
-        return _from_stationary_phase(service)
+
+def side_laws(scenario: Scenario) -> dict[tuple[Purpose, int], laws.Distribution]:
+    """What is drawn when the need arises, by purpose and rank. The server's have rank 0."""
+    server, breakdown = scenario.server, scenario.server.breakdown
+    needed: dict[tuple[Purpose, int], laws.Distribution | None] = {
+        (Purpose.VACATION, 0): server.vacation,
+        (Purpose.SWITCHOVER, 0): server.switchover,
+        (Purpose.SETUP, 0): server.setup,
+    }
+    if breakdown:
+        needed[Purpose.FAILURE, 0] = laws.Exponential(rate=breakdown.rate)
+        needed[Purpose.REPAIR, 0] = breakdown.repair
+    for rank, customers in enumerate(scenario.classes):
+        needed[Purpose.VACATION_SERVICE, rank] = customers.vacation_service
+        if customers.retrial:
+            needed[Purpose.RETRIAL, rank] = laws.Exponential(rate=customers.retrial.rate)
+        if scenario.interrupted in ("repeat-different", "stationary-phase"):
+            needed[Purpose.REDRAW, rank] = _restart(scenario, customers.service)
+            if service := customers.vacation_service:
+                needed[Purpose.VACATION_REDRAW, rank] = _restart(scenario, service)
+    return {key: law for key, law in needed.items() if law}
+
+
+def _restart(scenario: Scenario, service: laws.Distribution) -> laws.Distribution:
+    """The law of a fresh draw after an interruption."""
+    discipline = scenario.discipline
+    if (
+        not isinstance(discipline, StageDiscretionary)
+        or discipline.interrupted != "stationary-phase"
+    ):
+        return service
+    if isinstance(service, laws.Stages):
+        return service.replace(stages=tuple(map(_from_stationary_phase, service.stages)))
+    return _from_stationary_phase(service)
 
 
 def _as_row(whole: Sampler) -> Sampler:

@@ -44,6 +44,14 @@ def controls(scenario: Scenario, *, cubic: bool = False) -> list[Sum]:
     return sums
 
 
+def has_light_tails(scenario: Scenario) -> bool:
+    """Whether an innovation times the work or a time to come has a finite variance."""
+    active = [rank for rank, customers in enumerate(scenario.classes) if customers.load]
+    return (
+        bool(active) and min(_least_index(scenario, active), *map(_gap_index, scenario.classes)) > 4
+    )
+
+
 def moment_used(control: Sum) -> int:
     """The moment of an input whose known value gives this control its mean of zero."""
     return 2 if control.factors[1].row >= log.INNOVATION + innovations.SERVICE_SQUARE else 1

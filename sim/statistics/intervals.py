@@ -30,7 +30,8 @@ class IntervalEstimate:
     but none of fewer than `least_length` customers. The interval of a `rare` event shrinks with the
     run's length, not with its root. `pseudo_values`, by replication and batch, average to the
     estimate, and serve to pair runs on the same seed. They know nothing of `bias`, by which the
-    interval has been widened.
+    interval has been widened. The estimate rests on the `share_used` of the run, and will rest on
+    all that is added to it.
     """
 
     estimate: float | None
@@ -41,10 +42,17 @@ class IntervalEstimate:
     pseudo_values: Array | None = None
     least_length: float = 0.0
     bias: float = 0.0
+    share_used: float = 1.0
 
     @property
     def trusted(self) -> bool:
         return self.interval is not None and self.failed_diagnostic is None
+
+    @property
+    def width(self) -> float:
+        """Of the 95% interval; infinite without one."""
+        low, high = self.interval(0.05) if self.interval else (0.0, math.inf)
+        return high - low
 
     def awaits_longer_run(self, budget: float) -> bool:
         """Whether a diagnostic has failed that a run within the `budget` may pass."""
@@ -73,7 +81,8 @@ class IntervalEstimate:
 
     def growth(self, narrowing: float) -> float:
         """The factor by which the run must grow to narrow the interval by this factor."""
-        return min(narrowing, 1e12) ** (1 if self.rare else 2)
+        factor = min(narrowing, 1e12) ** (1 if self.rare else 2)
+        return 1 - self.share_used + self.share_used * factor
 
 
 def value_of(gathered: Array) -> Array:

@@ -53,6 +53,10 @@ class BatchSums:
         )
         self.settled = BatchStatistics.of(residuals).dependence < 0.5
 
+    def dropped_for(self, count: int) -> int:
+        """The customers who left before the last `count` batches."""
+        return self.warm_up + int(self.kept[:, :-count, self._number_columns[0]].sum())
+
     def _whole_cycles(self) -> Array:
         """The sums, with each batch that was cut short of an empty moment added to the next."""
         sums = self._sums.copy()

@@ -8,10 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 from ...model.description import Array
 from .. import workers as processes
 from .replication import Replication, Report
+from .study import Assignment
 
 SLICE = 0.2  # seconds
 
-Task = tuple[Array, float] | None  # the batch ends and overrun to start on, or None to go on
+# The batch ends, overrun and assignment to start on, or None to go on.
+Task = tuple[Array, float, Assignment | None] | None
 Status = tuple[int, list[Report]]  # arrivals so far, and the reports that are ready
 
 
@@ -51,12 +53,16 @@ class ParallelReplications(processes.WorkerPool):
         self._threads = self.enter_context(ThreadPoolExecutor(workers))
 
     def extend(
-        self, batch_ends: Array, overrun: float, progress: Callable[[int], None]
+        self,
+        batch_ends: Array,
+        overrun: float,
+        assignment: Assignment | None,
+        progress: Callable[[int], None],
     ) -> list[Report]:
         """A report from each replication, in order."""
         first, *others = self._workers
         reports: list[list[Report]] = [[] for _ in self._workers]
-        task: Task = batch_ends, overrun
+        task: Task = batch_ends, overrun, assignment
         while sum(map(len, reports)) < self._count:
             pending = [self._threads.submit(worker, task) for worker in others]
             statuses = [first(task), *(future.result() for future in pending)]

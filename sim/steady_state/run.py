@@ -2,33 +2,27 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
-from itertools import chain
 from typing import Self
 
 import numpy as np
 
-from ...model.metrics import Metric, natural_size
-from ...model.moments import estimator_index, limitation
+from ...model.description import Array
+from ...model.metrics import Metric
 from ...model.scenario import Scenario
 from ...model.stability import require_steady_state
 from ..engines import growth_error, start_engine
 from ..inputs.streams import Streams
 from ..measurement import log
-from ..measurement.controls import controls, moment_used
-from ..measurement.histogram import Histogram
-from ..measurement.measures import Sample, is_undefined, measure, ruled_out
-from ..measurement.tally import Tally
 from ..options import whole_number
-from ..statistics.intervals import Estimator, IntervalEstimate, value_of
-from ..statistics.quantiles import COARSE, Pooled
+from ..statistics.intervals import IntervalEstimate
 from ..workers import available_cores
-from .batch_sums import NUMBER_AT_EXITS, BatchSums
-from .overtaking import Overtaking
+from . import schedule
+from .estimation import Estimation
+from .learning import Learner
 from .parallel import ParallelReplications
-from .replication import Replication
-from .run_length import Need, RunLength
+from .replication import Replication, Report
+from .run_length import Need
+from .study import Assignment
 
 REPLICATIONS = 8
 BATCHES = 32  # per replication at least, and at most twice as many
@@ -42,7 +36,10 @@ Progress = Callable[[int, int], None]
 
 
 class Run:
-    """Use it as a context manager: `extend` it, `estimate`, and repeat; then `finish`."""
+    """Use it as a context manager: `extend` it, `estimate`, and repeat; then `finish`.
+
+    A `plain` run has no controls. Unless it may `learn`, it has only those that every run has.
+    """
 
     def __init__(
         self,
@@ -53,6 +50,7 @@ class Run:
         seed: int,
         workers: int | None = None,
         plain: bool = False,
+        learn: bool = True,
         progress: Progress | None = None,
         identities: Sequence[int] | None = None,
     ) -> None:
@@ -60,24 +58,14 @@ class Run:
         self.scenario, self.length = scenario, 0
         self._progress = progress or (lambda *_: None)
         self._stable = require_steady_state(scenario)
-        self._measures = {metric: measure(metric, scenario) for metric in metrics}
-        ranks = {None, *(metric.rank for metric in metrics)}
-        self._lengths = {rank: RunLength(scenario, rank) for rank in ranks}
-        self._controls = {
-            cubic: [] if plain else controls(scenario, cubic=cubic)
-            for cubic in {metric.order > 1 for metric in metrics}
-        }
-        measured = [term for each in self._measures.values() for term in each.sums]
-        self._overtaking = Overtaking(scenario, metrics)
-        measured += self._overtaking.sums
-        self._tally = tally = Tally([*measured, *chain(*self._controls.values()), *NUMBER_AT_EXITS])
-        quantiles = [
-            self._histogram(metric) for metric in metrics if metric.statistic == "quantile"
-        ]
-        self._histograms = list(dict.fromkeys(quantiles))
-        self._batches, self._batch_size = BatchSums(tally), 0.0
+        self._estimation = estimation = Estimation(scenario, metrics, plain=plain)
+        tally, histograms = estimation.tally, estimation.histograms
+        self._may_learn = learn and not plain
+        self._learner: Learner | None = None
+        self._decisive: int | None = None  # the metric for which a lesson must pay
+        self._batches, self._batch_size = estimation.batches, 0.0
         self._batches.empties_often = self._stable and sum(c.load for c in scenario.classes) < 1
-        detail = tally.detail(len(scenario.classes), *(h.sample.row for h in self._histograms))
+        detail = tally.detail(len(scenario.classes), *(h.sample.row for h in histograms))
 
         def replication(number: int) -> Replication:
             innovations, limit = tally.needs(log.ARRIVALS), BACKLOG_LIMITS[self._stable]
@@ -85,7 +73,7 @@ class Run:
                 scenario, seed, number, innovations=innovations, identities=identities
             )
             started = start_engine(engine, streams, detail)
-            return Replication(scenario, started, tally, self._histograms, limit)
+            return Replication(scenario, started, tally, histograms, limit, len(set(metrics)))
 
         replications = list(map(replication, range(REPLICATIONS)))
         self._replications = ParallelReplications(replications, workers, forked=engine == "simpy")
@@ -99,6 +87,35 @@ class Run:
     def extend(self, customers: float, budget: float = math.inf) -> bool:
         """Grow to about `customers` in all, but never past `budget`. Tell whether it could grow.
 
+        After its first extension, a run that takes a lesson stops short, for another look.
+        """
+        goal, is_first = min(customers, budget), not self.length
+        if is_first and self._lesson_is_due(goal):
+            self._grow(schedule.first_length(goal), budget, goal)
+        while self._lesson_is_due(goal):
+            step = schedule.length_after_lesson(self._nominal_length)
+            self._decisive = None if is_first else self._estimation.widest()
+            grown = self._grow(step, budget, goal if is_first else step, lesson=True)
+            if not (grown and is_first):
+                return grown or is_first
+        return self._grow(customers, budget) or (is_first and self.length > 0)
+
+    @property
+    def _nominal_length(self) -> float:
+        return self._batches.count * self._batch_size * REPLICATIONS
+
+    def _lesson_is_due(self, goal: float) -> bool:
+        due = self._may_learn and schedule.lesson_is_due(self._nominal_length, goal)
+        if not (due and self._estimation.can_use_lessons(goal)):
+            return False
+        self._learner = self._learner or self._estimation.learner()
+        return self._learner is not None and not self._learner.has_given_up
+
+    def _grow(
+        self, customers: float, budget: float, goal: float = 0, *, lesson: bool = False
+    ) -> bool:
+        """On the way to a `goal`, and perhaps beginning with a `lesson`.
+
         A batch may run on for its own length to reach an empty moment; the budget allows for that.
         """
         share, most = customers / REPLICATIONS, budget / REPLICATIONS
@@ -111,25 +128,39 @@ class Run:
         ends = np.arange(done // merge + 1, count + 1) * merge  # in batches of the old size
         if not len(ends):
             return False
-        target = int(ends[-1] * size * REPLICATIONS)
+        target = int(max(ends[-1] * size * REPLICATIONS, goal))
         self._batch_size = size * merge
         overrun = self._batch_size
         if self._batches.empties_often:
             overrun = min(PATIENT_BATCHES * overrun, most - count * overrun)
-        self._reports = self._replications.extend(
-            ends.astype(float) * size, overrun, lambda now: self._progress(now, target)
-        )
+
+        def stretch(some_ends: Array, assignment: Assignment | None) -> list[Report]:
+            return self._replications.extend(
+                some_ends, overrun, assignment, lambda now: self._progress(now, target)
+            )
+
+        ahead, stretches, taught = ends.astype(float) * size, [], count // schedule.GROWTH
+        if lesson and self._learner and len(ends) > taught > 2:
+            memory = self._batches.autocorrelation_time * self.length
+            stretches = self._learner.take_lesson(
+                stretch, ahead[:taught], self._estimation.targets(), memory, self._decisive
+            )
+            ahead = ahead[taught:]
+        stretches.append(stretch(ahead, self._learner.assignment if self._learner else None))
+        self._reports: list[Report] = list(map(Report.joined, zip(*stretches, strict=True)))
         self.length = sum(sum(report.arrived) for report in self._reports)
         self._batches.append(self._reports, np.append(np.arange(done), ends - 1) // merge)
-        self._estimators: dict[tuple[bool, int], Estimator] = {}
-        if not self._stable and self.length >= self._lengths[None].least().customers:
+        since = self._learner and self._learner.since
+        later = count - math.ceil(since / self._batch_size - 1e-9) if since else 0
+        self._estimation.update(self._reports, later)
+        if not self._stable and self.length >= self._estimation.need(None).customers:
             self._refuse_growth(backlog=2000)
         return True
 
     @property
     def warm_up(self) -> int:
         """The customers who left in the batches that are dropped, over all replications."""
-        return self._batches.warm_up
+        return self._estimation.warm_up
 
     @property
     def has_settled(self) -> bool:
@@ -137,7 +168,7 @@ class Run:
 
     def need(self, metric: Metric) -> Need:
         """The shortest run that the inputs allow to be trusted."""
-        return self._lengths[metric.rank].least(metric)
+        return self._estimation.need(metric)
 
     def finish(self) -> bool:
         """Raise NoSteadyStateError if the queue has kept growing for all of a run that is over."""
@@ -146,66 +177,7 @@ class Run:
         return False
 
     def estimate(self, metric: Metric) -> IntervalEstimate:
-        scenario = self.scenario
-        limit = limitation(scenario, metric)
-        gathered = self._measures[metric].gather(self._tally, self._batches.kept)
-        totals = gathered.sum(axis=(0, 1))
-        if not totals[1] and metric.rank is not None and not scenario.classes[metric.rank].load:
-            return IntervalEstimate(None, note="the class has no customers")
-        if not totals[1] and is_undefined(scenario, metric):
-            return IntervalEstimate(None, note="no customer can meet its condition")
-        if (not totals[0] or metric.statistic == "quantile") and ruled_out(scenario, metric):
-            return IntervalEstimate(0.0, lambda _: (0.0, 0.0))
-        if limit and (limit.infinite or not totals[1]):
-            return IntervalEstimate(None, note=limit.note)
-        length = self._lengths[metric.rank]
-        widen = partial(length.allow_for_bias, metric, self.length)
-        if metric.statistic == "quantile":
-            estimated = self._quantile(metric, widen)
-        elif limit:
-            estimated = IntervalEstimate(float(value_of(totals)))
-        else:
-            counted = self._measures[metric].bottom[0].log != log.STATES
-            index = estimator_index(scenario, metric)
-            unit, share = natural_size(scenario, metric), metric.is_probability
-            estimator = self._estimator(metric)
-            estimated = widen(estimator.ratio(gathered, unit, index, share=share, counted=counted))
-        if limit:
-            return IntervalEstimate(estimated.estimate, note=limit.note)
-        highest = 1.0 if metric.is_probability else math.inf
-        estimated = estimated.mapped(lambda value: min(max(value, 0.0), highest))
-        need = self.need(metric)
-        if self.length < need.customers and need.budget >= estimated.least_length:
-            return need.withhold_trust(estimated)
-        if fault := self._overtaking.fault(metric, estimated, self._tally, self._batches.kept):
-            return replace(estimated, failed_diagnostic=fault)
-        if not self._batches.settled and not estimated.least_length:
-            return replace(
-                estimated, failed_diagnostic="the queue remembers its state for longer than a batch"
-            )
-        return estimated
-
-    def _estimator(self, metric: Metric) -> Estimator:
-        cubic, moments = metric.order > 1, self._lengths[metric.rank].moments_seen(self.length)
-        if (cubic, moments) not in self._estimators:
-            usable = [term for term in self._controls[cubic] if moment_used(term) <= moments]
-            sums = self._batches.kept[..., [self._tally.columns[term] for term in usable]]
-            self._estimators[cubic, moments] = Estimator(
-                sums, self._batches.autocorrelation_time, cubic=cubic
-            )
-        return self._estimators[cubic, moments]
-
-    def _quantile(
-        self, metric: Metric, widen: Callable[[IntervalEstimate], IntervalEstimate]
-    ) -> IntervalEstimate:
-        place = self._histograms.index(self._histogram(metric))
-        first = len(self._tally.columns) + COARSE * place
-        coarse = self._batches.kept[..., first : first + COARSE]
-        pooled = Pooled.merge([report.histograms[place] for report in self._reports])
-        return self._estimator(metric).quantile(metric.argument, coarse, pooled, widen)
-
-    def _histogram(self, metric: Metric) -> Histogram:
-        return Histogram(Sample.of(metric), natural_size(self.scenario, metric))
+        return self._estimation.estimate(metric)
 
     def _refuse_growth(self, backlog: int) -> None:
         """Raise if the queue has grown throughout, in most replications past `backlog`."""
