@@ -153,7 +153,8 @@ class Run:
         since = self._learner and self._learner.since
         later = count - math.ceil(since / self._batch_size - 1e-9) if since else 0
         self._estimation.update(self._reports, later)
-        if not self._stable and self.length >= self._estimation.need(None).customers:
+        # A run of a set length is not judged at its pauses.
+        if not self._stable and self.length >= max(goal, self._estimation.need(None).customers):
             self._refuse_growth(backlog=2000)
         return True
 

@@ -8,8 +8,8 @@ LAST_LESSON = 100_000_000  # customers; by then there is little more to learn
 
 
 def lesson_is_due(length: float, goal: float) -> bool:
-    """For a run of this `length` that is to reach the `goal`."""
-    return length <= LAST_LESSON and goal >= max(LEARNING_PAYS, GROWTH * length * (1 - 1e-9))
+    """For a run of this `length` that is to reach the `goal`, well beyond the lesson's step."""
+    return length <= LAST_LESSON and goal >= max(LEARNING_PAYS, 2 * GROWTH * length)
 
 
 def length_after_lesson(length: float) -> float:
