@@ -179,7 +179,8 @@ def test_drawing_and_simplifying_stay_in_the_family(disciplines, arrivals, servi
     def check(scenario):
         assert scenario.discipline.kind in disciplines
         assert 2 <= len(scenario.classes) <= 4
-        assert all(c.arrivals.kind in arrivals for c in scenario.classes)
+        kinds = {kind.replace("bmap", "map") for kind in arrivals}  # as a scenario names them
+        assert all(c.arrivals.kind in kinds for c in scenario.classes)
         assert all(c.service.kind in service for c in scenario.classes)
         assert loads[0] - 1e-9 <= scenario.load <= loads[1] + 1e-9
         assert load(tomllib.loads(as_toml(scenario))) == scenario
