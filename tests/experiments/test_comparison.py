@@ -127,7 +127,7 @@ def test_replays_compare_what_happened():
     ]
     statements = [standing.statement for standing in result.values()]
     assert statements == ["preemptive was better", "fcfs was better", "preemptive and fcfs tied"]
-    with pytest.raises(InputError, match="finite history"):
+    with pytest.raises(InputError, match="is finite, and cannot be compared"):
         compare([scenario, W1])
 
 

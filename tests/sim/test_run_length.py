@@ -190,6 +190,7 @@ def test_a_trusted_interval_says_so_and_one_that_is_not_is_marked():
     assert "] not trusted" in repr(simulate(W2, customers=5000, seed=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
 def test_a_run_too_short_to_see_the_growth_is_refused_all_the_same(engine):
     with pytest.raises(NoSteadyStateError, match=r"'lo'.*kept growing"):
