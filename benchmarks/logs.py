@@ -17,7 +17,7 @@ import numpy as np
 from queuecheck import audit, fit, load, simulate, solve, timeline
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from support import W1, customers, erlang, lognormal, plain_queue, queue
+from support import W1, customers, erlang, fixed, lognormal, plain_queue, queue
 
 RULES = list(product(("fcfs", "non-preemptive", "preemptive"), (1, 3)))
 COLUMNS = ("service start end", "service start", "service end", "start end")
@@ -33,7 +33,8 @@ BURSTS = {"kind": "mmpp", "generator": [[-0.05, 0.05], [0.02, -0.02]], "rates": 
 TWO_BRANCHES = {"kind": "hyperexponential", "probs": [0.9, 0.1], "rates": [1.8, 0.2]}
 KNOWN = {
     "M/lognormal/1": queue("fcfs", customers("a", 0.7, lognormal(1.0) | {"cv": 1.5})),
-    "M/D/1": queue("fcfs", customers("a", 0.8, {"kind": "deterministic", "value": 1})),
+    "M/D/1": queue("fcfs", customers("a", 0.8, fixed(1))),
+    "D/M/1": queue("fcfs", customers("a", {"kind": "renewal", "interarrival": fixed(1.25)}, 1.0)),
     "E3/H2/1": queue(
         "fcfs", customers("a", {"kind": "renewal", "interarrival": erlang(3, 1.4)}, TWO_BRANCHES)
     ),
@@ -77,9 +78,9 @@ def audits(path, seed):
 
 
 def fits(_, seed):
-    for name, known in KNOWN.items():
+    for number, (name, known) in enumerate(KNOWN.items()):
         visits = timeline(
-            known.replace(server={"count": "infinite"}), customers=200_000, seed=seed
+            known.replace(server={"count": "infinite"}), customers=200_000, seed=seed + number
         ).to_frame()
         classes = [
             {

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from ...analytic import NoSolverError
 from ...analytic.solution import solve_briefly
-from ...analytic.threads import one_thread
+from ...analytic.threads import one_thread_for_good
 from ...model import NoSteadyStateError, QueuecheckError, Scenario
 from ...model.user_code.functions import describe_failure
 from ...sim.engines import EngineName
@@ -78,7 +78,7 @@ Outcomes = Generator[tuple[Task, Outcome], None, None]  # in the order in which 
 
 def run_task(task: Task) -> Outcome:
     """Whatever goes wrong becomes the outcome, so that the other cells go on."""
-    one_thread()  # for good: the cores are taken, and threads change the last digits
+    one_thread_for_good()  # the cores are taken, and threads change the last digits
     arguments = {name: value for name, value in vars(task).items() if name != "key"}
     try:
         return _outcome(task, validate(**arguments, workers=1))

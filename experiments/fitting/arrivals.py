@@ -13,6 +13,7 @@ from .durations import Branches, Method, fit_durations, penalty, positive, share
 
 LAGS, LEVEL = 20, 0.001  # of the test for correlated gaps
 FEWEST_GAPS = 200  # for a Markovian fit
+MAP_PHASES = 8
 MOST_GAPS, SEGMENT = 200_000, 250
 ITERATIONS, SETTLED = 120, 3e-6
 
@@ -76,7 +77,7 @@ def fit_arrivals(gaps: Array, method: Method, most_phases: int) -> Process:
     best = Process(renewal)
     if len(gaps) < FEWEST_GAPS or most_phases < 2 or not are_correlated(gaps):
         return best
-    chain = _HiddenChain(positive(gaps))
+    chain, most_phases = _HiddenChain(positive(gaps)), min(most_phases, MAP_PHASES)
     least = penalty(renewal.parameters, chain.count) - chain.log_likelihood(best)
     persistence = 0.9 if autocorrelations(rankdata(gaps[:MOST_GAPS]), 1)[0] > 0 else -0.5
     regular = int(min(round(gaps.mean() ** 2 / (gaps.var() or 1e-300) + 0.5), most_phases // 2))

@@ -13,6 +13,7 @@ LEVEL = 1e-4  # of each test
 PARTS, PIECES = 10, 10  # of the log, and of each part
 NOTICEABLE = 0.1  # a relative change, or a correlation
 FEWEST_CHANGES = 30  # of an arrival phase, for its share of the time to be known
+CONSTANT = 1e-6  # a coefficient of variation that is only rounding
 CYCLE_BINS = 2048
 
 
@@ -31,7 +32,7 @@ def doubts_on_arrivals(name: str, times: Array, process: Process) -> Iterator[st
 
 
 def doubts_on_services(name: str, services: Array, gaps: Array | None) -> Iterator[str]:
-    if len(services) < FEWEST_GAPS:
+    if len(services) < FEWEST_GAPS or services.std() < CONSTANT * services.mean():
         return
     means = np.array([part.mean() for part in np.array_split(services, PARTS * PIECES)]).reshape(
         PARTS, PIECES

@@ -53,7 +53,7 @@ def fit(
     method
         For the services: "moments", "em" for the most likelihood, or "auto" for the better one.
     phases
-        The most phases of a service: by default 20 for one server, and fewer for several.
+        The most phases of a service: by default 50 for one server, and fewer for several.
     plot
         An image file for the fits, and for the waits.
     seed, workers
@@ -84,9 +84,8 @@ def fit(
         for rank, c in enumerate(logged.classes)
         if isinstance(c.arrivals, TraceArrivals) and c.trace_length
     }
-    arrival_phases = int(
-        np.clip(JOINT_PHASES ** (1 / max(len(times), 1)) + 1e-9, 2, min(8, max(phases, 2)))
-    )
+    share = int(JOINT_PHASES ** (1 / max(len(times), 1)) + 1e-9)
+    arrival_phases = max(phases if len(times) == 1 else min(share, phases), 2)
     classes, data, doubts = [], {}, list(doubts_on_classes(times))
     for each in logged.classes:
         table, fitted = dict(each), Fitted()
@@ -135,7 +134,7 @@ def fit(
 def _service_phases(scenario: Scenario) -> int:
     """With several servers, a chain has a state for each way to share them among the phases."""
     servers = scenario.server.places
-    return 20 if servers == 1 else 6 if servers <= 4 else 4 if servers <= 10 else 3
+    return 50 if servers == 1 else 6 if servers <= 4 else 4 if servers <= 10 else 3
 
 
 def _enough(name: str, values: Array) -> Array:

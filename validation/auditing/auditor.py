@@ -17,7 +17,7 @@ from ...sim.paths.replay import is_one_history, random_features
 from ..bands import Verdict
 from .difference import FirstDifference, Stay
 from .edges import SHORT_LOG, at_edges, in_service, seems_whole
-from .replays import Comparison, Customers, Mask, Rules, Times, float_tolerance
+from .replays import Comparison, Customers, Mask, Rules, Times, float_tolerance, stretches
 from .results import Audit
 from .rivals import better_fits, largest_nudge, other_ties
 from .rounding import Allowance, Resolution, Unrounding
@@ -89,8 +89,7 @@ def audit(
     if found.differs.any() and seems_whole(customers, found.tolerance, is_dated=records.is_dated):
         is_later = found.comparison.moments > found.comparison.moments[found.differs].min()
         found = found._replace(at_edges=found.at_edges & is_later)
-    is_coarse = COARSE * found.resolution > customers.services.mean()
-    is_unsure = is_coarse and 0 < found.differs.mean() < UNSURE and len(found.differs) >= SHORT_LOG
+    is_unsure = _may_be_rounding(found, customers)
     if is_unsure:
         found = found._replace(undecided=found.undecided | found.differs)
     differs, apart = found.differs, found.comparison.differs & ~found.differs
@@ -98,6 +97,10 @@ def audit(
         _require_no_interruptions(scenario, customers, found.tolerance)
     is_mostly_apart = apart.mean() > MOST_APART
     is_open = is_mostly_apart or is_unsure or (apart & ~found.at_edges).mean() > MOST_UNDECIDED
+    is_blurred = np.median(found.tolerance) > customers.services.mean() > 0
+    if is_blurred:
+        remarks.append("That is more than a mean service, so a match shows little.")
+    is_open |= bool(is_blurred)
     is_short = apart.any() and len(apart) < SHORT_LOG
     has_doubts = differs.any() or is_open or is_short
     fits = better_fits(rules, customers, found.tolerance) if has_doubts else []
@@ -135,6 +138,22 @@ def audit(
 
         save_figure(result.plot(), plot)
     return result
+
+
+def _may_be_rounding(found: _Findings, customers: Customers) -> bool:
+    """Whether the differences are few, in a coarse log, or all begin as somebody else arrives."""
+    differs, arrivals = found.differs, customers.arrivals
+    if not (found.resolution and differs.any()) or len(differs) < SHORT_LOG:
+        return False
+    if COARSE * found.resolution > customers.services.mean() and differs.mean() < UNSURE:
+        return True
+    periods, moments = stretches(arrivals, customers.ends), found.comparison.moments
+    if len(affected := np.unique(periods[differs])) >= FEW:
+        return False
+    firsts = [np.where(differs & (periods == k), moments, np.inf).argmin() for k in affected]
+    return all(
+        (np.abs(np.delete(arrivals, n) - moments[n]) <= found.tolerance[n]).any() for n in firsts
+    )
 
 
 def _customers(scenario: Scenario, engine: str) -> tuple[Records, Customers]:
