@@ -43,7 +43,8 @@ class Repetitions:
         engine: str,
         seed: int,
         workers: int | None = None,
-        plain: bool = False,
+        plain: bool = False,  # neither matters, as there are no controls
+        learn: bool = True,
         progress: Progress | None = None,
         identities: Sequence[int] | None = None,
     ) -> None:

@@ -23,7 +23,9 @@ CERTAIN |= {"vacation_policy", "single", "n_policy", "setup"}
 
 def random_features(scenario: Scenario) -> frozenset[str]:
     is_idle = all(c.arrivals.kind != "poisson" or not c.rate for c in scenario.classes)
-    return scenario.features - CERTAIN - ({"poisson"} if is_idle else set())
+    is_sure = all(chance in (0, 1) for c in scenario.classes for chance in c.balking or ())
+    spared = {name for name, holds in (("poisson", is_idle), ("balking", is_sure)) if holds}
+    return scenario.features - CERTAIN - spared
 
 
 def replay(streams: Streams, metrics: Sequence[Metric], engine: str) -> tuple[int, Array]:

@@ -235,6 +235,7 @@ def test_load_0999(high):
     assert_within_error(scenario, expected | {name: plain[name].value for name in names}, 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 def test_slow_phases_do_not_spoil_the_moments(mode):
     """Each order would magnify rounding 1e5 times. The phases change no value, as above."""

@@ -137,6 +137,7 @@ def test_phase_type_models_match_their_chain(mode, high, high_service, low, low_
     assert {name: row.value for name, row in solution.items()} == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 @settings(max_examples=3)
 @given(arrivals(0.3), general(0.5), arrivals(0.2), general(0.7))

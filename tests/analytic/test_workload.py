@@ -121,6 +121,7 @@ def test_a_time_threshold_has_the_mean_times_of_delay_cycles():
     assert [found[name].value for name in names] == pytest.approx(expected, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("discipline", "middle", "low"),
     [(cut_at(0.5), OBSERVED, erlang(2, 1.0)), ("phase-level", PHASES, STAGED)],

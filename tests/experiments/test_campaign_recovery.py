@@ -183,6 +183,7 @@ def room_for(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("start_method")
 def test_a_full_disk_loses_nothing(tmp_path):
     file, _ = write_campaign(tmp_path)

@@ -135,6 +135,7 @@ def test_nothing_is_forked_once_numba_runs_on_openmp(monkeypatch):
         assert workers.can_fork() == (layer != "omp")
 
 
+@pytest.mark.slow
 def test_a_notebooks_function_runs_in_a_new_interpreter(tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "START_METHOD", "spawn")
     cell = notebook("A = 7\ndef f(scenario): raise KeyError(A * scenario.load)")

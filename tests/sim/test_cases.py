@@ -6,10 +6,16 @@ from queuecheck.sim import simulate
 from support import case, case_names
 
 NAMES = [name for name in case_names() if "as-printed" not in name]
+QUICK = {name for name in NAMES if name.startswith("closed-")}
+QUICK |= {"phase-unequal-rates", "stage-map-resume", "threshold-small-buffer"}
+QUICK |= {"preemptive-different-map-ph", "markov-slotted-marked", "markov-machine-repair"}
 CLAIMS = sum(len(case(name).claims) for name in NAMES)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name",
+    [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in NAMES],
+)
 def test_every_claim_lies_in_its_interval(name):
     """All claims of all cases together raise a false alarm for one seed in 1,000 (Bonferroni)."""
     scenario = case(name)

@@ -223,6 +223,7 @@ def test_least_work_left_follows_its_rule():
     assert [(v.start, v.departure) for v in visits] == [(0, 7), (1, 3), (7, 9), (10, 14), (9, 10)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("claim", "verdict"), [(0.6, "agree"), (0.7, "disagree")])
 def test_a_subclass_gets_intervals_and_verdicts(claim, verdict):
     """The server of any rule that wastes no work is idle for the share 1 - load."""

@@ -53,6 +53,7 @@ f = functools.partial(rule, 0)
 """
 
 
+@pytest.mark.slow
 def test_each_changed_value_changes_the_rule_in_both_engines():
     cell = notebook(PRELUDE + READS_MUCH)
     others = "settings.X = X = Y = Z = 1; rule.__defaults__ = (1,)"

@@ -254,12 +254,15 @@ def test_the_metrics_of_absences(engine):
 
 
 def test_a_job_holds_the_server_during_a_repair_but_does_not_use_it(engine):
-    server = {"breakdown": {"rate": 20, "repair": fixed(1)}}
-    scenario = queue("fcfs", units("a", 0), server=server)
-    stay = timeline(scenario, engine=engine, seed=1)[0].departure
-    truths = {"a.utilization": 1 / stay, "system.broken": 1 - 1 / stay}
-    assert stay > 2
-    assert_replay(engine, scenario, truths | {"a.total_wait.mean": 0, "a.queue.mean": 0})
+    """It stays for 1 + N, with N Poisson of mean 20. One seed in 1,000 would fail this."""
+    scenario = queue("fcfs", units("a", 0), server={"breakdown": {"rate": 20, "repair": fixed(1)}})
+    names = ["a.utilization", "system.broken", "a.total_wait.mean", "a.queue.mean"]
+    result = simulate(scenario, names, customers=200, confidence=0.999, engine=engine, seed=1)
+    used, broken, *waiting = result.values()
+    assert used.low < 1 / 20 < used.high < 0.06
+    assert [used.estimate + broken.estimate, *(row.estimate for row in waiting)] == pytest.approx(
+        [1, 0, 0]
+    )
 
 
 @pytest.mark.parametrize("order", ["ps", "fb"])

@@ -165,6 +165,7 @@ def some(kinds, *left_out):
     return st.sets(st.sampled_from([kind for kind in kinds if kind not in left_out]), min_size=1)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     some(DISCIPLINES),
