@@ -21,7 +21,7 @@ lint: .venv/installed-dev
 	ln -sfn ../../../api/__init__.py build/lint/queuecheck/__init__.py
 	MYPYPATH=build/lint $(BIN)/mypy -p queuecheck
 
-docs: .venv/installed-docs
+docs: .venv/installed-dev
 	$(BIN)/sphinx-build -q -W -c docs/site -d build/doctrees docs build/docs
 	@echo "The manual is build/docs/index.html"
 
