@@ -88,6 +88,7 @@ def test_the_citation_has_the_version():
     assert f"\nversion: {queuecheck.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_site_has_every_flag_and_formula_and_loads_nothing_from_elsewhere(tmp_path):
     build = [sys.executable, "-m", "sphinx", "-q", "-W", "-c", "docs/site", "docs", tmp_path]
     done = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)

@@ -127,6 +127,7 @@ def by_chain(scenario):
     return values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES[:2])
 @settings(max_examples=3, phases=[Phase.generate])
 @given(arrivals(0.2), phase_types(0.25), arrivals(0.2), phase_types(0.6))

@@ -76,6 +76,7 @@ def test_claims(name):
     assert_claims(case(name), "zhao")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("restart", "preemptible", "shape"),
     [

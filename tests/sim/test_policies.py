@@ -47,6 +47,7 @@ def assert_agrees(scenario, policy, claims):
     assert (result.verdict, result.engine, result.same_path) == ("agree", "compiled", True)
 
 
+@pytest.mark.slow
 def test_accumulating_priority_has_kleinrocks_means():
     rates, gains = np.array([0.3, 0.2, 0.1]), np.array([4.0, 2.0, 1.0])
     laws, means, squares = [0.5, erlang(2, 1.0), fixed(3)], [0.5, 1, 3], [0.5, 1.5, 9]

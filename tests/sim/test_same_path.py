@@ -27,6 +27,7 @@ def logs(engine, scenario, seed, arrivals, rich=False):
     return started, *map(np.hstack, zip(*parts, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("realistic", [False, True])
 @pytest.mark.parametrize("kind", PRIORITIES)
 @settings(max_examples=25)
@@ -50,6 +51,7 @@ def restless(queue):
     return best, 2.0
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(scenarios("custom", realistic=True), SEEDS)
 def test_a_policy_takes_the_same_path_in_both_engines(scenario, seed):

@@ -109,6 +109,7 @@ def test_many_classes_pool_their_controls():
     assert result["c19.sojourn.mean"].note is None
 
 
+@pytest.mark.slow
 @ENGINES
 @pytest.mark.parametrize("service", [exponential(0.6), erlang(4, 0.6)], ids=["M", "E4"])
 def test_the_three_modes_against_gavers_completion_times(engine, service):
@@ -149,6 +150,7 @@ def test_a_seed_gives_the_same_estimates_in_both_engines():
         assert (row.low, row.high) == pytest.approx((theirs[name].low, theirs[name].high), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [W1, case("threshold-continuous"), case("threshold-ma-030")])
 def test_setting_the_clock_back_changes_nothing(scenario, monkeypatch):
     steady = simulate(scenario, customers=2_000_000, seed=1)
@@ -260,6 +262,7 @@ def test_an_unstable_queue_gets_no_interval(engine, scenario, message):
         simulate(scenario, customers=30_000, engine=engine, seed=1)
 
 
+@pytest.mark.slow
 def test_a_growing_queue_is_stopped_long_before_the_budget():
     scenario = queue(
         "fcfs", customers("H", 0.3, 1.0), customers("L", 0.4, 1.0), server={"switchover": fixed(1)}

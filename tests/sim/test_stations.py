@@ -48,6 +48,7 @@ def test_erlang_c(engine):
     assert_covered(queue("fcfs", customers("all", 1.0, 2.0), server={"count": 3}), exact, engine)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_erlang_a_in_overload(engine):
     rate, servers, patience = 4.5, 4, 2.0

@@ -113,6 +113,7 @@ def test_an_event_that_is_never_seen_has_an_interval_of_honest_width():
     assert run(MM1, {name: 0.01}, absolute_tolerance=1e-3).verdict == "disagree"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "verdict"), [(1, "agree"), (2, "disagree")])
 def test_a_rare_event_is_held_to_the_floor_that_is_given(factor, verdict):
     claims = {"jobs.number.tail(12)": factor * 0.5**13}
