@@ -93,7 +93,7 @@ class PairedRuns(ExitStack):
         least = min((BUDGETS[name] for name in self.engines.values()), default=0)
         return budget_of(max_customers, least)
 
-    def extend(self, customers: float, budget: float) -> bool:
+    def extend(self, customers: float, budget: float, _goal: float = 0) -> bool:
         """Grow each run to about `customers`, but not past `budget`. Tell whether they could."""
         self._target = self.retired + int(min(customers, budget)) * len(self.runs)
         grown, before = False, len(self.runs)

@@ -61,6 +61,7 @@ def _end_vacation(s: State) -> None:
     """Unfinished jobs lose their progress, and get the regular service that they came with."""
     station, server = s.station[0], s.servers[0]
     station.on_vacation = 0
+    station.vacations += 1
     if not station.servable:
         return
     for rank in range(len(s.classes)):

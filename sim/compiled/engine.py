@@ -21,8 +21,9 @@ from .loop import LOOPS
 from .state import Records
 from .variants import variant_for
 
-BLOCK = 1 << 16  # customers drawn at a time, over all classes
-ROUNDS = 1 << 15  # rounds per call, at most: the logs must stay in the processor's cache
+# Both the feed and the logs must stay in the processor's cache, but each call has its price.
+BLOCK, LOGGED = 1 << 18, 3 << 16  # numbers that are drawn at a time, and logged in a chunk
+ROUNDS, FEWEST_ROUNDS = 1 << 16, 1 << 12  # in a chunk
 CLOCK_LIFE = 1 << 22  # arrivals after which the clock is set back
 CLASSICAL = GENERAL_TIMES | SINGLE_ARRIVALS | CLASSICAL_RULES  # the features of the short loop
 
@@ -62,9 +63,7 @@ class CompiledEngine:
 
         rates = np.array([customers.rate for customers in scenario.classes])
         self._shares = rates / (rates.sum() or 1)
-        # With less to write, a call can go on for longer.
-        self._stretch = 1 if detail.states or streams.innovations else 2
-        block = self._stretch * BLOCK // streams.width
+        block = BLOCK // ((FIRST_SEGMENT if streams.innovations else 1) + streams.width)
         self._room = (self._shares * block).astype(int) + 256
         self._starts = self._room.cumsum() - self._room
         self._feed = np.empty((FIRST_SEGMENT + streams.width, self._room.sum()))
@@ -76,7 +75,7 @@ class CompiledEngine:
         self._restock()
         self._clock_set_at = 0
         # Compile here, where Ctrl-C is heard, and not later in a worker's thread.
-        self._step(np.empty(0), np.empty((1, 4), np.int64), *[np.empty((1, 0))] * 3, rounds=0)
+        self._step(np.empty(0), np.empty((1, 4), np.int64), *[np.empty((0, 0))] * 4, rounds=0)
 
     @property
     def numbers(self) -> list[int]:
@@ -86,32 +85,33 @@ class CompiledEngine:
     def arrived(self) -> list[int]:
         return list(self._classes["arrived"].tolist())
 
-    def run(self, batch_ends: Array, overrun: float, *, rich: bool = False) -> Iterator[log.Chunk]:
-        station, count = self._station[0], len(self._classes)
+    def run(
+        self, batch_ends: Array, overrun: float, *, rich: bool = False, counts: bool = False
+    ) -> Iterator[log.Chunk]:
+        station = self._station[0]
         station["batch_end"], station["overrun"] = batch_ends[0], overrun
-        # Odd lengths keep the rows of a log from competing for the same lines of the cache.
-        fields = self._detail.state_fields(count, self._streams.scenario.server.places)
-        rounds = ROUNDS // (1 + fields // 28) if self._detail.states else self._stretch * ROUNDS
-        exits = np.empty((self._detail.exit_fields, rounds + len(self._servers) + 24))
-        states = np.empty((fields, rounds + 24 if self._detail.states else 0))
-        arrivals = np.empty((log.ARRIVAL_FIELDS, 24 + rounds * station["logs_arrivals"]))
-        if rich:  # with room for all the draws in stock
-            drawn = len(self._streams.draws) * self._draws.shape[3]
-            arrivals = np.zeros((log.arrival_fields(count, rich=True), 24 + rounds + drawn))
-        boundaries = np.empty((len(batch_ends) + 1, 4), np.int64)
+        station["logs_states"] = self._detail.states or counts
+        exits, states, arrivals, events, rounds = self._empty_logs(rich, counts)
+        boundaries, last = np.empty((len(batch_ends) + 1, 4), np.int64), 0
         while True:
             for count_field in ("exits", "states", "innovations", "boundaries"):
                 station[count_field] = 0
+            if counts and last:  # The rest of an instant's events belong to the state before it.
+                states[:, 0], events[:, 0] = states[:, last - 1], events[:, last]
+                states[log.DURATION, 0], station["states"] = 0, 1
             before = station["now"], station["arrivals"]
-            reason = self._step(batch_ends, boundaries, exits, states, arrivals, rounds=rounds)
-            ended = station["boundaries"]
-            yield log.Chunk(exits, states, arrivals, boundaries[: ended + 1], station["now"])
+            logs, room, reason = (exits, states, arrivals), rounds, state.OUT_OF_CUSTOMERS
+            while reason == state.OUT_OF_CUSTOMERS and room > rounds // 4:
+                reason = self._step(batch_ends, boundaries, *logs, events, rounds=room)
+                if reason == state.OUT_OF_CUSTOMERS:
+                    self._draw_customers(batch_ends[-1] + overrun - station["arrivals"])
+                room = rounds - max(station["states"], station["exits"] + station["innovations"])
+            ended, last = station["boundaries"], station["states"]
+            yield log.Chunk(*logs, boundaries[: ended + 1], station["now"], events)
             if reason in (state.DONE, state.DRAINED):
                 return
             batch_ends = batch_ends[ended:]
-            if reason == state.OUT_OF_CUSTOMERS:
-                self._draw_customers(batch_ends[-1] + overrun - station["arrivals"])
-            elif reason == state.OUT_OF_JOBS:
+            if reason == state.OUT_OF_JOBS:
                 self._add_jobs(len(self._jobs))
             elif reason == state.OUT_OF_DRAWS:
                 self._restock()
@@ -121,6 +121,25 @@ class CompiledEngine:
                 policy.require_progress(self._streams.scenario, before[0], station["now"], rounds)
             if station["arrivals"] > self._clock_set_at + CLOCK_LIFE:
                 self._turn_clock_back()
+
+    def _empty_logs(self, rich: bool, counts: bool) -> tuple[Array, Array, Array, Array, int]:
+        """The exits, states, arrivals and counts, and the rounds that they have room for."""
+        station, detail, count = self._station[0], self._detail, len(self._classes)
+        state_fields = detail.state_fields(count, self._streams.scenario.server.places)
+        arrival_fields = log.arrival_fields(count, rich=rich)
+        count_fields = log.count_row(log.ARRIVED, count) if counts else 0
+        per_round = (detail.exit_fields + arrival_fields * station["logs_arrivals"]) // 2
+        per_round += state_fields * station["logs_states"] + count_fields
+        rounds = int(np.clip(LOGGED // per_round // 64 * 64, FEWEST_ROUNDS, ROUNDS))
+        # Odd lengths keep the rows of a log from competing for the same lines of the cache.
+        drawn = len(self._streams.draws) * self._draws.shape[3] if rich else 0  # all in stock
+        return (
+            np.empty((detail.exit_fields, 24 + rounds + len(self._servers))),
+            np.empty((state_fields, (24 + rounds) * station["logs_states"])),
+            np.zeros((arrival_fields, 24 + rounds * station["logs_arrivals"] + drawn)),
+            np.empty((count_fields, 24 + rounds)),
+            rounds,
+        )
 
     def _step(self, *ends_and_logs: Records, rounds: int) -> int:
         memory = self._station, self._classes, self._servers, self._jobs, self._durations

@@ -43,6 +43,8 @@ def record_exit(s: State, index: int, outcome: int) -> None:
         ):
             exits[log.BUSY_PERIOD, entry] = now - station.busy_since
             station.busy_since = log.NEVER
+    if outcome != log.SERVED:
+        s.classes[job.rank].unserved += 1
     station.exits += 1
     job.arrival = log.NEVER
     job.after, station.free = station.free, index
@@ -63,7 +65,19 @@ def record_state(s: State, until: float) -> None:
         states[log.SEGMENTS + 3 * rank, entry] = line.segments + line.serving_segments
         switching += line.turning
     states[log.SWITCHING, entry] = switching
+    _record_counts(s)
     station.states += 1
+
+
+@inlined
+def _record_counts(s: State) -> None:
+    if len(s.counts):
+        entry = np.uint32(s.station[0].states)
+        s.counts[log.VACATIONS, entry] = s.station[0].vacations
+        for rank in range(len(s.classes)):
+            line = s.classes[rank]
+            s.counts[log.ARRIVED + 2 * rank, entry] = line.arrived
+            s.counts[log.COMPLETED + 2 * rank, entry] = line.arrived - line.number - line.unserved
 
 
 @inlined
@@ -192,6 +206,7 @@ def record_boundary(s: State) -> None:
     s.boundaries[station.boundaries, log.STATES] = station.states
     s.boundaries[station.boundaries, log.ARRIVALS] = station.innovations
     s.boundaries[station.boundaries, log.FORCED] = station.present > 0
+    _record_counts(s)
 
 
 @inlined

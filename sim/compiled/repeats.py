@@ -59,13 +59,8 @@ class RepeatedEngine(CompiledEngine):
         fields = self._detail.state_fields(len(self._classes), self._streams.scenario.server.places)
         exits = np.empty((self._detail.exit_fields, ROUNDS + len(self._servers) + 24))
         states = np.empty((fields, ROUNDS + 24 if self._detail.states else 0))
-        logs = (
-            np.empty(1),
-            np.empty((2, 4), np.int64),
-            exits,
-            states,
-            np.empty((log.ARRIVAL_FIELDS, 24)),
-        )
+        arrivals = np.empty((log.ARRIVAL_FIELDS, 24))
+        logs = np.empty(1), np.empty((2, 4), np.int64), exits, states, arrivals, np.empty((0, 0))
         idle_calls = 0
         while True:
             station["exits"] = station["states"] = 0
@@ -73,7 +68,7 @@ class RepeatedEngine(CompiledEngine):
             reason = self._step(*logs, rounds=ROUNDS)
             ended = self._plan["run"][0] - first
             clock = self._plan["latest"][0]
-            yield log.Chunk(exits, states, logs[-1], boundaries[: ended + 1], clock)
+            yield log.Chunk(exits, states, arrivals, boundaries[: ended + 1], clock)
             idle_calls = 0 if ended or station["exits"] else idle_calls + 1
             if reason == DONE:
                 return

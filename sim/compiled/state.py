@@ -54,7 +54,7 @@ STATION = _record(
     " logs_extended slotted instants capacity one_line shares has_retrials may_preempt"
     " switches_off availability single_vacation n_policy has_setup has_breakdown fails_idle broken"
     " sharers first_holder end_of_holders pooled compares_heads polls"
-    " gated visit_limit visited visiting allowance",
+    " gated visit_limit visited visiting allowance vacations",
     "free current",
 )
 # `parameter` is the class's weight, priority rate or deadline.
@@ -62,7 +62,7 @@ CLASS = _record(
     "next_arrival work load relative_value parameter lottery source_rate hazard pace"
     " virtual speed paused serving_work",
     "number waiting segments arrived capacity impatient turning staged order sources balks retrial"
-    " sharing group_size holding interruptions keyed serving serving_segments",
+    " sharing group_size holding interruptions keyed serving serving_segments unserved",
     "cursor end group below yielding",
 )
 SERVER = _record("due since last_break", "rank set_up", "job switching may_yield")
@@ -93,5 +93,6 @@ class State(NamedTuple):
     exits: Array
     states: Array
     arrivals: Array
+    counts: Array
     balking: Array  # [rank, number found]
     policy_view: Array  # the view of the queue that a policy gets

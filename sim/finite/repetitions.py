@@ -66,7 +66,7 @@ class Repetitions:
     def __len__(self) -> int:
         return len(self.values)
 
-    def extend(self, customers: float, budget: float = math.inf) -> bool:
+    def extend(self, customers: float, budget: float = math.inf, _goal: float = 0) -> bool:
         """Grow to about `customers` in all, but never past `budget`. Tell whether it could grow."""
         size = self.length / len(self) if self.length else self.size
         wanted = max(math.ceil(customers / size - 1e-9), FEWEST_RUNS)

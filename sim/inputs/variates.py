@@ -1,6 +1,7 @@
 """Samplers. What one yields does not depend on how many values are asked for at a time."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from itertools import count
 from typing import NamedTuple
 
@@ -41,8 +42,7 @@ def sampler(law: laws.Distribution, generators: Source) -> Sampler:
             mean = law.mean or 0.0
             return lambda n: _exponential(rng, n, mean)
         case laws.Erlang() if law.phases <= 3:
-            weights = np.full(law.phases, law.mean / law.phases)
-            return lambda n: np.einsum("ij,j", _exponential(rng, (n, law.phases)), weights)
+            return lambda n: _erlang(rng, n, law.phases, law.mean)
         case laws.Erlang():
             return lambda n: rng.standard_gamma(law.phases, n) * (law.mean / law.phases)
         case laws.Hyperexponential():
@@ -111,6 +111,13 @@ def _exponential(rng: np.random.Generator, shape: int | tuple[int, int], mean: f
     np.log(draws, out=draws)
     draws *= -mean
     return draws
+
+
+def _erlang(rng: np.random.Generator, n: int, phases: int, mean: float) -> Array:
+    """A sum of exponentials is the logarithm of a product of uniforms."""
+    draws = np.log(reduce(np.multiply, one_minus_uniform(rng, (n, phases)).T))
+    draws *= -mean / phases
+    return np.asarray(draws)
 
 
 def _choice(probs: Sequence[float], rng: np.random.Generator) -> Callable[[int], NDArray[np.intp]]:

@@ -1,8 +1,9 @@
 """Functions of the state, and the sums of their products with innovations."""
 
 from collections.abc import Sequence
-from itertools import combinations
-from typing import NamedTuple
+from copy import copy
+from itertools import combinations, combinations_with_replacement
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,10 @@ LEAST_SPREAD = 1e-6  # of a variable whose unit is about 1; less is rounding
 UNBOUNDED_COST, ALONE_DISCOUNT = 1.6, 0.65
 COUNT, TOTAL, SQUARES, LEAST = range(4)
 
+UNUSED = -1  # the degree of a variable that no term has
+
 Indices = NDArray[np.int64]
+Singles = NDArray[np.float32]
 
 
 class Variable(NamedTuple):
@@ -42,7 +46,7 @@ class Reading(NamedTuple):
 
     entries: Array
     places: Indices
-    innovations: NDArray[np.float32]
+    innovations: Singles
     ends: Indices
 
 
@@ -71,10 +75,19 @@ class Basis:
     A variable x, counted from the low end of its range, becomes z = (x - c)/(x + c), where c is
     about its mean. The functions are 1, the Chebyshev polynomials of each z, each unbounded x, and
     the products of two of these. So beyond the states that a run has seen, they level off or grow
-    in a straight line.
+    in a straight line; a `quadratic` basis also has the products of two unbounded x. A term is a
+    function times one of the `blocks` of innovations.
     """
 
-    def __init__(self, variables: Sequence[Variable], found: Array, size: int) -> None:
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        found: Array,
+        size: int,
+        blocks: int,
+        *,
+        quadratic: bool,
+    ) -> None:
         count = max(found[0, COUNT], 1)
         means = found[:, TOTAL] / count
         spreads = np.sqrt((found[:, SQUARES] / count - means**2).clip(0))
@@ -93,19 +106,29 @@ class Basis:
                 for row, weight in variable.weights.items()
             ]
         ).reshape(-1, 3)
-        self._pairs = _simplest_pairs(variables, size)
-        self._degrees = np.ones(len(variables), np.int64)
-        place, degree = np.divmod(self._pairs[self._pairs > 0] - 1, MOST_DEGREE + 1)
-        np.maximum.at(self._degrees, place, degree)
+        pairs = _simplest_pairs(variables, size, quadratic)
+        self._use(np.array([(*pair, BLOCK * k) for pair in pairs for k in range(blocks)], np.int64))
 
     def __len__(self) -> int:
-        return len(self._pairs)
+        return len(self._terms)
 
-    def add(self, reading: Reading, batches: Array, column: int) -> None:
-        """Add each function times each innovation to `batches`, from this `column` on."""
+    def only(self, terms: Indices) -> Self:
+        part = copy(self)
+        part._use(self._terms[terms])
+        return part
+
+    def _use(self, terms: Indices) -> None:
+        factors = terms[:, :2][terms[:, :2] > 0]
+        place, degree = np.divmod(factors - 1, MOST_DEGREE + 1)
+        self._terms, self._degrees = terms, np.full(len(self._offsets), UNUSED)
+        np.maximum.at(self._degrees, place, degree)
+        self._weights = self._weights[np.isin(self._weights[:, 0], place)]
+
+    def add(self, reading: Reading, batches: Singles, column: int) -> None:
+        """Add each term's products to `batches`, from this `column` on."""
         factors = np.empty((_factor(len(self._degrees), 0), TILE + 16), np.float32)
         innovations = np.empty((len(reading.innovations), TILE + 16), np.float32)
-        program = self._weights, self._offsets, self._degrees, self._pairs
+        program = self._weights, self._offsets, self._degrees, self._terms
         _add(*reading, *program, factors, innovations, batches, column)
 
 
@@ -114,7 +137,7 @@ def _factor(variable: int, degree: int) -> int:
     return 1 + variable * (MOST_DEGREE + 1) + degree
 
 
-def _simplest_pairs(variables: Sequence[Variable], size: int) -> Indices:
+def _simplest_pairs(variables: Sequence[Variable], size: int, quadratic: bool) -> list[list[int]]:
     """The two factors of each function."""
     factors = [
         (variable.costs * (degree or UNBOUNDED_COST), place, degree)
@@ -128,22 +151,25 @@ def _simplest_pairs(variables: Sequence[Variable], size: int) -> Indices:
         for (cost, place, degree), (other_cost, other, other_degree) in combinations(factors, 2)
         if place != other and (degree or other_degree)
     ]
-    return np.array([pair for _, *pair in sorted(functions)[:size]], np.int64)
+    if quadratic:
+        unbounded = [_factor(place, 0) for _, place, degree in factors if not degree]
+        functions += [(UNBOUNDED_COST, *two) for two in combinations_with_replacement(unbounded, 2)]
+    return [pair for _, *pair in sorted(functions)[:size]]
 
 
 @kernel(fastmath={"reassoc", "nsz", "nnan", "contract"})
 def _add(
     entries: Array,
     places: Indices,
-    innovations: NDArray[np.float32],
+    innovations: Singles,
     ends: Indices,
     weights: Array,
     offsets: Array,
     degrees: Indices,
-    pairs: Indices,
-    factors: NDArray[np.float32],
-    tile: NDArray[np.float32],
-    batches: Array,
+    terms: Indices,
+    factors: Singles,
+    tile: Singles,
+    batches: Singles,
     column: int,
 ) -> None:
     """Single precision doubles the speed. It leaves the means 0, since it rounds innovations."""
@@ -169,7 +195,7 @@ def _add(
             for variable in range(len(degrees)):
                 first = 1 + variable * (MOST_DEGREE + 1)
                 x, z = factors[first], factors[first + 1]
-                for i in range(padded):
+                for i in range(padded if degrees[variable] > 0 else 0):
                     z[i] = one - two / (max(x[i], zero) + one)
                 for degree in range(2, degrees[variable] + 1):
                     older = factors[first + degree - 2 if degree > 2 else 0]
@@ -177,19 +203,17 @@ def _add(
                     for i in range(padded):
                         new[i] = two * z[i] * old[i] - older[i]
             sums = batches[batch, column:]
-            for row in range(0, len(tile), BLOCK):
+            for term in range(len(terms)):
+                left, right, row = factors[terms[term, 0]], factors[terms[term, 1]], terms[term, 2]
                 d0, d1, d2, d3 = tile[row], tile[row + 1], tile[row + 2], tile[row + 3]
-                for pair in range(len(pairs)):
-                    left, right = factors[pairs[pair, 0]], factors[pairs[pair, 1]]
-                    s0 = s1 = s2 = s3 = zero
-                    for i in range(padded):
-                        value = left[i] * right[i]
-                        s0 += value * d0[i]
-                        s1 += value * d1[i]
-                        s2 += value * d2[i]
-                        s3 += value * d3[i]
-                    at = pair * len(tile) + row
-                    sums[at] += s0
-                    sums[at + 1] += s1
-                    sums[at + 2] += s2
-                    sums[at + 3] += s3
+                s0 = s1 = s2 = s3 = zero
+                for i in range(padded):
+                    value = left[i] * right[i]
+                    s0 += value * d0[i]
+                    s1 += value * d1[i]
+                    s2 += value * d2[i]
+                    s3 += value * d3[i]
+                sums[BLOCK * term] += s0
+                sums[BLOCK * term + 1] += s1
+                sums[BLOCK * term + 2] += s2
+                sums[BLOCK * term + 3] += s3

@@ -32,7 +32,7 @@ def controls(scenario: Scenario, *, cubic: bool = False) -> list[Sum]:
     active = [rank for rank, customers in enumerate(scenario.classes) if customers.load]
     index = _least_index(scenario, active)
     multipliers = _multipliers(scenario) if index > 4 else []  # else of infinite variance
-    cubic = cubic and min(index, *map(_gap_index, scenario.classes)) > 8
+    cubic = cubic and has_light_tails(scenario, cubic=True)
     for groups in range(len(active), 0, -1):
         sums = [
             control
@@ -44,12 +44,12 @@ def controls(scenario: Scenario, *, cubic: bool = False) -> list[Sum]:
     return sums
 
 
-def has_light_tails(scenario: Scenario) -> bool:
-    """Whether an innovation times the work or a time to come has a finite variance."""
-    active = [rank for rank, customers in enumerate(scenario.classes) if customers.load]
-    return (
-        bool(active) and min(_least_index(scenario, active), *map(_gap_index, scenario.classes)) > 4
-    )
+def has_light_tails(scenario: Scenario, *, cubic: bool = False) -> bool:
+    """Whether an innovation times the work, or its square if `cubic`, has a finite variance."""
+    if not (active := [rank for rank, customers in enumerate(scenario.classes) if customers.load]):
+        return False
+    index = min(_least_index(scenario, active), *map(_gap_index, scenario.classes))
+    return index > (8 if cubic else 4)
 
 
 def moment_used(control: Sum) -> int:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from ...model import distributions as laws
@@ -101,7 +102,17 @@ def _phase_means(
     return [transform @ values for values in marks for transform in transforms]
 
 
-@kernel()
+@register_jitable(inline="always")  # type: ignore[untyped-decorator]
+def _exp(x: float) -> float:
+    """For x ≤ 0, to 10⁻¹¹, in half the library's time: a Taylor series, squared six times."""
+    y = max(x, -32.0) / 64
+    u = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y / 720)))))
+    for _ in range(6):
+        u *= u
+    return u
+
+
+@kernel(fastmath=True)
 def _innovations(
     entries: Array,
     places: Indices,
@@ -120,7 +131,7 @@ def _innovations(
         entry = np.uint32(places[i])
         line = np.uint32(0 if phase_row == NO_ROW else entries[phase_row, entry])
         length = table[line, 0] + slope * entries[row, entry]
-        u = math.exp(-decay * length)
+        u = _exp(-decay * length)
         u3 = u * u * u
         u9 = u3 * u3 * u3
         out[0, i] = (length - table[line, 1]) * decay

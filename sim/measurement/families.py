@@ -1,25 +1,26 @@
 """What a learned control is made of: each kind of draw, and what is known when it is made.
 
-A family reads its innovations from a rich log, and names variables of the state that they are
+A family reads its innovations from a log, and names variables of the state that they are
 independent of. Any function of those variables times an innovation has mean zero.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from ...model.arrivals import Bernoulli, Finite, Marked
+from ...model.description import Array
 from ...model.scenario import Scenario
 from ..inputs.innovations import SERVICE, START_PHASE
 from ..inputs.streams import UNIFORM, side_laws
+from ..jit import kernel
 from . import log
-from .basis import Reading, Variable
+from .basis import Indices, Reading, Variable
 from .controls import has_light_tails
-from .departures import Departures, is_memoryless
 from .draws import PHASED, Draw
 from .log import INNOVATION, class_row
+from .transitions import Transitions
 
 MINOR = 1.3  # what a degree of a less telling variable costs
 MOST_APART = 3  # with more classes, those above an arrival's count as one, and so do those below
@@ -27,42 +28,64 @@ ADMISSION_SHARE, SIDE_SHARE = 0.5, 0.3
 
 
 class Family(Protocol):
-    """It has `blocks` of innovations, and gets this `share` of the usual number of functions."""
+    """It has `blocks` of innovations, and gets this `share` of the usual number of functions.
+
+    It reads the rich log of arrivals, or else the states with their `counts`.
+    """
 
     variables: list[Variable]
     share: float
-
-    @property
-    def blocks(self) -> int: ...
+    blocks: int
+    counts: bool
 
     def read(self, chunk: log.Chunk) -> Reading: ...
 
 
-@dataclass
 class Draws:
     """A `Family`: one `draw`, in the entries whose rows have the `wanted` values.
 
     Within a batch a customer brings no gap, so with `gaps` only the last of it counts.
     """
 
-    draw: Draw
-    wanted: dict[int, int]
-    variables: list[Variable]
-    share: float = 1.0
-    gaps: bool = False
+    counts = False
 
-    @property
-    def blocks(self) -> int:
-        return self.draw.blocks
+    def __init__(
+        self,
+        draw: Draw,
+        wanted: dict[int, int],
+        variables: list[Variable],
+        share: float = 1.0,
+        *,
+        gaps: bool = False,
+    ) -> None:
+        self.variables, self.share, self.blocks, self._draw = variables, share, draw.blocks, draw
+        ranges = [(row, value, value) for row, value in wanted.items()]
+        has_gap = [(INNOVATION + START_PHASE, 1, np.inf)] if gaps else []
+        self._ranges = np.array([*ranges, *has_gap], float)
 
     def read(self, chunk: log.Chunk) -> Reading:
-        entries, ends = chunk.arrivals, chunk.boundaries[:, log.ARRIVALS]
-        conditions = [entries[row, : ends[-1]] == value for row, value in self.wanted.items()]
-        if self.gaps:
-            conditions.append(entries[INNOVATION + START_PHASE, : ends[-1]] > 0)
-        places = np.flatnonzero(np.logical_and.reduce(conditions))
-        innovations = self.draw.innovations(entries, places)
-        return Reading(entries, places, innovations, places.searchsorted(ends))
+        entries, ends = chunk.arrivals, chunk.boundaries[:, log.ARRIVALS].copy()
+        places = np.empty(ends[-1], np.int64)
+        _choose(entries, self._ranges, ends, places)
+        places = places[: ends[-1]]
+        return Reading(entries, places, self._draw.innovations(entries, places), ends)
+
+
+@kernel()
+def _choose(entries: Array, ranges: Array, ends: Indices, places: Indices) -> None:
+    """List the `places` whose rows lie in the `ranges`, and count the batches' `ends` in those."""
+    for i in range(len(places)):
+        places[i] = 1
+    for row, low, high in ranges:
+        values = entries[int(row)]
+        for i in range(len(places)):
+            places[i] &= (low <= values[i]) & (values[i] <= high)
+    begin = count = 0
+    for batch, end in enumerate(ends):
+        for i in range(begin, end):  # without a branch, which no processor could predict
+            wanted, places[np.uint32(count)] = places[np.uint32(i)], i
+            count += wanted
+        begin, ends[batch] = end, count
 
 
 def families(scenario: Scenario, last_rank: int) -> list[Family]:
@@ -75,7 +98,8 @@ def families(scenario: Scenario, last_rank: int) -> list[Family]:
         if rank <= last_rank and (draw := Draw.of(law, log.LENGTH)):
             wanted = {log.RANK: log.DRAWN, log.PURPOSE: int(purpose), log.DRAWN_FOR: rank}
             found.append(Draws(draw, wanted, _at_side_draws(scenario), SIDE_SHARE))
-    return [*found, Departures(scenario)] if is_memoryless(scenario) else found
+    transitions = Transitions(scenario, active)
+    return [*found, transitions] if transitions.blocks else found
 
 
 def _of_class(scenario: Scenario, rank: int, active: list[int]) -> Iterator[Draws]:

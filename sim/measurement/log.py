@@ -49,12 +49,20 @@ PATIENCE, BALKING, NEXT_END, NUMBER_OF, NEXT_ARRIVAL_OF, VALUE_OF = range(_RICH,
 DRAWN = -1
 PURPOSE, DRAWN_FOR, LENGTH, OWN_NUMBER, ALL_NUMBER, NEXT_ARRIVAL = range(1, 7)
 
+# With `counts`, each entry of the states also has the events before it: the vacations that have
+# ended, and each class's arrivals and services. One more column has those at the end of the chunk.
+VACATIONS, ARRIVED, COMPLETED = range(3)
+
 # A batch boundary holds the lengths of the three logs, and whether the system was not empty.
 EXITS, STATES, ARRIVALS, FORCED = range(4)
 
 
 def class_row(field: int, rank: int) -> int:
     return field + 3 * rank
+
+
+def count_row(field: int, rank: int) -> int:
+    return field + 2 * rank
 
 
 def arrival_fields(classes: int, *, rich: bool) -> int:
@@ -96,6 +104,7 @@ class Chunk(NamedTuple):
     arrivals: Array
     boundaries: NDArray[np.int64]
     clock: float
+    counts: Array | None = None
 
     @property
     def rounding(self) -> float:
@@ -114,9 +123,12 @@ class Engine(Protocol):
     def arrived(self) -> Sequence[int]:
         """The arrivals of each class so far."""
 
-    def run(self, batch_ends: Array, overrun: float, *, rich: bool = False) -> Iterator[Chunk]:
+    def run(
+        self, batch_ends: Array, overrun: float, *, rich: bool = False, counts: bool = False
+    ) -> Iterator[Chunk]:
         """Go on until a batch has ended for each of the `batch_ends`, or nothing more can happen.
 
         A batch ends at the first empty moment after its end, a count of all arrivals so far, or
-        `overrun` arrivals after that if there has been none. The log of arrivals may be `rich`.
+        `overrun` arrivals after that if there has been none. The log of arrivals may be `rich`,
+        and the states may be logged with `counts`.
         """

@@ -51,6 +51,7 @@ class Availability:
         """Unfinished jobs lose their progress, and get the regular service that they came with."""
         station, server = self._station, self._station.servers[0]
         station.on_vacation = False
+        station.recorder.vacations += 1
         self._order.end_vacation()
         if server.job and (pieces := server.job.regular_pieces):
             job = station.take_off(server)

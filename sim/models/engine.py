@@ -63,8 +63,10 @@ class SimPyEngine:
             raise self._blame(error) from error
         self.numbers, self.arrived = self._station.numbers, self._recorder.arrived
 
-    def run(self, batch_ends: Array, overrun: float, *, rich: bool = False) -> Iterator[Chunk]:
-        self._recorder.rich = rich
+    def run(
+        self, batch_ends: Array, overrun: float, *, rich: bool = False, counts: bool = False
+    ) -> Iterator[Chunk]:
+        self._recorder.rich, self._recorder.counts = rich, counts
         self._station.supply.on_draw = partial(self._recorder.draw, self._station) if rich else None
         ahead = batch_ends.tolist()[::-1]
         arithmetic = strict_division if isinstance(self._station, PolicyModel) else nullcontext
@@ -86,7 +88,7 @@ class SimPyEngine:
     def _advance(self, batch_ends: list[float], overrun: float) -> bool:
         """Run a chunk's worth of instants, and tell whether the run goes on."""
         station, recorder, env = self._station, self._recorder, self._station.env
-        none_to_come = [math.inf] * len(self.numbers)
+        none_to_come, logs_states = [math.inf] * len(self.numbers), self._states or recorder.counts
         for _ in range(INSTANTS_PER_CHUNK):
             while recorder.arrivals >= batch_ends[-1]:
                 occupied = any(self.numbers)
@@ -101,7 +103,7 @@ class SimPyEngine:
             ):
                 return False
             time = env.next_instant()
-            if self._states and time > env.now:
+            if logs_states and time > env.now:
                 recorder.state(station, time)
             env.run_instant(time)
         return True

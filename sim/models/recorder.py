@@ -1,6 +1,7 @@
 """Writes the logs of a SimPy model."""
 
 import math
+from itertools import chain
 from operator import floordiv
 
 import numpy as np
@@ -15,9 +16,10 @@ class Recorder:
     def __init__(self, streams: Streams, detail: log.Detail) -> None:
         self._detail, self.busy_since = detail, NEVER
         self._slotted = streams.scenario.time == "slotted"
-        self.innovations, self.rich = streams.innovations, False
+        self.innovations, self.rich, self.counts = streams.innovations, False, False
         self.arrived = [0] * len(streams.customers)
-        self.arrivals = 0
+        self._completed = [0] * len(self.arrived)
+        self.arrivals = self.vacations = 0
         self.next_arrivals = [stream.first_arrival for stream in streams.customers]
         self._loads = [stream.load for stream in streams.customers]
         self._relative_values = [0.0] * len(self.arrived)
@@ -25,6 +27,7 @@ class Recorder:
         self._state_fields = detail.state_fields(len(self.arrived), streams.scenario.server.places)
         self._logs: tuple[list[float], ...] = ([], [], [])  # each flat, entry after entry
         self._boundaries: list[list[int]] = []
+        self._counts: list[list[int]] = []
 
     @property
     def _fields(self) -> tuple[int, int, int]:
@@ -34,6 +37,7 @@ class Recorder:
     def exit(self, station: StationState, job: Job, outcome: int) -> None:
         now, numbers = station.env.now, station.numbers
         rank, arrival, start = job.rank, job.arrival, job.start
+        self._completed[rank] += outcome == log.SERVED
         exits = self._logs[EXITS]
         exits += rank + outcome, now - arrival, sum(numbers)
         exits += min(start, now) - arrival, now - start, job.preemptions, numbers[rank]
@@ -69,6 +73,11 @@ class Recorder:
         if self._detail.spells:
             entry += (server.job.serial if server.job else log.NOBODY for server in servers)
         self._logs[STATES].extend(entry)
+        if self.counts:
+            self._counts.append(self._events())
+
+    def _events(self) -> list[int]:
+        return [self.vacations, *chain(*zip(self.arrived, self._completed, strict=True))]
 
     def _more_state(self, station: StationState, duration: float, serving: float) -> list[float]:
         queues = [
@@ -133,9 +142,10 @@ class Recorder:
             np.array(entries, dtype=float).reshape(-1, rows).T.copy()
             for entries, rows in zip(self._logs, self._fields, strict=True)
         )
-        chunk = Chunk(exits, states, arrivals, np.array(self._boundaries, dtype=np.int64), clock)
-        self._logs, self._boundaries = ([], [], []), []
-        return chunk
+        boundaries = np.array(self._boundaries, dtype=np.int64)
+        counts = np.array([*self._counts, self._events()], dtype=float).T.copy()
+        self._logs, self._boundaries, self._counts = ([], [], []), [], []
+        return Chunk(exits, states, arrivals, boundaries, clock, counts)
 
 
 def _work(station: StationState, time: float) -> list[float]:

@@ -56,7 +56,7 @@ class RareRun:
     def length(self) -> int:
         return int(self._state["work"])
 
-    def extend(self, customers: float, budget: float) -> bool:
+    def extend(self, customers: float, budget: float, _goal: float = 0) -> bool:
         """Grow to about `customers`, but never past `budget`. Tell whether it could grow."""
         before, budget = self.length, int(budget)
         if not before:

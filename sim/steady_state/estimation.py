@@ -6,13 +6,15 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 
+import numpy as np
+
 from ...model.description import Array
 from ...model.metrics import Metric, natural_size
 from ...model.moments import estimator_index, limitation
 from ...model.scenario import Scenario
 from ...model.stability import is_shielded
 from ..measurement import log
-from ..measurement.controls import controls, moment_used
+from ..measurement.controls import controls, has_light_tails, moment_used
 from ..measurement.families import families
 from ..measurement.histogram import Histogram
 from ..measurement.measures import Measure, Sample, is_undefined, measure, ruled_out
@@ -27,6 +29,7 @@ from .run_length import Need, RunLength
 
 FEWEST_LATER_BATCHES = 12  # in each replication, for an estimate with the learned controls
 NARROWER = 0.9  # how much narrower than the usual interval that estimate's must be
+FAIR_TRIAL = 0.7  # the share of a run after which that estimate can hold its own
 
 
 class Estimation:
@@ -53,12 +56,24 @@ class Estimation:
         self._reports: list[Report] = []
         self._estimators: dict[tuple[bool, int], Estimator] = {}
         self._length = self._later = self.warm_up = 0
+        self._uses_lesson = False
 
     def update(self, reports: list[Report], later: int) -> None:
         """The batches have grown. Each replication's last `later` have the learned controls."""
         self._reports, self._length = reports, sum(sum(report.arrived) for report in reports)
         self._later, self.warm_up = min(later, self.batches.kept.shape[1]), self.batches.warm_up
         self._estimators.clear()
+        self._uses_lesson = False
+
+    @property
+    def lesson_is_recent(self) -> bool:
+        """Whether too little of the run has the learned controls to tell how long it must be."""
+        return 0 < self._later < FAIR_TRIAL * self.batches.count
+
+    @property
+    def lesson_is_idle(self) -> bool:
+        """Whether no estimate since the last update has used them, though they have had time."""
+        return bool(self._later) and not (self._uses_lesson or self.lesson_is_recent)
 
     def need(self, metric: Metric | None) -> Need:
         return self._lengths[metric.rank if metric else None].least(metric)
@@ -69,23 +84,30 @@ class Estimation:
         return customers / 2 >= longest and self._lengths[None].moments_seen(customers / 2) == 2
 
     def learner(self) -> Learner | None:
-        """It leaves out the classes that cannot affect the metrics."""
+        """It leaves out the classes that cannot affect the metrics.
+
+        A moment that outgrows the terms gets none: its error would hide in rare long queues.
+        """
+        order = max(metric.order for metric in self._measures)
+        if order > (2 if has_light_tails(self._scenario, cubic=True) else 1):
+            return None
         ranks = [metric.rank for metric in self._measures]
         shielded = [k for k in ranks if k is not None and is_shielded(self._scenario, k)]
         last = max(shielded) if len(shielded) == len(ranks) else len(self._scenario.classes) - 1
-        found, plain = (
-            families(self._scenario, last),
-            dict.fromkeys(chain(*self._controls.values())),
+        found, plain = families(self._scenario, last), chain(*self._controls.values())
+        cubic = order > 1
+        return (
+            Learner(found, list(dict.fromkeys(plain)), self.tally, cubic=cubic) if found else None
         )
-        return Learner(found, list(plain), self.tally) if found else None
 
-    def widest(self) -> int | None:
-        """The place of the metric that is likely to set the run's length: the least precise."""
+    def relative_variances(self) -> Array | None:
+        """Up to a factor. The metrics with the largest are likely to set the run's length."""
         found = map(self.estimate, self._measures)
         widths = [
             each.width / each.estimate if each.interval and each.estimate else 0 for each in found
         ]
-        return widths.index(max(widths)) if any(widths) else None
+        squares = np.nan_to_num(np.square(widths), posinf=0)
+        return squares if squares.any() else None
 
     def targets(self) -> list[Measure]:
         """What the learned controls are to explain. For a quantile, that is the tail beyond it."""
@@ -162,16 +184,20 @@ class Estimation:
         ):
             return None
         batches = self.batches.kept[:, -count:]
-        # The usual controls stay: small batches leave their slopes a little off.
-        cubic = metric.order > 1
-        columns = [self.tally.columns[term] for term in self._controls[cubic]]
-        columns.append(list(self._measures).index(metric) - len(self._measures))
-        estimator = Estimator(batches[..., columns], self.batches.autocorrelation_time, cubic=cubic)
-        learned = self._from(metric, batches, estimator, customers)
-        if not learned.trusted or not learned.width < NARROWER * usual.width:
+        cubic, best = metric.order > 1, usual
+        own = [list(self._measures).index(metric) - len(self._measures)]
+        others = [self.tally.columns[term] for term in self._controls[cubic]]
+        # In heavy traffic the usual controls add to it: small batches leave their slopes off.
+        for columns, fits_cubic in (own, False), (others + own, cubic):
+            memory = self.batches.autocorrelation_time
+            estimator = Estimator(batches[..., columns], memory, cubic=fits_cubic)
+            found = self._from(metric, batches, estimator, customers)
+            if found.trusted and found.width < NARROWER * best.width:
+                best = found
+        if best is usual:
             return None
-        self.warm_up = self.batches.dropped_for(count)
-        return replace(learned, share_used=share)
+        self.warm_up, self._uses_lesson = self.batches.dropped_for(count), True
+        return replace(best, share_used=share)
 
     def _estimator(self, metric: Metric) -> Estimator:
         cubic, moments = metric.order > 1, self._lengths[metric.rank].moments_seen(self._length)

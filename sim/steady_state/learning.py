@@ -6,28 +6,29 @@ that it adds up are made, so its mean is zero whatever has been learned.
 
 from collections.abc import Callable, Sequence
 from itertools import chain
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from ...model.description import Array
-from ..measurement.basis import BLOCK, Basis, merge_surveys
+from ..measurement.basis import BLOCK, COUNT, Basis, Indices, Singles, merge_surveys
 from ..measurement.families import Family
 from ..measurement.measures import Measure
 from ..measurement.tally import Sum, Tally
-from ..statistics import ridge
+from ..statistics.selection import Selection
 from .replication import Report
-from .study import Assignment, Lesson
+from .study import Assignment, Lesson, Notes
 
-MOST_FUNCTIONS, MOST_PRODUCTS = 70, 1600  # in the basis of one family, and over all families
-SMALL_BATCHES = 1024  # in each replication's lesson, at most
+# In the basis of one family, and over all families. The first lesson is short, and has half.
+MOST_FUNCTIONS, MOST_TERMS = 100, 560
+MOST_CHOSEN, MOST_FUTILE = 128, 16  # terms; and those in a row that do not pay, before it stops
+SMALL_BATCHES, FEWEST_CUSTOMERS = 1024, 64  # in each replication's lesson, and in each of them
 # In autocorrelation times: a small batch's least length, and its wait for an empty moment.
 SHORTEST, PATIENCE = 2, 16
 HELD_OUT = 2  # replications
-LEAST_GAIN = 1.8  # the products about double the cost of a customer
-MOST_FAILURES = 2  # lessons that fall short of that
+# In the time of a customer without them: the cost of a log, and per entry of a family and a term.
+LOG_COST, FAMILY_COST, TERM_COST = 0.25, 0.12, 0.003
+MOST_TIME = 0.9  # to the same precision, as a share of that without learned controls
 TINY = 1e-300  # in place of a divisor of 0
 
 # Runs all replications to some batch ends.
@@ -37,26 +38,19 @@ Stretch = Callable[[Array, Assignment | None], list[Report]]
 class Learner:
     """Learns one control for each of some metrics, from the `families` and the `plain` controls.
 
-    `since` is the arrival, in each replication, from which on the controls are in use.
+    Higher moments need `cubic` terms. Once the controls pay, the `assignment` applies them,
+    `since` this arrival in each replication.
     """
 
-    def __init__(self, families: list[Family], plain: list[Sum], tally: Tally) -> None:
-        self._plain = plain
-        self._assignment = Assignment(families, plain=[tally.columns[term] for term in plain])
-        self._products: list[ridge.Products] = []  # to train on, and held out
-        self._units = np.ones(len(plain))
-        self._typical = np.zeros(2), np.ones(2)  # the mean and spread of the work and the number
-        self._failures = 0
+    def __init__(
+        self, families: list[Family], plain: list[Sum], tally: Tally, *, cubic: bool
+    ) -> None:
+        self._families, self._plain, self._cubic = families, plain, cubic
+        self._nothing = Assignment([], [], [tally.columns[term] for term in plain])
+        self._surveys: list[Array] = []
+        self._entries = np.zeros(len(families))  # of each family, per customer
+        self.assignment: Assignment | None = None
         self.since: float | None = None
-
-    @property
-    def has_given_up(self) -> bool:
-        return self._failures >= MOST_FAILURES
-
-    @property
-    def assignment(self) -> Assignment | None:
-        """What applies the controls, if they are in use."""
-        return None if self.since is None else self._assignment
 
     def take_lesson(
         self,
@@ -64,67 +58,109 @@ class Learner:
         ends: Array,
         measures: Sequence[Measure],
         memory: float,
-        decisive: int | None,
+        weights: Array | None,
     ) -> list[list[Report]]:
-        """Run the batches with these `ends`, and learn from them and from all earlier lessons.
+        """Run the batches with these `ends`, and learn from them.
 
         The queue remembers its state for about `memory` customers. The first lesson spends a batch
-        on finding the scales of the variables. The controls come into use if they pay for the
-        `decisive` one of the `measures`, or without one, for any.
+        on finding the scales of the variables. The `measures` count with their `weights`, or alike.
         """
         size, stretches = ends[1] - ends[0], []
-        if not self._assignment.bases:
-            stretches.append(stretch(ends[:1], self._assignment))
-            self._assignment = self._assignment._replace(bases=self._bases(stretches[0]))
+        if is_first := not self._surveys:
+            stretches.append(stretch(ends[:1], self._nothing._replace(families=self._families)))
+            self._note_surveys(stretches[0], size)
             ends = ends[1:]
-        cuts = max(int(min(SMALL_BATCHES / len(ends), size / (SHORTEST * memory))), 2)
+        bases, known = self._bases(0.5 if is_first else 1.0), self.assignment or self._nothing
+        shortest = max(SHORTEST * memory, FEWEST_CUSTOMERS)
+        cuts = max(int(min(SMALL_BATCHES / len(ends), size / shortest)), 2)
         tally = Tally(chain(self._plain, *(measure.sums for measure in measures)))
         lesson = Lesson(tally, size * np.arange(cuts)[::-1] / cuts, PATIENCE * memory)
-        stretches.append(stretch(ends, self._assignment._replace(lesson=lesson)))
+        both = known._replace(families=known.families + self._families, bases=known.bases + bases)
+        stretches.append(stretch(ends, both._replace(lesson=lesson)))
+        notes = [report.notes for report in stretches[-1] if report.notes]
+        weights = np.ones(len(measures)) if weights is None else weights
         with threadpool_limits(1):  # threads change the last digits
-            fitted = self._fit(stretches[-1], tally, measures)
-        gain = fitted.gains.max() if decisive is None else fitted.gains[decisive]
-        if self.since is None and gain > LEAST_GAIN:
+            self._fit(notes, bases, tally, measures, weights)
+        if self.assignment and self.since is None:
             self.since = ends[-1]
-        if self.since is None:
-            self._failures += 1
-        else:
-            self._assignment = self._assignment._replace(slopes=fitted.slopes)
         return stretches
 
-    def _bases(self, reports: list[Report]) -> list[Basis]:
-        families = self._assignment.families
+    def _note_surveys(self, reports: list[Report], size: float) -> None:
         surveys = zip(*(report.notes.surveys for report in reports if report.notes), strict=True)
-        products = BLOCK * sum(family.blocks * family.share for family in families)
-        usual = min(MOST_FUNCTIONS, MOST_PRODUCTS / products)
+        self._surveys = list(map(merge_surveys, surveys))
+        self._entries = np.array([found[0, COUNT] for found in self._surveys]) / size / len(reports)
+
+    def _bases(self, share: float) -> list[Basis]:
+        terms = sum(family.blocks * family.share for family in self._families)
+        usual = share * min(MOST_FUNCTIONS, MOST_TERMS / terms)
         return [
-            Basis(family.variables, merge_surveys(found), max(int(usual * family.share), 1))
-            for family, found in zip(families, surveys, strict=True)
+            Basis(
+                family.variables,
+                found,
+                max(int(usual * family.share), 1),
+                family.blocks,
+                quadratic=self._cubic,
+            )
+            for family, found in zip(self._families, self._surveys, strict=True)
         ]
 
-    def _fit(self, reports: list[Report], tally: Tally, measures: Sequence[Measure]) -> ridge.Fit:
-        notes = [report.notes for report in reports if report.notes]
+    def _fit(
+        self,
+        notes: list[Notes],
+        bases: list[Basis],
+        tally: Tally,
+        measures: Sequence[Measure],
+        weights: Array,
+    ) -> None:
         sums = np.array([each.sums for each in notes])
         targets = np.stack([_linearised(each.gather(tally, sums)) for each in measures], axis=-1)
         plain = sums[..., [tally.columns[term] for term in self._plain]]
-        starts = np.array([each.starts for each in notes])
-        if not self._products:  # their own units could overflow single precision
-            self._units = np.abs(plain).max(axis=(0, 1), initial=TINY)
-            self._typical = starts.mean(axis=(0, 1)), starts.std(axis=(0, 1)).clip(TINY)
-        changes = _changes((starts - self._typical[0]) / self._typical[1])
-        parts = changes, plain[:, :-1] / self._units, [each.products[:-1] for each in notes]
-        controls, targets = np.concatenate(parts, axis=-1, dtype=np.float32), targets[:, :-1]
-        training, held_out = (
-            ridge.Products.of(_overlapping(controls[part]), _overlapping(targets[part]))
-            for part in (slice(HELD_OUT, None), slice(HELD_OUT))
+        units = np.abs(plain).max(axis=(0, 1), initial=TINY)  # their own could overflow
+        changes = _changes(np.array([each.starts for each in notes]))
+        always = np.concatenate([changes, plain[:, :-1] / units], axis=-1)
+        selection = Selection(
+            _overlapping(always, [each.products[:-1] for each in notes]),
+            (targets[:, :-2] + targets[:, 1:-1]).reshape(-1, len(measures)),
+            weights,
+            held_out=HELD_OUT * (targets.shape[1] - 2),
+            plain=always.shape[-1],
+            size=BLOCK,
         )
-        if self._products:
-            training, held_out = training.plus(self._products[0]), held_out.plus(self._products[1])
-        self._products = [training, held_out]
-        fitted = ridge.fit(training, held_out, changes.shape[-1] + len(self._plain))
-        fitted = fitted._replace(slopes=fitted.slopes[changes.shape[-1] :])
-        fitted.slopes[: len(self._plain)] /= self._units[:, None]
-        return fitted
+        owners = np.repeat(range(len(bases)), list(map(len, bases)))
+        if not len(terms := self._best_terms(selection, owners)):
+            return
+        slopes = selection.slopes(terms)[changes.shape[-1] :]
+        slopes[: len(units)] /= units[:, None]
+        used = np.unique(owners[terms]).tolist()
+        self.assignment = self._nothing._replace(
+            families=[self._families[k] for k in used],
+            bases=[bases[k].only(terms[owners[terms] == k] - owners.searchsorted(k)) for k in used],
+            slopes=slopes,
+        )
+
+    def _best_terms(self, selection: Selection, owners: Indices) -> Indices:
+        """Those that reach a precision soonest, out of the families of one log or of both.
+
+        Each term has the place of its family in `owners`.
+        """
+        logs = np.array([family.counts for family in self._families])
+        best, least = [], MOST_TIME
+        for kinds in [[False], [True], [False, True]] if logs.any() and not logs.all() else [logs]:
+            terms: list[int] = []
+            time, paid = np.inf, 0
+            candidates = np.flatnonzero(np.isin(logs[owners], kinds))
+            for term, error in selection.path(candidates, MOST_CHOSEN):
+                terms.append(term)
+                used = np.unique(owners[terms])
+                cost = 1 + LOG_COST * len(set(logs[used])) + FAMILY_COST * self._entries[used].sum()
+                cost += TERM_COST * self._entries[owners[terms]].sum()
+                if cost * error < time:
+                    time, paid = cost * error, len(terms)
+                elif len(terms) > paid + MOST_FUTILE:
+                    break
+            if time < least:
+                best, least = terms[:paid], time
+        return np.sort(np.array(best, np.int64))
 
 
 def _linearised(gathered: Array) -> Array:
@@ -141,6 +177,7 @@ def _changes(starts: Array) -> Array:
     A batch that does not end empty hands a part of its error on to the next. These explain that
     part while the slopes are fitted. They cancel over a run, and so are no part of the control.
     """
+    starts = (starts - starts.mean(axis=(0, 1))) / starts.std(axis=(0, 1)).clip(TINY)
     work, number = np.moveaxis(starts, -1, 0)
     bent = [x / np.sqrt(4 + x**2) for x in (work, number)]
     functions = [work, number, work**2, number**2, work * number, work**3, number**3]
@@ -148,6 +185,11 @@ def _changes(starts: Array) -> Array:
     return np.diff(np.stack(functions, axis=-1), axis=1)
 
 
-def _overlapping(batches: NDArray[Any]) -> NDArray[Any]:
-    """The sums of neighbours, since a draw late in one batch acts in the next."""
-    return np.asarray(batches[:, 1:] + batches[:, :-1]).reshape(-1, batches.shape[-1])
+def _overlapping(first: Array, others: list[Singles]) -> Singles:
+    """Both side by side, as sums of neighbours, since a draw late in one batch acts in the next."""
+    replications, batches, width = first.shape
+    joined = np.empty((replications, batches - 1, width + others[0].shape[1]), np.float32)
+    joined[..., :width] = first[:, 1:] + first[:, :-1]
+    for rows, products in zip(joined, others, strict=True):
+        np.add(products[1:], products[:-1], out=rows[:, width:])
+    return joined.reshape(-1, joined.shape[-1])

@@ -62,7 +62,8 @@ class Run:
         tally, histograms = estimation.tally, estimation.histograms
         self._may_learn = learn and not plain
         self._learner: Learner | None = None
-        self._decisive: int | None = None  # the metric for which a lesson must pay
+        self._lessons = 0
+        self._weights: Array | None = None  # how much each metric counts in a lesson
         self._batches, self._batch_size = estimation.batches, 0.0
         self._batches.empties_often = self._stable and sum(c.load for c in scenario.classes) < 1
         detail = tally.detail(len(scenario.classes), *(h.sample.row for h in histograms))
@@ -84,20 +85,25 @@ class Run:
     def __exit__(self, *_: object) -> None:
         self._replications.close()
 
-    def extend(self, customers: float, budget: float = math.inf) -> bool:
+    def extend(self, customers: float, budget: float = math.inf, goal: float = 0) -> bool:
         """Grow to about `customers` in all, but never past `budget`. Tell whether it could grow.
 
-        After its first extension, a run that takes a lesson stops short, for another look.
+        A run that is heading for a distant `goal` takes a lesson. After its first extension, it
+        then stops short, for another look.
         """
-        goal, is_first = min(customers, budget), not self.length
-        if is_first and self._lesson_is_due(goal):
+        goal, is_first = min(max(customers, goal), budget), not self.length
+        if is_first and goal >= schedule.LEARNING_PAYS and self._can_learn(goal):
             self._grow(schedule.first_length(goal), budget, goal)
+        if self._learner and self._estimation.lesson_is_idle:
+            self._learner.assignment = None
         while self._lesson_is_due(goal):
-            step = schedule.length_after_lesson(self._nominal_length)
-            self._decisive = None if is_first else self._estimation.widest()
+            step = schedule.GROWTH * self._nominal_length
+            self._weights = None if is_first else self._estimation.relative_variances()
             grown = self._grow(step, budget, goal if is_first else step, lesson=True)
             if not (grown and is_first):
                 return grown or is_first
+        if self._estimation.lesson_is_recent and not is_first:
+            customers = min(customers, schedule.GROWTH * self._nominal_length)
         return self._grow(customers, budget) or (is_first and self.length > 0)
 
     @property
@@ -105,11 +111,14 @@ class Run:
         return self._batches.count * self._batch_size * REPLICATIONS
 
     def _lesson_is_due(self, goal: float) -> bool:
-        due = self._may_learn and schedule.lesson_is_due(self._nominal_length, goal)
-        if not (due and self._estimation.can_use_lessons(goal)):
+        due = schedule.lesson_is_due(self._nominal_length, goal, self._lessons)
+        return due and self._can_learn(goal)
+
+    def _can_learn(self, goal: float) -> bool:
+        if not (self._may_learn and self._estimation.can_use_lessons(goal)):
             return False
         self._learner = self._learner or self._estimation.learner()
-        return self._learner is not None and not self._learner.has_given_up
+        return self._learner is not None
 
     def _grow(
         self, customers: float, budget: float, goal: float = 0, *, lesson: bool = False
@@ -143,8 +152,9 @@ class Run:
         if lesson and self._learner and len(ends) > taught > 2:
             memory = self._batches.autocorrelation_time * self.length
             stretches = self._learner.take_lesson(
-                stretch, ahead[:taught], self._estimation.targets(), memory, self._decisive
+                stretch, ahead[:taught], self._estimation.targets(), memory, self._weights
             )
+            self._lessons += 1
             ahead = ahead[taught:]
         stretches.append(stretch(ahead, self._learner.assignment if self._learner else None))
         self._reports: list[Report] = list(map(Report.joined, zip(*stretches, strict=True)))

@@ -1,21 +1,21 @@
-"""When a run takes a lesson. One costs about as much as eight million customers."""
+"""When a run takes a lesson. The first costs about as much as a million and a half customers."""
 
 import math
 
-LEARNING_PAYS = 16_000_000  # customers that the run must be heading for
+LEARNING_PAYS = 4_000_000  # customers that the run must be heading for; 8 times more for the next
 GROWTH = 4  # a run grows this much with a lesson, which takes as long as the run before it
-LAST_LESSON = 100_000_000  # customers; by then there is little more to learn
 
 
-def lesson_is_due(length: float, goal: float) -> bool:
-    """For a run of this `length` that is to reach the `goal`, well beyond the lesson's step."""
-    return length <= LAST_LESSON and goal >= max(LEARNING_PAYS, 2 * GROWTH * length)
-
-
-def length_after_lesson(length: float) -> float:
-    return max(GROWTH * length, LEARNING_PAYS / GROWTH)
+def lesson_is_due(length: float, goal: float, lessons: int) -> bool:
+    """For a run of this `length` that has had so many `lessons`, and is to reach the `goal`."""
+    far = max(LEARNING_PAYS * (2 * GROWTH) ** lessons, 2 * GROWTH * length)
+    return length >= _shortest_lesson() and goal >= far
 
 
 def first_length(goal: float) -> float:
     """Where a run of a set length has its first lesson: the `goal` over a power of 2."""
-    return goal / 2.0 ** math.ceil(math.log2(goal / length_after_lesson(0) * GROWTH))
+    return goal / 2.0 ** math.floor(math.log2(goal / _shortest_lesson()))
+
+
+def _shortest_lesson() -> float:
+    return LEARNING_PAYS / GROWTH**2

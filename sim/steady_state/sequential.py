@@ -8,17 +8,19 @@ from ..statistics.intervals import IntervalEstimate
 Result = TypeVar("Result")
 
 SHORT_RUN = 1_000_000  # customers; what a shorter run says of the length needed is rough
-MOST_GROWTH = (
-    8  # an estimate at the edge of a decision asks for an endless run, and may move off it
-)
+# An estimate at the edge of a decision asks for an endless run, and may move off it.
+MOST_GROWTH = 8
 
 
 class Extensible(Protocol):
     @property
     def length(self) -> int: ...
 
-    def extend(self, customers: float, budget: float) -> bool:
-        """Grow to about `customers`, but never past `budget`. Tell whether it could grow."""
+    def extend(self, customers: float, budget: float, goal: float = 0, /) -> bool:
+        """Grow to about `customers`, but never past `budget`. Tell whether it could grow.
+
+        The run may be heading for a `goal` further off.
+        """
 
     def finish(self) -> bool:
         """Make the last checks, and tell whether they call for another look."""
@@ -37,6 +39,9 @@ class Demand(NamedTuple):
         wanted = min(1.1 * length * self.growth, most)
         return max(least, wanted, *(each.least_length for each in self.untrusted))
 
+    def lengthen(self, run: Extensible) -> bool:
+        return run.extend(self.next_length(run.length), self.budget, self.growth * run.length)
+
 
 def alpha_spent_at(look: int) -> float:
     """The part of the error probability for look 1, 2, …: 1/3, 1/6, 1/10, …, in all 1."""
@@ -50,7 +55,7 @@ def run_sequentially(
     number = 1
     while True:
         result, demand = look(number)
-        if demand and run.extend(demand.next_length(run.length), demand.budget):
+        if demand and demand.lengthen(run):
             number += 1
         elif not run.finish():
             return result, demand is None

@@ -1,15 +1,13 @@
 """A replication's part in learning controls: to survey its states, take a lesson, or apply one."""
 
 from collections.abc import Iterator
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...model.description import Array
 from ..measurement import log
-from ..measurement.basis import BLOCK, Basis, merge_surveys, survey
+from ..measurement.basis import BLOCK, Basis, Singles, merge_surveys, survey
 from ..measurement.families import Family
 from ..measurement.log import Chunk, Engine
 from ..measurement.tally import Tally
@@ -27,15 +25,15 @@ class Lesson(NamedTuple):
 
 
 class Assignment(NamedTuple):
-    """Without `bases`, the families' variables are surveyed.
+    """The `families`, and the basis of each. Without `bases`, their variables are surveyed.
 
     The `slopes` make a control for each metric: out of the columns `plain` of the run's tally, and
-    then the products of the bases with their innovations.
+    then the first products. A `lesson` is about the other products.
     """
 
     families: list[Family]
-    bases: list[Basis] | None = None
-    plain: list[int] | None = None
+    bases: list[Basis]
+    plain: list[int]
     slopes: Array | None = None
     lesson: Lesson | None = None
 
@@ -48,7 +46,7 @@ class Notes(NamedTuple):
 
     surveys: list[Array]
     sums: Array
-    products: NDArray[np.float32]
+    products: Singles
     starts: Array
 
 
@@ -57,13 +55,15 @@ class Study:
 
     def __init__(self, assignment: Assignment, batch_ends: Array) -> None:
         self._assignment, self._batch_ends = assignment, batch_ends
-        self._families = list(map(copy, assignment.families))  # some keep their last entry
-        lesson, bases = assignment.lesson, assignment.bases or []
-        widths = [len(b) * BLOCK * f.blocks for b, f in zip(bases, self._families, strict=False)]
+        self._families, lesson = assignment.families, assignment.lesson
+        widths = [BLOCK * len(basis) for basis in assignment.bases]
         self._columns = np.cumsum([0, *widths]).tolist()
+        self._applied = 0
+        if assignment.slopes is not None:
+            self._applied = len(assignment.slopes) - len(assignment.plain)
         self._cuts = len(lesson.before) if lesson else 1
         rows = len(batch_ends) * self._cuts + 1
-        self._products = np.zeros((rows, self._columns[-1]))
+        self._products = np.zeros((rows, self._columns[-1]), np.float32)
         self._sums = np.zeros((rows, len(lesson.tally.columns) if lesson else 0))
         self._surveys: list[list[Array]] = [[] for _ in self._families]
         self._starts = np.zeros((rows, 2))
@@ -74,7 +74,9 @@ class Study:
         ends = self._batch_ends
         if lesson := self._assignment.lesson:
             ends, overrun = (ends[:, None] - lesson.before).ravel(), min(lesson.overrun, overrun)
-        for chunk in engine.run(ends, overrun, rich=True):
+        counts = [family.counts for family in self._families]
+        rich = lesson is not None or not all(counts)
+        for chunk in engine.run(ends, overrun, rich=rich, counts=any(counts)):
             self._note(chunk)
             ended = self._done + np.arange(1, len(chunk.boundaries))
             self._done += len(ended)
@@ -85,14 +87,14 @@ class Study:
         """By batch and metric, given the batch `sums` of the run's tally."""
         if (slopes := self._assignment.slopes) is None:
             return None
-        products = self._products[:-1].reshape(len(sums), self._cuts, -1).sum(axis=1)
-        terms = np.hstack([sums[:, self._assignment.plain], products])
+        products = self._products[:-1, : self._applied].reshape(len(sums), self._cuts, -1)
+        terms = np.hstack([sums[:, self._assignment.plain], products.sum(axis=1, dtype=float)])
         return np.asarray(np.einsum("bt,tm", terms, slopes))  # unlike BLAS, it starts no threads
 
     def notes(self) -> Notes:
-        products = self._products[:-1] if self._assignment.lesson else self._products[:0]
+        products = self._products[:-1, self._applied :]
         surveys = [merge_surveys(each) for each in self._surveys if each]
-        return Notes(surveys, self._sums[:-1], products.astype(np.float32), self._starts[:-1])
+        return Notes(surveys, self._sums[:-1], products, self._starts[:-1])
 
     def _note(self, chunk: Chunk) -> None:
         bases, lesson = self._assignment.bases, self._assignment.lesson
@@ -113,5 +115,6 @@ class Study:
         firsts = arrivals.searchsorted(begins)
         found = chunk.arrivals[:, arrivals[firsts[firsts < len(arrivals)]]]
         starts = self._starts[self._started :][: found.shape[1]]
-        starts[:, 0], starts[:, 1] = found[log.ALL_WORK], found[log.NUMBER_OF :: 3].sum(axis=0)
+        starts[:, 1] = found[log.NUMBER_OF :: 3].sum(axis=0)
+        starts[:, 0] = found[log.ALL_WORK] * (starts[:, 1] > 0)  # else it is only rounding
         self._started += len(starts)

@@ -36,7 +36,6 @@ def finds(paper, words):
     return any(words in finding for finding in study(paper).findings)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "paper", [pytest.param(p, marks=() if p in QUICK else pytest.mark.slow) for p in PAPERS]
 )

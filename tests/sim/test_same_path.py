@@ -1,11 +1,14 @@
 """The two engines against each other, and against the bookkeeping that any queue obeys."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
 from queuecheck.model.features import PRIORITY_RULES
 from queuecheck.sim import IDLE
+from queuecheck.sim.compiled import engine as compiled
 from queuecheck.sim.engines import start_engine
 from queuecheck.sim.inputs.streams import FIRST_SEGMENT, Streams
 from queuecheck.sim.measurement import log
@@ -27,7 +30,6 @@ def logs(engine, scenario, seed, arrivals, rich=False):
     return started, *map(np.hstack, zip(*parts, strict=True))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("realistic", [False, True])
 @pytest.mark.parametrize("kind", PRIORITIES)
 @settings(max_examples=25)
@@ -51,7 +53,6 @@ def restless(queue):
     return best, 2.0
 
 
-@pytest.mark.slow
 @settings(max_examples=40)
 @given(scenarios("custom", realistic=True), SEEDS)
 def test_a_policy_takes_the_same_path_in_both_engines(scenario, seed):
@@ -143,3 +144,23 @@ def test_both_engines_log_the_same_for_the_learned_controls(scenario, seed):
             found[log.BALKING, own & (customers.balking is None)] = 0
         found[log.NEXT_ARRIVAL + 1 :, found[log.RANK] == log.DRAWN] = 0
     np.testing.assert_allclose(ours, theirs, atol=1e-7)
+
+
+@settings(max_examples=30)
+@given(st.sampled_from(list(MODELS)).flatmap(stations), SEEDS)
+def test_both_engines_count_the_events_that_end_each_state(scenario, seed):
+    def counted(engine):
+        started = start_engine(engine, Streams(scenario, seed, innovations=True), log.Detail())
+        totals, served = 0, np.zeros(len(scenario.classes))
+        for chunk in started.run(np.array([600.0]), 0, counts=True):
+            exits, length = chunk.boundaries[-1, [log.EXITS, log.STATES]]
+            numbers = chunk.states[log.NUMBER :: 3, :length]
+            weights = np.vstack([np.ones(length), numbers])
+            totals = totals + weights @ np.diff(chunk.counts[:, : length + 1]).T
+            served += (chunk.exits[log.WHO, :exits, None] == range(len(served))).sum(axis=0)
+        assert chunk.counts[log.ARRIVED :: 2, length].tolist() == list(started.arrived)
+        assert chunk.counts[log.COMPLETED :: 2, length].tolist() == served.tolist()
+        return totals
+
+    with mock.patch.multiple(compiled, BLOCK=1, ROUNDS=64, FEWEST_ROUNDS=64):
+        np.testing.assert_array_equal(counted("compiled"), counted("simpy"))

@@ -112,7 +112,7 @@ class SteadyRun:
         self.centre, self.batches = estimate, batches
         self.length, self.alphas = 0, {}
 
-    def extend(self, customers, budget):
+    def extend(self, customers, budget, goal=0):
         before, self.length = self.length, min(customers, budget)
         return self.length > before
 
