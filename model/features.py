@@ -4,6 +4,7 @@ Each solver, engine, general law and stability proof names the features that it 
 """
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 
 from .description import Description
 
@@ -75,15 +76,24 @@ GENERAL_STATION |= SWITCHING_OFF | BREAKDOWNS | {"marked", "finite", "infinite"}
 
 def features_of(part: Description) -> Iterator[str]:
     """Each `kind`, each optional key that is off its default, and the text of such a key."""
-    for key, value in part:
-        field = type(part).model_fields[key]
+    defaults = _telling_defaults(type(part))
+    for key, value in vars(part).items():
         if key == "kind":
             yield value
-        elif not (field.is_required() or key in NEUTRAL_KEYS or value == field.default):
+        elif key in defaults and value != defaults[key]:
             yield from (key, value) if isinstance(value, str) else (key,)
         for inner in value if isinstance(value, tuple) else [value]:
-            if isinstance(inner, Description):
+            if Description in type(inner).__mro__:  # pydantic's own `isinstance` is slow
                 yield from features_of(inner)
+
+
+@cache
+def _telling_defaults(kind: type[Description]) -> dict[str, object]:
+    return {
+        key: field.default
+        for key, field in kind.model_fields.items()
+        if not (field.is_required() or key in NEUTRAL_KEYS)
+    }
 
 
 def in_words(features: Iterable[str]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammainccinv, logsumexp, ndtri_exp
+from scipy.special import gammainccinv, ndtri_exp
 
 from ...model import distributions as laws
 from ...model.description import Array
@@ -57,7 +57,7 @@ class LongDraws:
         self._lengths, self._rates, self._owners = lengths[kept], rates[kept], owners[kept]
         self._rates_above = np.cumsum(self._rates)
         weights = order * np.log(self._lengths) + np.log(self._rates)
-        self._shares = np.exp(weights - logsumexp(weights)) if len(kept) else weights
+        self._shares = np.exp(weights - np.logaddexp.reduce(weights))
 
     def time_to_see(self) -> tuple[float, str]:
         """The time in which a run expects enough long draws, and the input that sets it.
