@@ -2,8 +2,9 @@
 
 Usage: calibration.py [PART ...] [--case NAME] [--plain] [--seeds N] [--workers N]
 
-The parts are variance, coverage, long, learned, verdicts, default-verdicts and availability. Seeds
-run from --first-seed up, so every figure can be repeated. Those below 100,000 are for tuning.
+The parts are variance, coverage, long, learned, relearned, verdicts, default-verdicts,
+fine-verdicts and availability. Seeds run from --first-seed up, so every figure can be repeated.
+Those below 100,000 are for tuning.
 """
 
 import argparse
@@ -44,6 +45,7 @@ VERDICT_CASES = [
     "empirical outlier",
 ]
 DEFAULT_VERDICT_CASES = ["W1", "W2", "hyperexponential service", "bursty MAP"]
+FINE_VERDICT_CASES = ["W1", "bursty MAP", "second moment", "ten servers"]  # their runs learn
 VARIANCE_CASES = {
     "W1": w.W1,
     "W2": w.W2,
@@ -72,17 +74,20 @@ def coverage(pool, seeds, plain, names):
         print(f"| {name} | {len(trusted)} of {len(seeds)} | {cells} |", flush=True)
 
 
-def cover_after_lesson(name, truths, seed):
+def cover_after_lesson(name, truths, lessons, seed):
     """By metric, where a learned control is used: the error in half-widths, at 95% and 99.9%.
 
-    The run ends at its first look after its first lesson, where such an interval is weakest.
+    The run ends at its first look after so many `lessons`, where such an interval is weakest.
     """
     scenario = LEARNED[name][0]
     metrics, errors = select_metrics(scenario, truths), {}
-    for_any_metric = mock.patch.object(Estimation, "widest", return_value=None)
-    with for_any_metric, Run(scenario, metrics, engine="compiled", seed=seed, workers=1) as run:
-        run.extend(16 * FIRST_LOOK)
-        run.extend(schedule.LEARNING_PAYS)
+    # By turns, the lessons are for all the metrics alike and for one of them.
+    weights = np.eye(len(metrics))[seed // 2 % len(metrics)] if seed % 2 else None
+    weighted = mock.patch.object(Estimation, "relative_variances", return_value=weights)
+    with weighted, Run(scenario, metrics, engine="compiled", seed=seed, workers=1) as run:
+        run.extend(4 * FIRST_LOOK)
+        for lesson in range(lessons):
+            run.extend(run.length, goal=schedule.LEARNING_PAYS * 8**lesson)
         for metric in metrics:
             found, truth = run.estimate(metric), truths[metric.name]
             if found.trusted and found.share_used < 1:
@@ -95,13 +100,13 @@ def cover_after_lesson(name, truths, seed):
     return errors
 
 
-def learned(pool, seeds, names):
+def learned(pool, seeds, names, lessons):
     print("\n| case | metric | runs that use it | cover | miss at 99.9% | error in half-widths |")
     print("|---" * 6 + "|")
     for name in names:
         scenario, metrics = LEARNED[name]
         truths = {m: row.value for m, row in solve(scenario, metrics).items()}
-        runs = list(pool.map(partial(cover_after_lesson, name, truths), seeds))
+        runs = list(pool.map(partial(cover_after_lesson, name, truths, lessons), seeds))
         by_metric = {metric: [run[metric] for run in runs if metric in run] for metric in truths}
         by_metric["all"] = [errors for run in runs for errors in run.values()]
         for metric, errors in by_metric.items():
@@ -188,9 +193,11 @@ def main():
             "variance": partial(variance, args.first_seed),
             "coverage": partial(coverage, pool, seeds, args.plain, args.case or usual),
             "long": partial(coverage, pool, few, args.plain, args.case or LONG),
-            "learned": partial(learned, pool, seeds, args.case or LEARNED),
+            "learned": partial(learned, pool, seeds, args.case or LEARNED, 1),
+            "relearned": partial(learned, pool, seeds[: len(seeds) // 10], args.case or LEARNED, 2),
             "verdicts": partial(judged, args.case or VERDICT_CASES),
             "default-verdicts": partial(judged, args.case or DEFAULT_VERDICT_CASES, 0.01),
+            "fine-verdicts": partial(judged, args.case or FINE_VERDICT_CASES, 0.002),
             "availability": partial(availabilities, pool, seeds),
         }
         for part in args.parts or parts:

@@ -140,5 +140,8 @@ LEARNED = {
     ),
     "MAPs and redraws": (load(REFERENCES / "preemptive-different-map-ph.toml"), None),
     "working vacations": (load(REFERENCES / "threshold-continuous.toml"), None),
+    "slotted vacations": (load(REFERENCES / "threshold-ma-030.toml"), None),
+    "stages, renewal": (load(REFERENCES / "stage-hyper-stationary-phase.toml"), None),
+    "MAPs, lognormal": (load(REFERENCES / "preemptive-resume-map-general.toml"), None),
     "call centre": (load(REFERENCES / "markov-call-centre.toml"), None),
 }

@@ -23,34 +23,11 @@ import numpy as np
 import peers
 import workloads as w
 
-from queuecheck.examples.policies import exhaustive
 from queuecheck.model import load
 from queuecheck.sim import simulate
 
 W1_MEANS = (10 / 7, 50 / 7)
 W1_DEVIATIONS = (7.0, 90.0)  # of the two mean sojourns, times the root of the run's length
-STAGES = {"kind": "stages", "stages": [w.erlang(2, 0.6), w.exponential(0.4)]}
-PHASES = {"kind": "phases", "probs": [0.2, 0.3, 0.5], "rate": 2.3}
-PH = {"kind": "ph", "alpha": [0.6, 0.4], "matrix": [[-3.0, 1.0], [0.5, -1.0]]}
-DISCIPLINES = {
-    "fcfs": w.two_classes("fcfs"),
-    "non-preemptive": w.two_classes("non-preemptive"),
-    "preemptive, resume": w.W1,
-    "preemptive, repeat-identical": w.repeating("repeat-identical"),
-    "preemptive, repeat-different": w.repeating("repeat-different"),
-    "preemptive, MAP and PH": w.two_classes(high={"arrivals": w.BURSTS}, low={"service": PH}),
-    "stage-discretionary": w.two_classes("stage-discretionary", low={"service": STAGES}),
-    "time-discretionary": w.two_classes("time-discretionary", rule={"threshold": 0.5}),
-    "phase-level": w.two_classes("phase-level", low={"service": PHASES}),
-    "threshold": w.two_classes("threshold", rule={"upper": 3, "lower": 1}),
-    "threshold, slotted, vacations": w.SLOTTED_THRESHOLD,
-    "two servers, patience": w.two_classes(
-        low={"arrivals": w.poisson(1.5), "patience": w.exponential(10)}, server={"count": 2}
-    ),
-    "a policy, with switchovers": w.two_classes(
-        "custom", server={"switchover": w.exponential(0.1)}
-    ).replace(policy=exhaustive),
-}
 LOOPS = {
     "classical": w.W1,
     "priority": w.repeating("repeat-identical"),
@@ -150,7 +127,7 @@ def disciplines():
     table(
         "discipline", "compiled, million per second", "× its SimPy model", "the same, with controls"
     )
-    for name, scenario in DISCIPLINES.items():
+    for name, scenario in w.DISCIPLINES.items():
         entrants = [
             (ours(scenario, engine=engine, plain=plain), customers)
             for plain in (True, False)

@@ -1,5 +1,6 @@
 """The scenarios that the benchmarks share."""
 
+from queuecheck.examples.policies import exhaustive
 from queuecheck.model import load
 
 MEANS = ["high.sojourn.mean", "low.sojourn.mean"]
@@ -75,3 +76,26 @@ SLOTTED_THRESHOLD = two_classes(
     server={"vacation": geometric(0.3)},
     time="slotted",
 )
+STAGES = {"kind": "stages", "stages": [erlang(2, 0.6), exponential(0.4)]}
+PHASES = {"kind": "phases", "probs": [0.2, 0.3, 0.5], "rate": 2.3}
+PH = {"kind": "ph", "alpha": [0.6, 0.4], "matrix": [[-3.0, 1.0], [0.5, -1.0]]}
+DISCIPLINES = {
+    "fcfs": two_classes("fcfs"),
+    "non-preemptive": two_classes("non-preemptive"),
+    "preemptive, resume": W1,
+    "preemptive, repeat-identical": repeating("repeat-identical"),
+    "preemptive, repeat-different": repeating("repeat-different"),
+    "preemptive, MAP and PH": two_classes(high={"arrivals": BURSTS}, low={"service": PH}),
+    "stage-discretionary": two_classes("stage-discretionary", low={"service": STAGES}),
+    "time-discretionary": two_classes("time-discretionary", rule={"threshold": 0.5}),
+    "phase-level": two_classes("phase-level", low={"service": PHASES}),
+    "threshold": two_classes("threshold", rule={"upper": 3, "lower": 1}),
+    "threshold, slotted, vacations": SLOTTED_THRESHOLD,
+    "two servers, patience": two_classes(
+        low={"arrivals": poisson(1.5), "patience": exponential(10)}, server={"count": 2}
+    ),
+    "two servers, preemptive": many_servers("preemptive", 2),
+    "a policy, with switchovers": two_classes(
+        "custom", server={"switchover": exponential(0.1)}
+    ).replace(policy=exhaustive),
+}
