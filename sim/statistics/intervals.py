@@ -96,10 +96,14 @@ class Estimator:
     """Turns sums, by replication and batch, into interval estimates.
 
     `autocorrelation_time` is the share of the run for which the queue remembers its state: a rare
-    event may come in a clump of that length.
+    event may come in a clump of that length. What a `learned` control leaves lies mostly in the
+    few batches with states that its lesson had not seen.
     """
 
-    def __init__(self, controls: Array, autocorrelation_time: float, *, cubic: bool) -> None:
+    def __init__(
+        self, controls: Array, autocorrelation_time: float, *, cubic: bool, learned: bool = False
+    ) -> None:
+        self._learned = learned
         self._shape, self._autocorrelation_time = controls.shape[:2], autocorrelation_time
         flat = controls.reshape(math.prod(self._shape), -1)
         self._plain = Regression(flat[:, :0])
@@ -199,7 +203,8 @@ class Estimator:
                     # queues, so a run without one hides a skew that mirrors the plain estimator's.
                     explained = 1 - adjusted.var() / values.var()
                     presumed.append(-OVERSHOOT * explained * batches.working_skew)
-                values, batches = adjusted, BatchStatistics.of(adjusted, self._controlled.controls)
+                values, controls = adjusted, self._controlled.controls
+                batches = BatchStatistics.of(values, controls, uneven=self._learned)
         least = LEAST_HALF_WIDTH * max(abs(batches.mean), unit / 100)
 
         def interval(alpha: float) -> Interval:

@@ -184,17 +184,21 @@ class Estimation:
         ):
             return None
         batches = self.batches.kept[:, -count:]
-        cubic, best = metric.order > 1, usual
+        cubic, memory = metric.order > 1, self.batches.autocorrelation_time
+
+        def using(columns: list[int], *, cubic: bool) -> IntervalEstimate:
+            estimator = Estimator(batches[..., columns], memory, cubic=cubic, learned=True)
+            return self._from(metric, batches, estimator, customers)
+
         own = [list(self._measures).index(metric) - len(self._measures)]
         others = [self.tally.columns[term] for term in self._controls[cubic]]
+        # These batches must not win just because they happen to have met no long queue.
+        best, width = None, min(usual.width, using(others, cubic=cubic).width * math.sqrt(share))
         # In heavy traffic the usual controls add to it: small batches leave their slopes off.
-        for columns, fits_cubic in (own, False), (others + own, cubic):
-            memory = self.batches.autocorrelation_time
-            estimator = Estimator(batches[..., columns], memory, cubic=fits_cubic)
-            found = self._from(metric, batches, estimator, customers)
-            if found.trusted and found.width < NARROWER * best.width:
-                best = found
-        if best is usual:
+        for found in using(own, cubic=False), using(others + own, cubic=cubic):
+            if found.trusted and found.width < NARROWER * width:
+                best, width = found, found.width
+        if best is None:
             return None
         self.warm_up, self._uses_lesson = self.batches.dropped_for(count), True
         return replace(best, share_used=share)
