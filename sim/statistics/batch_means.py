@@ -76,20 +76,17 @@ class BatchStatistics:
     error: float
     skew: float
     dependence: float
-    freedom: float
+    freedom: int
     joint_skew: float = 0.0  # with the terms that neighbouring batches add to the third cumulant
 
     @classmethod
-    def of(cls, values: Array, controls: int = 0, *, uneven: bool = False) -> "BatchStatistics":
+    def of(cls, values: Array, controls: int = 0) -> "BatchStatistics":
         """From `values` of shape (replications, batches), adjusted by so many `controls`.
 
         With d_i the n deviations from the mean, scaled to Σ d_i² = 1, the lag-1 autocorrelation is
         r = Σ d_i d_(i+1) within replications, and the skewness of the mean is Σ d_i³. The standard
         error is that of batch means, s/√n, times √(1 + 2r), with r first moved 1/√n towards 0. A
         negative r is common with controls: a draw is booked in one batch and acts in the next.
-
-        Batches that may be `uneven` get the degrees of freedom of a χ² that varies as much as their
-        sample variance does (Satterthwaite, 1946): 2 / (Σ d_i⁴ - 1/n).
         """
         deviations, count = values - values.mean(), values.size
         size = math.sqrt((deviations**2).sum())
@@ -104,10 +101,7 @@ class BatchStatistics:
         pairs = (earlier * later * (earlier + later)).sum()
         triples = (earlier[:, :-1] * later[:, :-1] * later[:, 1:]).sum()
         joint = float(skew + 3 * pairs + 6 * triples) / (1 + 2 * max(dependence, 0)) ** 1.5
-        freedom = count - 1.0 - controls
-        if uneven:
-            freedom = 2 / max(float((deviations**4).sum()) - 1 / count, 2 / freedom)
-        return cls(float(values.mean()), error, skew, dependence, freedom, joint)
+        return cls(float(values.mean()), error, skew, dependence, count - 1 - controls, joint)
 
     @property
     def working_skew(self) -> float:

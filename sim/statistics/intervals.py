@@ -17,6 +17,9 @@ LEAST_HALF_WIDTH = 1e-7  # the least relative half-width; some estimates are exa
 # short of the true standard error, by up to 7% in heavy traffic, and is itself more uncertain.
 CUBIC_MARGIN = 1.15
 OVERSHOOT = 2.0  # a control grows with the square of a long queue, and a share with its length
+# What a learned control leaves lies mostly in long queues, which a run may not have met, and can
+# have either sign. Its skewness is taken as this over the root of the autocorrelation times.
+LEARNED_SKEW = 10.0
 TOO_FEW = "too few customers of the class have left"
 
 Interval = tuple[float, float]
@@ -96,8 +99,7 @@ class Estimator:
     """Turns sums, by replication and batch, into interval estimates.
 
     `autocorrelation_time` is the share of the run for which the queue remembers its state: a rare
-    event may come in a clump of that length. What a `learned` control leaves lies mostly in the
-    few batches with states that its lesson had not seen.
+    event may come in a clump of that length. Some controls may be `learned`.
     """
 
     def __init__(
@@ -203,8 +205,10 @@ class Estimator:
                     # queues, so a run without one hides a skew that mirrors the plain estimator's.
                     explained = 1 - adjusted.var() / values.var()
                     presumed.append(-OVERSHOOT * explained * batches.working_skew)
-                values, controls = adjusted, self._controlled.controls
-                batches = BatchStatistics.of(values, controls, uneven=self._learned)
+                if self._learned:
+                    skew = LEARNED_SKEW * math.sqrt(self._autocorrelation_time)
+                    presumed += skew, -skew
+                values, batches = adjusted, BatchStatistics.of(adjusted, self._controlled.controls)
         least = LEAST_HALF_WIDTH * max(abs(batches.mean), unit / 100)
 
         def interval(alpha: float) -> Interval:

@@ -184,7 +184,7 @@ class Estimation:
         ):
             return None
         batches = self.batches.kept[:, -count:]
-        cubic, memory = metric.order > 1, self.batches.autocorrelation_time
+        cubic, memory = metric.order > 1, self.batches.autocorrelation_time / share
 
         def using(columns: list[int], *, cubic: bool) -> IntervalEstimate:
             estimator = Estimator(batches[..., columns], memory, cubic=cubic, learned=True)

@@ -17,7 +17,6 @@ from queuecheck.sim.measurement.draws import Draw
 from queuecheck.sim.measurement.families import families
 from queuecheck.sim.measurement.transitions import Transitions
 from queuecheck.sim.models.engine import MODELS
-from queuecheck.sim.statistics.batch_means import BatchStatistics
 from queuecheck.sim.statistics.selection import Selection
 from queuecheck.sim.steady_state import schedule
 from support import case, case_names, customers, queue
@@ -193,10 +192,3 @@ def test_a_third_moment_gets_no_lesson(early_lessons):
     scenario, options = queue("fcfs", customers("a", 0.5, 1.0)), {"customers": 200_000, "seed": 1}
     second, third = (simulate(scenario, [f"a.sojourn.moment({k})"], **options) for k in (2, 3))
     assert third.warm_up < 10_000 < second.warm_up
-
-
-def test_a_few_large_batches_leave_few_degrees_of_freedom():
-    values = np.zeros((8, 50))
-    values[:, 7], values[:, 30] = 1, -1
-    assert BatchStatistics.of(values).freedom == 399
-    assert BatchStatistics.of(values, uneven=True).freedom == pytest.approx(2 * 400 / (25 - 1))
