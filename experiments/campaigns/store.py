@@ -185,7 +185,7 @@ def open_store(folder: Path, *, writing: bool = True) -> Iterator[Store]:
     try:
         with (
             locked(folder) if writing else nullcontext(),
-            closing(sqlite3.connect(address, READ_WAIT / 1000, uri=True)) as database,
+            closing(sqlite3.connect(address, timeout=READ_WAIT / 1000, uri=True)) as database,
         ):
             yield Store(database, path, writing=writing)
     except sqlite3.Error as error:

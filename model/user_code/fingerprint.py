@@ -103,7 +103,7 @@ class UserCode:
                 return [dict(thing)]
         if thing is np.random.mtrand._rand:
             return []  # every distribution of SciPy holds it, whether it draws or not
-        from_numba = type(thing).__module__.startswith("numba.")
+        from_numba = str(type(thing).__module__).startswith("numba.")  # Cython has no text there
         if (from_numba or isinstance(thing, _LRU_CACHE)) and hasattr(thing, "__wrapped__"):
             if self._is_own(getattr(thing.__wrapped__, "__globals__", vars(sys))):
                 self.wrappers.append(thing)

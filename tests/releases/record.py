@@ -68,7 +68,7 @@ class Surface:
         self.offers[subject] = {name for name in self.offers[subject] if name[0] != "_"}
         for name in names:
             method = getattr(kind, name, None)
-            if inspect.isroutine(method) and is_ours(method):
+            if inspect.isroutine(method) and callable(method) and is_ours(method):
                 self.add_signature(f"{subject}.{name}", method)
 
     def add_signature(self, subject, function):
