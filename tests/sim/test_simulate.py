@@ -13,6 +13,7 @@ from scipy import stats
 from queuecheck.model import InputError, NoSteadyStateError
 from queuecheck.sim import simulate, timeline
 from queuecheck.sim.compiled import engine as compiled
+from queuecheck.sim.steady_state import schedule
 from support import W1, W2, case, customers, erlang, exponential, fixed, queue
 
 ENGINES = pytest.mark.parametrize("engine", ["compiled", "simpy"])
@@ -289,7 +290,7 @@ def test_heavy_tails_get_no_interval(engine):
 
 
 @pytest.mark.slow
-def test_memory_does_not_grow_with_the_run_or_with_the_number_of_runs():
+def test_memory_does_not_grow_with_the_run_or_with_the_number_of_runs(monkeypatch):
     def memory(customers, runs=1):
         tracemalloc.start()
         for seed in range(runs):
@@ -301,6 +302,8 @@ def test_memory_does_not_grow_with_the_run_or_with_the_number_of_runs():
         return used
 
     memory(1000)
+    assert memory(20_000_000)[1] < 1.2 * memory(5_000_000)[1]  # each with one lesson
+    monkeypatch.setattr(schedule, "LEARNING_PAYS", 1e12)
     assert memory(10_000_000)[1] < 1.2 * memory(1_000_000)[1]
     assert memory(1000, runs=12)[1] < 1.5 * memory(1000, runs=2)[1]
 
