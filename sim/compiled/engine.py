@@ -131,8 +131,8 @@ class CompiledEngine:
         per_round = (detail.exit_fields + arrival_fields * station["logs_arrivals"]) // 2
         per_round += state_fields * station["logs_states"] + count_fields
         rounds = int(np.clip(LOGGED // per_round // 64 * 64, FEWEST_ROUNDS, ROUNDS))
-        # Odd lengths keep the rows of a log from competing for the same lines of the cache.
         drawn = len(self._streams.draws) * self._draws.shape[3] if rich else 0  # all in stock
+        # Odd lengths keep the rows of a log from competing for the same lines of the cache.
         return (
             np.empty((detail.exit_fields, 24 + rounds + len(self._servers))),
             np.empty((state_fields, (24 + rounds) * station["logs_states"])),

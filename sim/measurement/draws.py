@@ -5,7 +5,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 
 from ...model import distributions as laws
 from ...model.arrivals import MAP, MMPP, Bernoulli, Finite, Marked, Renewal
@@ -13,7 +12,7 @@ from ...model.description import Array
 from ...model.station import CustomerClass
 from ..inputs.innovations import GAP, PHASE, RELATIVE_VALUE, START_PHASE, Innovations
 from ..jit import kernel
-from .basis import BLOCK, Indices
+from .basis import BLOCK, Indices, Singles
 from .log import INNOVATION
 
 SLOWEST_DECAY = 1 / 3  # over the draw's mean
@@ -68,7 +67,7 @@ class Draw(NamedTuple):
     def blocks(self) -> int:
         return 1 if self.mark_row == NO_ROW else 2
 
-    def innovations(self, entries: Array, places: Indices) -> NDArray[np.float32]:
+    def innovations(self, entries: Array, places: Indices) -> Singles:
         """A row for each, and a column for each of these `places` in the log."""
         out = np.empty((BLOCK * self.blocks, len(places)), np.float32)
         _innovations(entries, places, *self, INNOVATION + PHASE, out)
@@ -124,7 +123,7 @@ def _innovations(
     mark_row: int,
     work: float,
     next_phase_row: int,
-    out: NDArray[np.float32],
+    out: Singles,
 ) -> None:
     per_work = 1 / work
     for i in range(len(places)):

@@ -94,11 +94,10 @@ class Estimation:
         ranks = [metric.rank for metric in self._measures]
         shielded = [k for k in ranks if k is not None and is_shielded(self._scenario, k)]
         last = max(shielded) if len(shielded) == len(ranks) else len(self._scenario.classes) - 1
-        found, plain = families(self._scenario, last), chain(*self._controls.values())
-        cubic = order > 1
-        return (
-            Learner(found, list(dict.fromkeys(plain)), self.tally, cubic=cubic) if found else None
-        )
+        if not (found := families(self._scenario, last)):
+            return None
+        plain = list(dict.fromkeys(chain(*self._controls.values())))
+        return Learner(found, plain, self.tally, cubic=order > 1)
 
     def relative_variances(self) -> Array | None:
         """Up to a factor. The metrics with the largest are likely to set the run's length."""

@@ -63,7 +63,6 @@ class Run:
         self._may_learn = learn and not plain
         self._learner: Learner | None = None
         self._lessons = 0
-        self._weights: Array | None = None  # how much each metric counts in a lesson
         self._batches, self._batch_size = estimation.batches, 0.0
         self._batches.empties_often = self._stable and sum(c.load for c in scenario.classes) < 1
         detail = tally.detail(len(scenario.classes), *(h.sample.row for h in histograms))
@@ -98,8 +97,10 @@ class Run:
             self._learner.assignment = None
         while self._lesson_is_due(goal):
             step = schedule.GROWTH * self._nominal_length
-            self._weights = None if is_first else self._estimation.relative_variances()
-            grown = self._grow(step, budget, goal if is_first else step, lesson=True)
+            weights = None if is_first else self._estimation.relative_variances()
+            grown = self._grow(
+                step, budget, goal if is_first else step, lesson=True, weights=weights
+            )
             if not (grown and is_first):
                 return grown or is_first
         if self._estimation.lesson_is_recent and not is_first:
@@ -121,9 +122,15 @@ class Run:
         return self._learner is not None
 
     def _grow(
-        self, customers: float, budget: float, goal: float = 0, *, lesson: bool = False
+        self,
+        customers: float,
+        budget: float,
+        goal: float = 0,
+        *,
+        lesson: bool = False,
+        weights: Array | None = None,
     ) -> bool:
-        """On the way to a `goal`, and perhaps beginning with a `lesson`.
+        """On the way to a `goal`, and perhaps with a `lesson` first, which `weights` the metrics.
 
         A batch may run on for its own length to reach an empty moment; the budget allows for that.
         """
@@ -152,7 +159,7 @@ class Run:
         if lesson and self._learner and len(ends) > taught > 2:
             memory = self._batches.autocorrelation_time * self.length
             stretches = self._learner.take_lesson(
-                stretch, ahead[:taught], self._estimation.targets(), memory, self._weights
+                stretch, ahead[:taught], self._estimation.targets(), memory, weights
             )
             self._lessons += 1
             ahead = ahead[taught:]
