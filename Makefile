@@ -34,6 +34,8 @@ examples: .venv/installed-dev
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py $(PARTS)
 	$(if $(PARTS),,$(BIN)/python benchmarks/features.py)
+	$(if $(CHECKOUT),$(BIN)/python benchmarks/kernel.py $(CHECKOUT))
+	$(if $(CHECKOUT),$(BIN)/python benchmarks/precision.py $(CHECKOUT))
 
 calibrate: .venv/installed-dev
 	$(if $(PARTS),,$(BIN)/pytest -q -n 2 -m slow)
